@@ -1,0 +1,1 @@
+"""Certified entropy of an unknown quantum state from copies of it."""

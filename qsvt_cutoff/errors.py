@@ -1,0 +1,9 @@
+"""The errors that the package raises on purpose."""
+
+
+class InputError(ValueError):
+    """The request cannot be served as given. The message is one line and names the cause."""
+
+
+class RunError(RuntimeError):
+    """A run stopped for a reason outside the request, such as a failed job. It can be resumed."""
