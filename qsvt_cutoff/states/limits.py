@@ -1,0 +1,40 @@
+"""How large an input may be. docs/inputs.md holds the same table."""
+
+from qsvt_cutoff.errors import InputError
+
+# Dense data: 2²⁴ complex numbers take 256 MiB, as a state vector or as a matrix.
+VECTOR_QUBITS = 24
+MATRIX_QUBITS = VECTOR_QUBITS // 2
+ENTRIES = 2**VECTOR_QUBITS
+ARRAY_BYTES = 16 * ENTRIES + 2**16  # with room for the file's header
+
+# Text is parsed in Python, at a few microseconds a number. This holds a 10-qubit matrix twice over.
+FILE_BYTES = 2**26
+TABLE_CELLS = 2**21
+
+# 2ⁿ stays a finite float, and no device of today offers more qubits.
+CIRCUIT_QUBITS = 1000
+# A family's least eigenvalue, p/2ⁿ, and its square stay far from underflow.
+FAMILY_QUBITS = 256
+
+# Each of these takes some seconds to read. The OpenQASM 3 parser is the slow one.
+CLBITS = 100_000
+GATES = 1_000_000
+QASM3_STATEMENTS = 20_000
+# Gate definitions, blocks, brackets and includes. Python's stack holds this with room to spare.
+NESTING = 50
+# A general condition is expanded into its truth table.
+CONDITION_BITS = 10
+
+# Gates times amplitudes: Aer updates about 10⁹ amplitudes a second, so this is a minute or two.
+SIMULATION_WORK = 2**36
+# A circuit for arbitrary amplitudes on this many qubits has about 260,000 gates.
+SYNTHESIS_QUBITS = 16
+
+
+def require(amount: int, limit: int, what: str, fix: str = "") -> None:
+    """Refuse an `amount` of `what` that is past its limit."""
+    if amount > limit:
+        shown = f"{amount:,}" if amount < 10**15 else "over 10^15"
+        advice = f"; {fix}" if fix else ""
+        raise InputError(f"too many {what}: {shown}, and the limit is {limit:,}{advice}")

@@ -1,0 +1,1 @@
+"""Circuits as plain data: made from Qiskit's, pruned, simulated and turned back."""

@@ -1,0 +1,59 @@
+"""Read a circuit from a file of OpenQASM 2, OpenQASM 3 or QPY."""
+
+import re
+import warnings
+
+from qiskit import QuantumCircuit, qasm2, qpy
+from qiskit.circuit.library import IGate
+
+from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.states.readers.files import Location, pick_index, require_file
+from qsvt_cutoff.states.readers.qasm_text import read_qasm_text, require_modest
+from qsvt_cutoff.states.refusals import brief, refusing
+
+
+def read_circuit(location: Location) -> QuantumCircuit:
+    """Return the circuit at `location`."""
+    if location.suffix == ".qpy":
+        return _read_qpy(location)
+    if location.picks:
+        raise InputError("an OpenQASM file holds one circuit, so there is nothing to pick with [ ]")
+    text = read_qasm_text(location.path)
+    require_modest(text)
+    version = re.match(r"\s*OPENQASM\s+([0-9]+)", text)
+    if version[1] == "2" if version else "qelib1.inc" in text:
+        return _parse_qasm2(text)
+    from qsvt_cutoff.states.readers.qasm3 import parse_qasm3  # Its parser is slow to import.
+
+    return parse_qasm3(text)
+
+
+def _parse_qasm2(text: str) -> QuantumCircuit:
+    # Files use Qiskit's later additions to qelib1.inc, such as sx and swap. A file's own wins.
+    own = set(re.findall(r"\b(?:gate|qreg|creg)\s+(\w+)", text))
+    extra = {gate.name: gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.builtin}
+    for idle in ("u0", "delay"):
+        extra[idle] = qasm2.CustomInstruction(idle, 1, 1, lambda _: IGate(), builtin=True)
+    with refusing("invalid OpenQASM 2"):
+        try:
+            return qasm2.loads(
+                text,
+                include_path=(),
+                custom_instructions=[gate for name, gate in extra.items() if name not in own],
+                custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
+            )
+        except qasm2.QASM2ParseError as error:
+            raise ValueError(re.sub(r"^<input>:(\d+),\d+", r"line \1", error.message)) from error
+
+
+def _read_qpy(location: Location) -> QuantumCircuit:
+    require_file(location.path)
+    quietly = warnings.catch_warnings(action="ignore")  # Qiskit warns of other versions' files.
+    with refusing("not a valid QPY file"), quietly, location.path.open("rb") as file:
+        circuits = qpy.load(file)
+    if not circuits:
+        raise InputError("the file holds no circuit")
+    if len(location.picks) > 1 or (len(circuits) > 1 and not location.picks):
+        example = brief(location.path.name, 200) + "[0]"
+        raise InputError(f"the file holds {len(circuits)} circuits; pick one, like '{example}'")
+    return circuits[pick_index(location.picks[0], len(circuits)) if location.picks else 0]

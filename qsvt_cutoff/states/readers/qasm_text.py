@@ -1,0 +1,102 @@
+"""OpenQASM as text: gather it, and size it up before a parser spends time or memory on it."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.states import limits
+from qsvt_cutoff.states.readers.files import read_text
+from qsvt_cutoff.states.refusals import naming
+
+_COMMENT_OR_STRING = re.compile(r'"[^"\n]*"|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
+_INCLUDE = re.compile(r"""\binclude\s*["']([^"'\n]*)["']\s*;""")
+_BUILT_IN = ("qelib1.inc", "stdgates.inc")
+_REGISTER = re.compile(
+    r"\b([qc])reg\s+(\w+)\s*\[\s*([0-9]+)|\b(qu)?bit\s*\[\s*([0-9]+)\s*\]\s*(\w+)"
+)
+_UNINDEXED_NAME = re.compile(r"\b[^\W\d]\w*\b(?!\s*\[)")
+# No angle needs more. The parsers recurse on each operator, and overflow the stack on thousands.
+_OPERATORS_IN_A_STATEMENT = 500
+
+
+def read_qasm_text(path: Path) -> str:
+    """Return the program with no comments and with its own includes inlined, line for line."""
+    included: set[Path] = set()
+
+    def expand(path: Path) -> str:
+        text = _COMMENT_OR_STRING.sub(_blank_comment, read_text(path))
+        return _INCLUDE.sub(lambda match: inline(match, path.parent), text)
+
+    def inline(match: re.Match[str], folder: Path) -> str:
+        if match[1] in _BUILT_IN:
+            return match[0]
+        with naming(f"include {match[1]}"):
+            if folder / match[1] in included:
+                raise InputError("the file is included twice")
+            included.add(folder / match[1])
+            limits.require(len(included), limits.NESTING, "included files")
+            return expand(folder / match[1]).replace("\n", " ") + "\n" * match[0].count("\n")
+
+    text = expand(path)
+    limits.require(len(text), limits.FILE_BYTES, "bytes with the included files")
+    return text
+
+
+def require_modest(text: str) -> None:
+    """Refuse a program whose registers, or gates with definitions expanded, pass the limits."""
+    limits.require(text.count(";") + text.count("{"), limits.GATES, "statements")
+    _require_shallow(text)
+    widths = _register_widths(text)
+    sizes: dict[str, int] = {}
+    depths: dict[str, int] = {}
+    total, defining = 0, ""
+    for statement, end in re.findall(r"([^;{}]*)([;{}]|\Z)", text):
+        if len(statement) > _OPERATORS_IN_A_STATEMENT:
+            operators = sum(map(statement.count, "+-*/^!~@"))
+            limits.require(operators, _OPERATORS_IN_A_STATEMENT, "operators in one statement")
+        names = _UNINDEXED_NAME.findall(statement)
+        size = 1 + max((sizes.get(name, 0) for name in names), default=0)
+        if end == "{" and len(names) > 1 and names[0] == "gate":
+            defining = names[1]
+            sizes[defining], depths[defining] = 0, 1
+        elif end == "}":
+            defining = ""
+        elif defining:
+            sizes[defining] += size
+            depths[defining] = max([depths[defining], *(1 + depths.get(n, 0) for n in names)])
+            limits.require(sizes[defining], limits.GATES, "gates in one gate definition")
+            limits.require(depths[defining], limits.NESTING, "levels of nested gate definitions")
+        elif names:
+            total += size * max(widths.get(name, 1) for name in names)
+            limits.require(total, limits.GATES, "gates")
+
+
+def _blank_comment(match: re.Match[str]) -> str:
+    return match[0] if match[0].startswith('"') else " " + "\n" * match[0].count("\n")
+
+
+def _require_shallow(text: str) -> None:
+    brackets = np.frombuffer(re.sub(r"[^][(){}]+", "", text).encode(), dtype="S1")
+    steps = np.where(np.isin(brackets, [b"(", b"[", b"{"]), np.int8(1), np.int8(-1))
+    depth = int(steps.cumsum(dtype=np.int32).max(initial=0))
+    limits.require(depth, limits.NESTING, "levels of nested brackets")
+
+
+def _register_widths(text: str) -> dict[str, int]:
+    """Check the declared bits, and return the width of each quantum register."""
+    widths, clbits = {}, 0
+    for kind, name, size, quantum, new_size, new_name in _REGISTER.findall(text):
+        if kind == "q" or quantum:
+            widths[name or new_name] = _integer(size or new_size)
+        else:
+            clbits += _integer(size or new_size)
+    physical = max((1 + _integer(index) for index in re.findall(r"\$([0-9]+)", text)), default=0)
+    limits.require(max(sum(widths.values()), physical), limits.CIRCUIT_QUBITS, "qubits")
+    limits.require(clbits, limits.CLBITS, "classical bits")
+    return widths
+
+
+def _integer(digits: str) -> int:
+    return int(digits.lstrip("0")[:18] or 0)  # Python refuses to read thousands of digits.

@@ -1,0 +1,63 @@
+"""Read the choice of qubits: `0,1`, `0-3`, `data` or `data[1]`."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
+
+from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.states.refusals import brief
+
+Selection = str | int | Sequence[int | str]
+Registers = Mapping[str, tuple[int, ...]]
+
+# Eighteen digits are past any qubit count, and short of Python's limit on reading an integer.
+_RANGE = re.compile(r"([0-9]{1,18})(?:-([0-9]{1,18}))?")
+_INDEXED = re.compile(r"([^\[\]]+)\[([^\[\]]*)\]")
+
+
+def select_qubits(selection: Selection, num_qubits: int, registers: Registers) -> tuple[int, ...]:
+    """Return the qubits that `selection` names, in its order."""
+    chosen = [q for item in _items(selection) for q in _resolve(item, num_qubits, registers)]
+    if not chosen:
+        raise InputError("no qubits are chosen; name them like 0,1 or 0-3")
+    qubit, times = Counter(chosen).most_common(1)[0]
+    if times > 1:
+        raise InputError(f"qubit {qubit} is named twice; name each qubit once")
+    return tuple(chosen)
+
+
+def _items(selection: Selection) -> list[str]:
+    many = isinstance(selection, Iterable) and not isinstance(selection, str | bytes)
+    items = []
+    for part in selection if many else [selection]:  # type: ignore[union-attr]
+        if isinstance(part, bool) or not isinstance(part, str | Integral):
+            raise InputError(f"qubits are numbers or register names, not {brief(repr(part))}")
+        items += re.sub(" ?- ?", "-", " ".join(str(part).split())).replace(",", " ").split()
+    return items
+
+
+def _resolve(item: str, num_qubits: int, registers: Registers) -> Sequence[int]:
+    if _RANGE.fullmatch(item):
+        return _range(item, num_qubits, "the state")
+    if item in registers:
+        return registers[item]
+    indexed = _INDEXED.fullmatch(item)
+    if indexed and indexed[1] in registers and _RANGE.fullmatch(indexed[2]):
+        register = registers[indexed[1]]
+        return [register[i] for i in _range(indexed[2], len(register), f"register {indexed[1]}")]
+    names = f", or a register ({brief(', '.join(registers))})" if registers else ""
+    raise InputError(
+        f"'{brief(item)}' names no qubit; use numbers from 0 to {num_qubits - 1}, "
+        f"like 0,1 or 0-3{names}"
+    )
+
+
+def _range(text: str, size: int, owner: str) -> range:
+    ends = [int(end) for end in text.split("-")]
+    if max(ends) >= size:
+        held = f"qubits 0 to {size - 1}" if size > 1 else "only qubit 0"
+        raise InputError(f"qubit {max(ends)} is out of range: {owner} has {held}")
+    if ends[0] > ends[-1]:
+        raise InputError(f"the qubit range {text} runs backwards; write {ends[-1]}-{ends[0]}")
+    return range(ends[0], ends[-1] + 1)

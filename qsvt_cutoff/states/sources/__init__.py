@@ -1,0 +1,1 @@
+"""The kinds of state. Each gives the spectrum, matrix and program of any of its subsystems."""

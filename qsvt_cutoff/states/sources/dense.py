@@ -1,0 +1,45 @@
+"""A state given by its matrix or its state vector."""
+
+from dataclasses import dataclass
+
+from numpy.typing import NDArray
+
+from qsvt_cutoff.arrays import Complexes
+from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.states.programs.program import Program
+from qsvt_cutoff.states.programs.synthesis import purify
+from qsvt_cutoff.states.spectrum import ROUNDING, Spectrum
+from qsvt_cutoff.states.subsystems import factor_spectrum, padded, qubits_for, split
+
+
+@dataclass(frozen=True, eq=False)
+class DenseSource:
+    """ρ = AA†, where the columns of the factor A are orthogonal."""
+
+    factor: NDArray
+
+    @property
+    def num_qubits(self) -> int:
+        return max(1, qubits_for(len(self.factor)))
+
+    def check(self, qubits: tuple[int, ...]) -> None:
+        if len(self.factor) != 2**self.num_qubits:
+            raise InputError(
+                f"a state of dimension {len(self.factor)} is not made of qubits, "
+                "so qubits cannot be chosen; take the partial trace first"
+            )
+
+    def spectrum(self, qubits: tuple[int, ...]) -> Spectrum:
+        if len(qubits) == self.num_qubits:
+            return Spectrum.of((abs(self.factor) ** 2).sum(axis=0), floor=ROUNDING)
+        return factor_spectrum(self._reduced(qubits))
+
+    def density_matrix(self, qubits: tuple[int, ...]) -> Complexes:
+        factor = self._reduced(qubits)
+        return factor @ factor.conj().T
+
+    def program(self, qubits: tuple[int, ...]) -> Program:
+        return purify(self._reduced(qubits))
+
+    def _reduced(self, qubits: tuple[int, ...]) -> NDArray:
+        return split(padded(self.factor, self.num_qubits), qubits)

@@ -1,0 +1,43 @@
+"""The eigenvalues of a state."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from qsvt_cutoff.arrays import Floats
+
+# A computed eigenvalue below this is the rounding error of a simulation or of the eigensolver.
+ROUNDING = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The distinct non-zero eigenvalues, largest first, with Σ values · multiplicities = 1.
+
+    Multiplicities are floats, because they can pass 2⁶³.
+    """
+
+    values: Floats
+    multiplicities: Floats
+
+    def __post_init__(self) -> None:
+        self.values.flags.writeable = self.multiplicities.flags.writeable = False
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Spectrum)
+            and np.array_equal(self.values, other.values)
+            and np.array_equal(self.multiplicities, other.multiplicities)
+        )
+
+    @classmethod
+    def of(cls, values: ArrayLike, multiplicities: ArrayLike = 1.0, floor: float = 0.0) -> Self:
+        """Drop the values up to `floor`, merge those that are equal, and normalise."""
+        listed = np.asarray(values, dtype=float)
+        counts = np.broadcast_to(np.asarray(multiplicities, dtype=float), listed.shape)
+        kept = (listed > floor) & (counts > 0)
+        negated, group = np.unique(-listed[kept], return_inverse=True)
+        merged = np.bincount(group, counts[kept]).astype(float)
+        return cls(negated / np.sum(negated * merged), merged)

@@ -1,0 +1,143 @@
+"""A state as the rest of the package sees it, whatever form it came in."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Protocol
+
+from numpy.typing import NDArray
+
+from qsvt_cutoff.arrays import Complexes
+from qsvt_cutoff.states import limits
+from qsvt_cutoff.states.programs.program import Program
+from qsvt_cutoff.states.selection import Registers, Selection, select_qubits
+from qsvt_cutoff.states.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
+
+
+@dataclass(frozen=True)
+class Preparation:
+    """A circuit of standard gates and resets that makes ρ from |0…0⟩.
+
+    Its first `num_system` qubits hold ρ, in order. The others are traced out.
+    """
+
+    circuit: QuantumCircuit
+    num_system: int
+
+    @property
+    def is_unitary(self) -> bool:
+        """Whether the circuit is free of resets, and so has an inverse."""
+        return "reset" not in self.circuit.count_ops()
+
+
+class Source(Protocol):
+    """One kind of state. Each method answers for the subsystem `qubits`, in that order."""
+
+    @property
+    def num_qubits(self) -> int: ...
+    def check(self, qubits: tuple[int, ...]) -> None:
+        """Refuse a subsystem that has no meaning or cannot be worked out."""
+
+    def spectrum(self, qubits: tuple[int, ...]) -> Spectrum: ...
+    def density_matrix(self, qubits: tuple[int, ...]) -> Complexes: ...
+    def program(self, qubits: tuple[int, ...]) -> Program: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The input before any arithmetic, which is what gets hashed and saved."""
+
+    kind: str
+    data: str | Program | NDArray
+
+    def payload(self) -> bytes:
+        """Return the data as bytes that are the same on every machine."""
+        if isinstance(self.data, str):
+            return self.data.encode()
+        if isinstance(self.data, Program):
+            return self.data.to_json().encode()
+        return (self.data + 0.0).astype("<c16").tobytes()  # Adding zero turns -0.0 into 0.0.
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A quantum state ρ. Make one with `load_state`. Costly results are computed once, on demand.
+
+    Attributes:
+        label: A short name, such as the file's.
+        notices: What was dropped or repaired on the way in, one sentence each.
+        qubits: The qubits of the input that make up ρ.
+        registers: The named registers that lie wholly within ρ, by position in ρ.
+    """
+
+    label: str
+    notices: tuple[str, ...]
+    qubits: tuple[int, ...]
+    registers: Registers = field(repr=False)
+    origin: Origin = field(repr=False)
+    source: Source = field(repr=False)
+    known_spectrum: Spectrum | None = field(default=None, repr=False)
+
+    @property
+    def num_qubits(self) -> int:
+        """The number of qubits of ρ."""
+        return len(self.qubits)
+
+    def spectrum(self) -> Spectrum:
+        """Return the non-zero eigenvalues of ρ."""
+        spectrum = self.known_spectrum or self.source.spectrum(self.qubits)
+        object.__setattr__(self, "known_spectrum", spectrum)
+        return spectrum
+
+    def density_matrix(self) -> Complexes:
+        """Return ρ as a read-only matrix, with qubit 0 as the least significant bit."""
+        return self._density_matrix
+
+    def preparation(self) -> Preparation:
+        """Return a narrow circuit that prepares ρ."""
+        return self._preparation
+
+    def subsystem(self, qubits: Selection) -> State:
+        """Return the reduced state of `qubits`, which count within this state."""
+        chosen = select_qubits(qubits, self.num_qubits, self.registers)
+        kept = tuple(self.qubits[qubit] for qubit in chosen)
+        if kept == self.qubits:
+            return self
+        self.source.check(kept)
+        position = {qubit: index for index, qubit in enumerate(chosen)}
+        registers = {
+            name: tuple(position[qubit] for qubit in members)
+            for name, members in self.registers.items()
+            if all(qubit in position for qubit in members)
+        }
+        return replace(self, qubits=kept, registers=registers, known_spectrum=None)
+
+    def fingerprint(self) -> str:
+        """Return a SHA-256 hash of the input's content and the chosen qubits, but not its name."""
+        return self._fingerprint
+
+    @cached_property
+    def _density_matrix(self) -> Complexes:
+        limits.require(
+            self.num_qubits, limits.MATRIX_QUBITS, "qubits for a density matrix", "choose fewer"
+        )
+        matrix = self.source.density_matrix(self.qubits).astype(complex)
+        matrix.flags.writeable = False
+        return matrix
+
+    @cached_property
+    def _preparation(self) -> Preparation:
+        from qsvt_cutoff.states.programs.emit import to_circuit  # Qiskit is slow to import.
+
+        return Preparation(to_circuit(self.source.program(self.qubits)), self.num_qubits)
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        head = json.dumps([self.origin.kind, self.qubits]).encode()
+        return hashlib.sha256(head + self.origin.payload()).hexdigest()

@@ -1,0 +1,81 @@
+"""Keep a state in a run folder, so that a run can resume without the original input.
+
+The description is a JSON object, and every later version must still read this format:
+
+    format       1
+    kind         "family", "circuit", "matrix", "vector" or "spectrum"
+    data         the family's text, or the name of the file that holds the input: state.json for
+                 a circuit (see `Program`), state.npy for an array as it was before any repair
+    spectrum     null, or the name of a file with two rows, eigenvalues and multiplicities
+    label, notices, qubits, registers, fingerprint: as in `State`
+"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.states.load import assemble
+from qsvt_cutoff.states.programs.program import Program
+from qsvt_cutoff.states.refusals import naming, refusing
+from qsvt_cutoff.states.spectrum import Spectrum
+from qsvt_cutoff.states.state import Origin, State
+
+FORMAT = 1
+
+
+def save_state(state: State, folder: Path) -> dict[str, Any]:
+    """Write the state's files into `folder`, and return the description that restores it.
+
+    Nothing is simulated. A spectrum that is already known is saved too, so that it comes back bit
+    for bit even where the linear algebra rounds differently.
+    """
+    data, spectrum = state.origin.data, None
+    with naming(str(folder)), refusing("cannot save the state"):
+        folder.mkdir(parents=True, exist_ok=True)
+        if isinstance(data, Program):
+            (folder / "state.json").write_text(data.to_json(), encoding="utf-8")
+            data = "state.json"
+        elif not isinstance(data, str):
+            np.save(folder / "state.npy", data, allow_pickle=False)
+            data = "state.npy"
+        if known := state.known_spectrum:
+            spectrum = "state-spectrum.npy"
+            np.save(folder / spectrum, [known.values, known.multiplicities], allow_pickle=False)
+    return {
+        "format": FORMAT,
+        "kind": state.origin.kind,
+        "data": data,
+        "spectrum": spectrum,
+        "label": state.label,
+        "notices": list(state.notices),
+        "qubits": list(state.qubits),
+        "registers": {name: list(members) for name, members in state.registers.items()},
+        "fingerprint": state.fingerprint(),
+    }
+
+
+def restore_state(description: dict[str, Any], folder: Path) -> State:
+    """Return the state that `save_state` described, after checking its fingerprint."""
+    with naming(str(folder)), refusing("the saved state is missing or damaged"):
+        if description["format"] != FORMAT:
+            raise InputError("the state was saved by a newer version; upgrade qsvt-cutoff")
+        kind, data, spectrum = description["kind"], description["data"], None
+        if kind == "circuit":
+            data = Program.from_json((folder / data).read_text(encoding="utf-8"))
+        elif kind != "family":
+            data = np.load(folder / data, allow_pickle=False)
+        if description["spectrum"]:
+            spectrum = Spectrum(*np.load(folder / description["spectrum"], allow_pickle=False))
+        state = replace(
+            assemble(Origin(kind, data), description["label"], {}),
+            notices=tuple(description["notices"]),
+            qubits=tuple(description["qubits"]),
+            registers={name: tuple(members) for name, members in description["registers"].items()},
+            known_spectrum=spectrum,
+        )
+        if state.fingerprint() != description["fingerprint"]:
+            raise InputError("the saved state has changed since it was written")
+    return state
