@@ -9,7 +9,7 @@ from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.states.programs.program import Program
 from qsvt_cutoff.states.readers.files import CIRCUIT_SUFFIXES, locate
 from qsvt_cutoff.states.readers.numeric import as_numbers, read_numbers
-from qsvt_cutoff.states.refusals import naming
+from qsvt_cutoff.states.refusals import brief, naming
 from qsvt_cutoff.states.selection import Registers, Selection
 from qsvt_cutoff.states.sources.circuit import CircuitSource
 from qsvt_cutoff.states.sources.families import FAMILIES, parse_family
@@ -56,7 +56,7 @@ def _whole_state(source: Any) -> State:
     if isinstance(source, str) and _is_family(source):
         text = "".join(source.lower().split())
         with naming(source):
-            return assemble(Origin("family", text), source.strip(), {})
+            return assemble(Origin("family", text), brief(source, 80), {})
     if isinstance(source, str | os.PathLike):
         return _from_file(source)
     if _is_qiskit(source, "qiskit.circuit", "QuantumCircuit"):

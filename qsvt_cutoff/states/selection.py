@@ -1,11 +1,16 @@
 """Read the choice of qubits: `0,1`, `0-3`, `data` or `data[1]`."""
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
+from typing import Any
+
+import numpy as np
 
 from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.states import limits
 from qsvt_cutoff.states.refusals import brief
 
 Selection = str | int | Sequence[int | str]
@@ -28,9 +33,10 @@ def select_qubits(selection: Selection, num_qubits: int, registers: Registers) -
 
 
 def _items(selection: Selection) -> list[str]:
-    many = isinstance(selection, Iterable) and not isinstance(selection, str | bytes)
+    parts: Any = selection.tolist() if isinstance(selection, np.ndarray) else selection
+    many = isinstance(parts, Iterable) and not isinstance(parts, str | bytes)
     items = []
-    for part in selection if many else [selection]:  # type: ignore[union-attr]
+    for part in itertools.islice(parts, limits.CIRCUIT_QUBITS + 1) if many else [parts]:
         if isinstance(part, bool) or not isinstance(part, str | Integral):
             raise InputError(f"qubits are numbers or register names, not {brief(repr(part))}")
         items += re.sub(" ?- ?", "-", " ".join(str(part).split())).replace(",", " ").split()

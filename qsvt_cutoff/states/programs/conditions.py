@@ -32,10 +32,17 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
 }
 
 
+def bits_read(operation: Any) -> list[Clbit]:
+    """Return the bits that an `if` or a `switch` depends on."""
+    target = operation.target if isinstance(operation, SwitchCaseOp) else operation.condition
+    return _bits(target[0] if isinstance(target, tuple) else target)
+
+
 def branches(operation: Any, records: Mapping[Clbit, int]) -> list[Branch]:
     """Return the blocks of an `if` or a `switch`, each with the wire values that select it.
 
-    The patterns exclude one another. A bit with no wire in `records` was never measured, and is 0.
+    The patterns exclude one another. `records` has the wire of each bit that is read, except those
+    that were never measured, which are 0.
     """
     if isinstance(operation, SwitchCaseOp):
         cases = operation.cases()
@@ -81,11 +88,10 @@ def _equality(
 
 
 def _truth_table(target: Any, records: Mapping[Clbit, int]) -> Iterator[tuple[dict[int, int], int]]:
-    bits = [bit for bit in dict.fromkeys(_bits(target)) if bit in records]
-    limits.require(len(bits), limits.CONDITION_BITS, "measured bits in one expression or switch")
-    for values in itertools.product((0, 1), repeat=len(bits)):
-        outcome = dict(zip(bits, values, strict=True))
-        yield {records[bit]: outcome[bit] for bit in bits}, _evaluate(expr.lift(target), outcome)
+    limits.require(len(records), limits.CONDITION_BITS, "measured bits in one expression or switch")
+    for values in itertools.product((0, 1), repeat=len(records)):
+        outcome = dict(zip(records, values, strict=True))
+        yield {records[bit]: outcome[bit] for bit in records}, _evaluate(expr.lift(target), outcome)
 
 
 def _evaluate(node: Any, outcome: Mapping[Clbit, int]) -> int:

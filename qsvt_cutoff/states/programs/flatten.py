@@ -12,7 +12,7 @@ from qiskit.circuit.library import StatePreparation, UnitaryGate
 
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.states import limits
-from qsvt_cutoff.states.programs.conditions import branches
+from qsvt_cutoff.states.programs.conditions import bits_read, branches
 from qsvt_cutoff.states.programs.measurements import defer_measurements
 from qsvt_cutoff.states.programs.program import Controls, Op, Program
 from qsvt_cutoff.states.programs.standard import is_standard
@@ -126,9 +126,9 @@ class _Walker:
             self.wire[qubit] = next(self.new_wires)
 
     def branch(self, operation: Any, scope: _Scope, clbit: dict[qc.Clbit, int]) -> None:
-        bits = (bit for bit in clbit if clbit[bit] in self.record)
+        measured = [bit for bit in bits_read(operation) if clbit[bit] in self.record]
         outer = dict(scope.controls)
-        for pattern, block in branches(operation, {bit: self.record[clbit[bit]] for bit in bits}):
+        for pattern, block in branches(operation, {b: self.record[clbit[b]] for b in measured}):
             if all(outer.get(wire, value) == value for wire, value in pattern.items()):
                 self.walk(block, scope._replace(controls=tuple((outer | pattern).items())))
 
@@ -163,12 +163,12 @@ def _angles(gate: Any) -> tuple[float, ...]:
 
 
 def _is_controlled_standard(operation: Any) -> bool:
-    # Some controlled gates have more than their base gate: ancillas, or the phase of CU.
+    # Some controlled gates have more than their base gate: ancillas, or for U a fourth angle.
     return (
         isinstance(operation, qc.ControlledGate)
         and is_standard(base := operation.base_gate)
         and operation.num_qubits == operation.num_ctrl_qubits + base.num_qubits
-        and len(operation.params) == len(base.params)
+        and base.name != "u"
     )
 
 

@@ -13,7 +13,7 @@ from qsvt_cutoff.states.refusals import brief
 
 _IMAGINARY_UNIT = re.compile(r"\*?(?:im|[ij])$")
 # A term such as `+ 0.2i`. With no space after its sign, it could as well be a cell of its own.
-_TERM = r"[0-9.]{1,40}(?:e[+-]?[0-9]{1,3})?\*?[ij]"
+_TERM = r"[0-9.]{1,40}(?:,[0-9]{1,40})?(?:e[+-]?[0-9]{1,3})?\*?[ij]"
 _SPACED_TERM = re.compile(rf" ?([+-]) (?={_TERM})", re.IGNORECASE)
 _PADDED_TERM = re.compile(rf"(?<=[0-9.]) ([+-])(?={_TERM})", re.IGNORECASE)
 _COMMA_NUMBER = re.compile(r"[+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
@@ -103,14 +103,7 @@ def _is_title(cells: list[str]) -> bool:
 def _without_labels(rows: list[_Row]) -> list[_Row]:
     """Drop titles, a row of column labels, a column of row labels, and an empty margin."""
     for start, row in enumerate(rows):
-        # Labels on both sides leave the corner empty.
-        below = rows[start + 1 : start + 2]
-        if (
-            not row.cells[0]
-            and below
-            and below[0].cells[0]
-            and len(below[0].cells) == len(row.cells)
-        ):
+        if start + 1 < len(rows) and _has_empty_corner(row.cells, rows[start + 1].cells):
             return [_Row(line, cells[1:]) for line, cells in rows[start + 1 :]]
         if not _is_title(row.cells):
             break
@@ -125,6 +118,12 @@ def _without_labels(rows: list[_Row]) -> list[_Row]:
     if height > 2 and width in (2, height + 1) and _counts_up([row.cells[0] for row in rows]):
         return [_Row(line, cells[1:]) for line, cells in rows]
     return rows
+
+
+def _has_empty_corner(top: list[str], below: list[str]) -> bool:
+    """Whether `top` labels the columns of a table whose rows have labels too."""
+    has_decimals = any(re.search("[0-9][.,][0-9]", cell) for cell in top)
+    return not top[0] and bool(below[0]) and len(top) == len(below) and not has_decimals
 
 
 def _counts_up(cells: list[str]) -> bool:
