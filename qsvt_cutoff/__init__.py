@@ -1,1 +1,65 @@
 """Certified entropy of an unknown quantum state from copies of it."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from qsvt_cutoff.api import (
+        estimate_entropy,
+        estimate_mutual_information,
+        estimate_relative_entropy,
+        estimate_trace,
+        find_cutoff,
+        plan,
+        resume,
+    )
+    from qsvt_cutoff.circuits.builders import hadamard_test_circuit, qsvt_circuit
+    from qsvt_cutoff.circuits.gadgets import dme_step
+    from qsvt_cutoff.errors import InputError, RunError
+    from qsvt_cutoff.polynomials.phases import qsp_phases
+    from qsvt_cutoff.results import Interrupted, Plan, Result
+    from qsvt_cutoff.runs.experiment import Experiment
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Experiment",
+    "InputError",
+    "Interrupted",
+    "Plan",
+    "Result",
+    "RunError",
+    "dme_step",
+    "estimate_entropy",
+    "estimate_mutual_information",
+    "estimate_relative_entropy",
+    "estimate_trace",
+    "find_cutoff",
+    "hadamard_test_circuit",
+    "plan",
+    "qsp_phases",
+    "qsvt_circuit",
+    "resume",
+]
+
+# Searched in this order on first use, lightest first, so that `--help` loads no NumPy or Qiskit.
+_HOMES = (
+    "errors",
+    "results",
+    "polynomials.phases",
+    "api",
+    "circuits.gadgets",
+    "circuits.builders",
+    "runs.experiment",
+)
+
+
+def __getattr__(name: str) -> Any:
+    for home in _HOMES if name in __all__ else ():
+        if hasattr(module := importlib.import_module(f"{__name__}.{home}"), name):
+            return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

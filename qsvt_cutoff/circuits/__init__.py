@@ -1,0 +1,1 @@
+"""From a probe and a state's preparation to a `QuantumCircuit`."""

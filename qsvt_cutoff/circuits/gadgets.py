@@ -1,0 +1,161 @@
+"""The unitary blocks of a Hadamard test. Each acts only if qubit 0, the Hadamard qubit, is 1."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import numpy as np
+from qiskit import QuantumCircuit, QuantumRegister
+from qiskit.circuit.library import MCPhaseGate, PauliEvolutionGate, UnitaryGate
+from qiskit.quantum_info import SparsePauliOp
+
+from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.hamiltonians import KnownHamiltonian
+from qsvt_cutoff.specimen import Specimen
+
+
+def dme_step(num_qubits: int, angle: float, *, form: str = "bell") -> QuantumCircuit:
+    """Return one DME step: exp(−i · angle · X_q ⊗ SWAP(system, copy)), controlled by h.
+
+    The registers are h, q, system and copy. Once the copy of ρ is traced out, the step has
+    applied cos(angle) − i sin(angle) X_q ⊗ ρ. The form "bell" takes 8n + 2 CX, as SWAP is diagonal
+    in the Bell basis. The form "swap" is the same unitary from controlled swaps, in 14n + 2.
+    """
+    change = _basis_change(num_qubits, form)
+    circuit = _step_without_return(change, angle, form)
+    return circuit.compose(change.inverse())
+
+
+def _basis_change(num_qubits: int, form: str) -> QuantumCircuit:
+    if form not in ("bell", "swap"):
+        raise InputError(f"form must be bell or swap, not {form!r}")
+    sizes = {"hadamard": 1, "signal": 1, "system": num_qubits, "copy": num_qubits}
+    circuit = QuantumCircuit(*(QuantumRegister(size, name) for name, size in sizes.items()))
+    if form == "bell":
+        circuit.h(1)
+    for system, copy in zip(*circuit.qregs[2:], strict=True):
+        if form == "bell":
+            circuit.cx(system, copy)
+            circuit.h(system)
+            circuit.rccx(system, copy, 1)  # the singlet flips q; the phases cancel on the way back
+        else:
+            circuit.cswap(1, system, copy)
+    return circuit
+
+
+def _step_without_return(change: QuantumCircuit, angle: float, form: str) -> QuantumCircuit:
+    circuit = change.copy()
+    (circuit.crz if form == "bell" else circuit.crx)(2 * angle, 0, 1)
+    return circuit
+
+
+class Gadget(ABC):
+    """The blocks of one kind of signal, on the qubits h, `signal`, system and `spare`.
+
+    If `takes_copies`, the spare qubits must hold a fresh copy before each step. Otherwise they
+    start in |0…0⟩ and stay with the circuit.
+    """
+
+    signal = 0
+    spare = 0
+    takes_copies = False
+
+    def __init__(self, specimen: Specimen) -> None:
+        self.system = specimen.state.num_qubits
+
+    @property
+    def width(self) -> int:
+        """The number of qubits that the blocks act on."""
+        return 1 + self.signal + self.system + self.spare
+
+    @abstractmethod
+    def step(self, size: float, *, last: bool = False) -> QuantumCircuit:
+        """Return one step. After a `last` step only h is read, so gates on the rest may go."""
+
+    def phase(self, angle: float) -> QuantumCircuit:
+        """Return the QSP phase e^{i·angle·Z}."""
+        raise InputError("this signal has no QSVT circuit")
+
+
+class DmeGadget(Gadget):
+    """Density matrix exponentiation. `form` is that of `dme_step`."""
+
+    signal = 1
+    takes_copies = True
+
+    def __init__(self, specimen: Specimen, form: str = "bell") -> None:
+        super().__init__(specimen)
+        self.spare, self.form = self.system, form
+
+    def step(self, size: float, *, last: bool = False) -> QuantumCircuit:
+        if last:
+            return _step_without_return(_basis_change(self.system, self.form), size, self.form)
+        return dme_step(self.system, size, form=self.form)
+
+    def phase(self, angle: float) -> QuantumCircuit:
+        circuit = QuantumCircuit(self.width)
+        circuit.crz(-2 * angle, 0, 1)
+        return circuit
+
+
+class WalkGadget(Gadget):
+    """Qubitization of U† · SWAP · U, whose block on the spare qubits' |0…0⟩ is ρ."""
+
+    def __init__(self, specimen: Specimen) -> None:
+        super().__init__(specimen)
+        preparation = specimen.copied.preparation()
+        if not preparation.is_unitary:
+            raise InputError(
+                "purified access needs a unitary circuit, and this one resets qubits: "
+                "use --access copies"
+            )
+        self.purifier = preparation.circuit
+        self.spare = self.purifier.num_qubits
+
+    def step(self, size: float, *, last: bool = False) -> QuantumCircuit:
+        circuit, spare = QuantumCircuit(self.width), range(1 + self.system, self.width)
+        circuit.compose(self.purifier, spare, inplace=True)
+        for qubit in range(self.system):
+            circuit.cswap(0, 1 + qubit, spare[qubit])
+        circuit.compose(self.purifier.inverse(), spare, inplace=True)
+        return circuit.compose(self._turn(np.pi, np.pi))  # the reflection 2|0⟩⟨0| − 1
+
+    def phase(self, angle: float) -> QuantumCircuit:
+        return self._turn(-angle, 2 * angle)
+
+    def _turn(self, everywhere: float, on_zero: float) -> QuantumCircuit:
+        circuit, spare = QuantumCircuit(self.width), range(1 + self.system, self.width)
+        circuit.p(everywhere, 0)
+        circuit.x(spare)
+        circuit.append(MCPhaseGate(on_zero, self.spare), [*spare, 0])
+        circuit.x(spare)
+        return circuit
+
+
+class EvolutionGadget(Gadget):
+    """Controlled e^{−iHt}, with no Trotter error."""
+
+    def __init__(self, specimen: Specimen) -> None:
+        super().__init__(specimen)
+        assert isinstance(specimen.operator, KnownHamiltonian)
+        self.hamiltonian = specimen.operator
+
+    def step(self, size: float, *, last: bool = False) -> QuantumCircuit:
+        circuit, terms = QuantumCircuit(self.width), self.hamiltonian.terms
+        paulis = SparsePauliOp.from_list(terms) if terms else None
+        if paulis is not None and len(paulis.group_commuting()) == 1:  # one product step is exact
+            controlled = paulis.tensor(SparsePauliOp(["I", "Z"], [0.5, -0.5]))
+            circuit.append(PauliEvolutionGate(controlled, size), circuit.qubits)
+        else:
+            values, vectors = self.hamiltonian.eigensystem
+            evolution = (vectors * np.exp(-1j * size * values)) @ vectors.conj().T
+            matrix = np.kron(np.eye(len(values)), np.diag([1, 0]))
+            matrix = matrix + np.kron(evolution, np.diag([0, 1]))
+            circuit.append(UnitaryGate(matrix, "exp(-iHt)"), circuit.qubits)
+        return circuit
+
+
+GADGETS: dict[str, Callable[[Specimen], Gadget]] = {
+    "dme": DmeGadget,
+    "walk": WalkGadget,
+    "evolution": EvolutionGadget,
+}

@@ -1,0 +1,104 @@
+"""What each command does, and what it prints."""
+
+import json
+import shlex
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from qsvt_cutoff import api
+from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.report.text import count
+from qsvt_cutoff.results import Interrupted, Progress, Result
+
+# Runs that end sooner than this print no progress.
+_QUIET_SECONDS = 2.0
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+
+_RUNS: dict[str, Callable[..., Result]] = {
+    "entropy": api.estimate_entropy,
+    "cutoff": api.find_cutoff,
+    "trace": api.estimate_trace,
+    "relative-entropy": lambda state, **rest: api.estimate_relative_entropy(state, **rest),
+    "mutual-information": lambda state, between, **rest: api.estimate_mutual_information(
+        state, *between, **rest
+    ),
+    "resume": api.resume,
+}
+
+
+def run_command(name: str, arguments: dict[str, Any]) -> int:
+    """Run one command with the flags that were given, and return its exit status."""
+    as_json = arguments.pop("json", False)
+    if name == "plan":
+        show(api.plan(**arguments), as_json)
+        return 0
+    if name == "circuit":
+        from qsvt_cutoff.cli.circuit import circuit_report  # it needs Qiskit
+
+        show(circuit_report(**arguments), as_json)
+        return 0
+    plot = arguments.pop("plot", None)
+    if plot is not None:
+        _check_plot_path(Path(plot))
+    confirm = (
+        (lambda summary: _agree(summary, ask=False)) if arguments.pop("yes", False) else _agree
+    )
+    try:
+        result = _RUNS[name](**arguments, progress=_progress_printer(), confirm=confirm)
+    except Interrupted as stop:
+        show(stop.result, as_json)
+        folder = stop.result.run_dir
+        advice = f"qsvt-cutoff resume {shlex.quote(folder)}" if folder else None
+        _note(f"interrupted; to go on, run: {advice}" if advice else _NO_FOLDER)
+        return 130
+    show(result, as_json)
+    if plot is not None:
+        try:
+            result.plot().savefig(plot, dpi=130)
+        except OSError as error:
+            raise InputError(f"cannot write {plot}: {error.strerror}") from error
+    return 3 if result.status == "budget" else 0
+
+
+_NO_FOLDER = "interrupted; with --run-dir DIR, 'qsvt-cutoff resume DIR' could go on from here"
+
+
+def show(report: Any, as_json: bool) -> None:
+    """Print a result, a plan or a circuit's report on standard output."""
+    print(json.dumps(report.to_dict()) if as_json else report, flush=True)
+
+
+def _note(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+def _progress_printer() -> Callable[[Progress], None]:
+    start = time.monotonic()
+
+    def report(progress: Progress) -> None:
+        if time.monotonic() - start > _QUIET_SECONDS:
+            _note(
+                f"round {progress.round} ({progress.stage}): {count(progress.shots)} shots of "
+                f"{progress.circuits} circuits; {count(progress.copies)} copies so far"
+            )
+
+    return report
+
+
+def _agree(summary: str, ask: bool = True) -> bool:
+    _note(summary)
+    if not ask:
+        return True
+    print("Go on? [y/N] ", end="", file=sys.stderr, flush=True)
+    return sys.stdin.readline().strip().lower() in ("y", "yes")
+
+
+def _check_plot_path(path: Path) -> None:
+    """Refuse a bad path before any copy is spent."""
+    if path.suffix.lower() not in _PLOT_SUFFIXES:
+        raise InputError(f"--plot needs a name that ends in {', '.join(_PLOT_SUFFIXES)}: {path}")
+    if not path.parent.is_dir():
+        raise InputError(f"--plot: there is no folder {path.parent}")

@@ -1,0 +1,1 @@
+"""Engines run probes and return counts. `registry` chooses one."""

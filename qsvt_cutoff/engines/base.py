@@ -1,0 +1,96 @@
+"""What every engine offers, and what the simulators share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from qsvt_cutoff.estimation.task import Resources
+from qsvt_cutoff.options import Options
+from qsvt_cutoff.probes import Probe, Tally
+from qsvt_cutoff.specimen import Specimen
+
+
+class JobLog(Protocol):
+    """Where an engine notes the jobs of one round, so that a resumed run can fetch them."""
+
+    @property
+    def tag(self) -> str:
+        """A name for this round of this run, which no other has."""
+
+    def read(self) -> dict[str, Any]:
+        """Return what was last written, or an empty dictionary."""
+
+    def write(self, notes: dict[str, Any]) -> None:
+        """Keep these JSON values, atomically."""
+
+
+class Engine(ABC):
+    """Runs probes on one specimen. The constructor refuses a specimen that is too large."""
+
+    name: ClassVar[str]
+
+    def __init__(self, specimen: Specimen, options: Options) -> None:
+        self.specimen, self.options = specimen, options
+
+    @property
+    def label(self) -> str:
+        """The name that results give as their engine."""
+        return self.name
+
+    @property
+    def is_device(self) -> bool:
+        """Whether the engine is a device or stands for one. Its runs always get a folder."""
+        return False
+
+    @property
+    def caveat(self) -> str | None:
+        """Why results are not certified, with the assumption behind `Tally.noise`; or None."""
+        return None
+
+    def restrict(self, resources: Resources) -> Resources:
+        """Return the resources, cut down to what this engine can serve."""
+        return resources
+
+    def check(self, probes: Sequence[Probe], shots: Sequence[int]) -> None:  # noqa: B027
+        """Raise `InputError` if this work is too large for the engine."""
+
+    @abstractmethod
+    def run(
+        self, probes: Sequence[Probe], shots: Sequence[int], rng: np.random.Generator, log: JobLog
+    ) -> list[Tally]:
+        """Return one tally for each probe, of exactly its shots. All randomness is from `rng`."""
+
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        """Apply a function to independent items, through the user's executor if there is one."""
+        if self.options.executor is None:
+            return [function(item) for item in items]
+        futures = [self.options.executor.submit(function, item) for item in items]
+        return [future.result() for future in futures]
+
+
+class AveragingEngine(Engine):
+    """A simulator that works out each probe's mean outcome, and draws the shots from it."""
+
+    @abstractmethod
+    def means(self, probes: Sequence[Probe]) -> list[float]:
+        """Return the exact mean outcome of each probe."""
+
+    def run(
+        self, probes: Sequence[Probe], shots: Sequence[int], rng: np.random.Generator, log: JobLog
+    ) -> list[Tally]:
+        return [
+            Tally(
+                draw_plus(mean, count, rng),
+                count,
+                count + probe.signal.draw_copies(probe.calls * count, rng),
+            )
+            for probe, count, mean in zip(probes, shots, self.means(probes), strict=True)
+        ]
+
+
+def draw_plus(mean: float, shots: int, rng: np.random.Generator) -> int:
+    """Draw how many of the shots give +1."""
+    # Rounding hides the last bits, in which engines and machines differ.
+    return int(rng.binomial(shots, min(max(round((1 + mean) / 2, 13), 0.0), 1.0)))

@@ -1,0 +1,23 @@
+"""The spectral engine: each probe's exact response, summed over the eigenvalues."""
+
+from collections.abc import Sequence
+
+from qsvt_cutoff.engines.base import AveragingEngine
+from qsvt_cutoff.options import Options
+from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.specimen import Specimen
+
+
+class SpectralEngine(AveragingEngine):
+    """Builds no circuit, so its cost does not grow with the qubits or the depth."""
+
+    name = "spectral"
+
+    def __init__(self, specimen: Specimen, options: Options) -> None:
+        super().__init__(specimen, options)
+        values, weights = specimen.measure
+        felt = weights > 1e-18 / len(weights)  # the rest cannot change a double
+        self._values, self._weights = values[felt], weights[felt]
+
+    def means(self, probes: Sequence[Probe]) -> list[float]:
+        return [float(probe.response(self._values) @ self._weights) for probe in probes]

@@ -1,0 +1,1 @@
+"""From counts to certified intervals. Nothing here sees the state, a circuit or an engine."""

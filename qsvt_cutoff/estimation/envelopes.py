@@ -1,0 +1,142 @@
+"""From facts about μ to a bound on ∫ f dμ that is checked on the whole range of eigenvalues."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linprog
+
+from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.estimation.domain import Domain
+from qsvt_cutoff.estimation.targets import Target
+from qsvt_cutoff.probes import Probe
+
+# Cells end here. The eigenvalues below are covered by their number, at most N.
+SMALLEST = 1e-300
+# Refinement stops at this many new cells in one pass. The bound stays valid, and is looser.
+_MAX_CELLS = 200_000
+
+
+@dataclass(frozen=True)
+class Fact:
+    """The statement ∫ Σ_k coefficient_k · model_k(λ) dμ ≤ bound."""
+
+    coefficients: Mapping[Probe, float]
+    bound: float
+
+    def __call__(self, eigenvalues: Floats) -> Floats:
+        terms = (c * probe.model(eigenvalues) for probe, c in self.coefficients.items())
+        return sum(terms, np.zeros_like(eigenvalues))
+
+    @property
+    def reach(self) -> float:
+        """The longest evolution time among the probes."""
+        return max([1.0, *(probe.time for probe in self.coefficients)])
+
+
+NOTHING = Fact({}, 0.0)
+
+
+def combine(weighted: Iterable[tuple[float, Fact]]) -> Fact:
+    """Add facts with non-negative weights."""
+    coefficients: dict[Probe, float] = {}
+    bound = 0.0
+    for weight, fact in weighted:
+        if weight > 0:
+            bound += weight * fact.bound
+            for probe, c in fact.coefficients.items():
+                coefficients[probe] = coefficients.get(probe, 0.0) + weight * c
+    return Fact(coefficients, bound)
+
+
+def upper_bound(target: Target, fact: Fact, domain: Domain, tolerance: float) -> float:
+    """Bound ∫ f dμ by completing the fact's function G to an envelope a + G + b/λ ≥ f.
+
+    On each cell f − G lies under a line, from the shape of f and the curvature of G, and 1/λ lies
+    over its tangent, so two inequalities cover the cell. Cells are halved until their slack is
+    under `tolerance`; the bound is valid however early that stops.
+    """
+    nodes = domain.grid(fact.reach, breaks=target.breaks)
+    below = 0.0
+    if domain.dimension and domain.least == 0:
+        # Ratio 2 keeps the tangent to 1/λ positive.
+        tiny = np.geomspace(SMALLEST, nodes[0], math.ceil(math.log2(nodes[0] / SMALLEST)))
+        nodes, below = np.concatenate([tiny[:-1], nodes]), SMALLEST * domain.dimension
+    measured = fact(nodes)
+    size = sum(abs(c) for c in fact.coefficients.values())
+    bend = _curvature(fact, nodes[1:])
+    for _ in range(60):
+        left, right = nodes[:-1], nodes[1:]
+        middle = (left + right) / 2
+        sag = bend * (right - left) ** 2 / 8
+        excess = np.array(target.roof(left, right)) - [measured[:-1], measured[1:]] + sag
+        tangent = (2 - np.array([left, right]) / middle) * domain.inverse(middle)
+        a, b = domain.offset(domain.inverse(nodes), target(nodes) - measured)
+        allowed = a + b * tangent + tolerance * (1 + tangent / (domain.dimension or 1))
+        loose = np.flatnonzero((excess > allowed).any(axis=0) & (middle > left) & (middle < right))
+        if not 0 < len(loose) < _MAX_CELLS:
+            break
+        nodes = np.insert(nodes, loose + 1, middle[loose])
+        measured = np.insert(measured, loose + 1, fact(middle[loose]))
+        bend = np.insert(bend, loose + 1, bend[loose])
+    a, b = domain.offset(tangent.ravel(), excess.ravel())
+    below *= abs(float(target(nodes[:1])[0])) + size + abs(a)
+    rounding = 1e-12 * (size + abs(a))
+    return fact.bound + domain.price(a, b) + below + rounding
+
+
+def best_bound(
+    target: Target, facts: Sequence[Fact], domain: Domain, tolerance: float, base: Fact = NOTHING
+) -> float:
+    """Bound ∫ f dμ by `base` plus the combination of facts that a linear program finds best."""
+    if not facts:
+        return upper_bound(target, base, domain, tolerance)
+    reach = max(fact.reach for fact in (base, *facts))
+    nodes = domain.grid(reach, breaks=target.breaks)
+    models = {p: p.model(nodes) for p in {p: 0 for fact in facts for p in fact.coefficients}}
+    # Each fact, less its bound, is a function with integral at most 0, scaled to size 1.
+    scales = np.array([sum(map(abs, f.coefficients.values())) or 1.0 for f in facts])
+    columns = [
+        sum((c * models[p] for p, c in fact.coefficients.items()), np.zeros_like(nodes))
+        - fact.bound
+        for fact in facts
+    ]
+    rank = domain.inverse(nodes) / (domain.dimension or 1)
+    matrix = np.column_stack([np.ones_like(nodes), rank, *(np.array(columns).T / scales).T])
+    # Bounds on the weights keep the program bounded if the facts contradict one another.
+    limit = 1e4 * (1 + np.abs(target(nodes[rank <= 1])).max())
+    weights = _cheapest_cover(matrix, target(nodes) - base(nodes), 1 / np.maximum(rank, 1), limit)
+    fact = combine([(1.0, base), *zip(weights / scales, facts, strict=True)])
+    return upper_bound(target, fact, domain, tolerance)
+
+
+def _cheapest_cover(matrix: Floats, values: Floats, row_scale: Floats, limit: float) -> Floats:
+    """Minimise x₀ + x₁ with matrix · x ≥ values, adding violated rows; return x₂ onwards."""
+    matrix, values = matrix * row_scale[:, None], values * row_scale
+    count = matrix.shape[1] - 2
+    rows = np.unique(np.linspace(0, len(values) - 1, 150).astype(int))
+    weights = np.zeros(count)
+    for _ in range(25):
+        solution = linprog(
+            [1, 1] + [0] * count,
+            A_ub=-matrix[rows],
+            b_ub=-values[rows],
+            bounds=[(None, None), (0, None)] + [(0, limit)] * count,
+            options={"presolve": False},
+        )
+        if not solution.success:
+            break
+        weights = solution.x[2:]
+        miss = np.pad(values - matrix @ solution.x, 1, constant_values=-np.inf)
+        peaks = (miss[1:-1] >= miss[:-2]) & (miss[1:-1] >= miss[2:])
+        worst = np.setdiff1d(np.flatnonzero(peaks & (miss[1:-1] > 1e-9 * limit)), rows)
+        if not len(worst):
+            break
+        rows = np.union1d(rows, worst)
+    return weights
+
+
+def _curvature(fact: Fact, up_to: Floats) -> Floats:
+    terms = (abs(c) * probe.curvature(up_to) for probe, c in fact.coefficients.items())
+    return sum(terms, np.zeros_like(up_to))

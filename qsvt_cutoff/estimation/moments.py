@@ -1,0 +1,66 @@
+"""`--method moments`: envelopes of f straight from the moment circuits."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.estimation.base import AIM, QuantityEstimator
+from qsvt_cutoff.estimation.betting import End, Table
+from qsvt_cutoff.estimation.ledger import Ledger
+from qsvt_cutoff.estimation.rounds import History, Round
+from qsvt_cutoff.estimation.task import Finding
+
+# The method needs no cutoff, and reports the one that its shots certify for the paper's η.
+REPORTED_ETA = 0.1
+# Under a cap on depth, a run ends once more shots would narrow the interval by less than this.
+_STALL = 0.05
+
+
+@dataclass(frozen=True)
+class Moments(QuantityEstimator):
+    """Bets on an upper and a lower envelope at once, until the interval is narrow enough."""
+
+    def next_round(self, history: History) -> Round | None:
+        table = self.table(history)
+        return self.advance(table) if history else table.opening()
+
+    def advance(self, table: Table) -> Round | None:
+        """Return the next round from a position with at least one round behind it."""
+        width = float(self.quantity.width(*self.standing(table)))
+        if width <= 2 * self.epsilon:
+            return None
+        plan = table.design(self._ends, self._goal)
+        upper, lower = plan.bets
+        planned = float(self.quantity.width(-lower.bound, upper.bound))
+        floor = float(self.quantity.width(-lower.limit, upper.limit))
+        stalled = floor > max(2 * self.epsilon, (1 - _STALL) * planned) and table.at_full_depth
+        if (stalled or (table.near_budget and plan.later)) and planned > (1 - _STALL / 5) * width:
+            return None
+        if stalled and floor > (1 - 2 * _STALL) * width:
+            return None
+        return table.play(plan, self._ends, "estimate", planned / (2 * self.epsilon), final=stalled)
+
+    def conclude(self, history: History, *, noisy: bool = False) -> Finding:
+        table, ledger = self.table(history), Ledger(self.task, history, noisy)
+        if noisy:
+            return self.finding(table, ledger)
+        finding = self.finding(table, ledger, self.standing(table))
+        if self.task.domain.dimension is None:
+            return finding
+        cutoff = ledger.largest_cutoff(REPORTED_ETA, REPORTED_ETA / self.task.domain.dimension)
+        tail = min(ledger.weight_below(cutoff, 1), REPORTED_ETA)
+        return replace(finding, cutoff=cutoff, tail_weight=(ledger.weight_below(cutoff, -1), tail))
+
+    def standing(self, table: Table) -> tuple[float, float]:
+        """Return the interval for the integral that the wagers alone certify."""
+        upper, lower = self._ends
+        return -table.standing(lower), table.standing(upper)
+
+    @property
+    def _ends(self) -> list[End]:
+        return [End(side, self.quantity.target.facing(side), self.stake / 2) for side in (1, -1)]
+
+    def _goal(self, bounds: Floats) -> Floats:
+        met = self.quantity.width(-bounds[1], bounds[0]) <= 2 * AIM * self.epsilon
+        return np.where(met, 0.0, np.inf)

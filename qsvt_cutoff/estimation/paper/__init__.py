@@ -1,0 +1,1 @@
+"""`--preset paper`: the algorithms of Kato et al. with their printed constants."""

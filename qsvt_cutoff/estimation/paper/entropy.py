@@ -1,0 +1,150 @@
+"""Both stages as the paper has them: section V for von Neumann entropy, Appendix B for Rényi."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import lambertw
+
+from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.estimation.base import QuantityEstimator
+from qsvt_cutoff.estimation.ledger import Ledger
+from qsvt_cutoff.estimation.paper.polynomial import Recipe, estimate_integral, qsvt_round
+from qsvt_cutoff.estimation.paper.search import Cutoff, OutOfReach, search, within_limits
+from qsvt_cutoff.estimation.properties import renyi
+from qsvt_cutoff.estimation.rounds import History, Round
+from qsvt_cutoff.estimation.targets import Target
+from qsvt_cutoff.estimation.task import Finding
+
+
+@dataclass(frozen=True)
+class _StageOne:
+    """The search's output, stage 2's recipe, and the map to nats."""
+
+    found: Cutoff
+    recipe: Recipe
+    entropy: Callable[[float, float], tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class PaperEntropy(QuantityEstimator):
+    """Estimates an entropy of order α ≥ 1. Each stage may fail with half of the risk."""
+
+    def next_round(self, history: History) -> Round | None:
+        outcome = self._advance(history)
+        return outcome if isinstance(outcome, Round) else None
+
+    def conclude(self, history: History, *, noisy: bool = False) -> Finding:
+        stage = self._advance(history)
+        if not isinstance(stage, _StageOne):
+            shallow = history[:2]  # the survey of the deeper levels is slow and adds little
+            finding = self.finding(self.table(shallow), Ledger(self.task, shallow))
+            return replace(
+                finding, reason=stage if isinstance(stage, str) else "the run has not ended"
+            )
+        low, high = stage.entropy(*estimate_integral(stage.recipe, history[-1], self.stake / 2))
+        most, cutoff = math.log(self._dimension), stage.recipe.cutoff
+        return Finding(
+            min(max(low, 0.0), most),
+            min(max(high, 0.0), most),
+            fit=min(max((low + high) / 2, 0.0), most),
+            cutoff=cutoff,
+            refined_cutoff=max(stage.found.refined, cutoff),
+            tail_weight=(
+                float(stage.found.band(np.array([cutoff]))[0][0]),
+                stage.recipe.tail_weight,
+            ),
+            degree=history[-1].round.degree,
+        )
+
+    def band(self, history: History, points: Floats) -> tuple[Floats, Floats]:
+        stage = self._advance(history)
+        source = stage.found if isinstance(stage, _StageOne) else Ledger(self.task, history[:2])
+        return source.band(points)
+
+    @property
+    def approximated(self) -> Target:
+        if self._drift <= self.epsilon / 10:
+            return renyi(1.0, self._dimension).target
+        return Target(lambda x: x ** (self._alpha - 1))
+
+    @property
+    def _alpha(self) -> float:
+        return self.quantity.order or 1.0
+
+    @property
+    def _drift(self) -> float:
+        """A bound on S − S_α. Close to α = 1, paying it is cheaper than Appendix B's tiny η."""
+        return (self._alpha - 1) * (math.log(self._dimension) ** 2 + 1) / 2
+
+    @property
+    def _dimension(self) -> float:
+        assert self.task.domain.dimension is not None
+        return self.task.domain.dimension
+
+    def _advance(self, history: History) -> _StageOne | Round | str:
+        """Return the next round; or stage 1's output once both stages ran; or why they cannot."""
+        try:
+            first = self._von_neumann if self._drift <= self.epsilon / 10 else self._renyi
+            stage = first(history)
+            if isinstance(stage, Round) or len(history) > stage.found.rounds:
+                return stage
+            planned = qsvt_round(stage.recipe, self.task.resources.signal, self.stake / 2)
+            return within_limits(self.task, history, planned)
+        except OutOfReach as limit:
+            return str(limit)
+
+    def _von_neumann(self, history: History) -> _StageOne | Round:
+        size, epsilon = self._dimension, self.epsilon - self._drift / 2
+        eta_prime = min(epsilon, 1.0) / 16  # the tail then costs at most 8η′ = ε/2
+        eta = eta_prime / -float(lambertw(-eta_prime / size, -1).real)
+        found = search(self.task, history, 0, eta, self.stake / 2)
+        if isinstance(found, Round):
+            return found
+        delta = max(found.value, eta / size)
+        recipe = Recipe(
+            target=self.approximated,
+            cutoff=delta,
+            shift=-math.log(math.pi),
+            scale=2 * math.log(2 * math.pi / delta),
+            polynomial_error=epsilon / 8,
+            total_error=epsilon * (1 - 1e-9),
+            tail_weight=eta,
+            tail_integral=eta_prime,
+        )
+        return _StageOne(found, recipe, lambda low, high: (low - self._drift, high))
+
+    def _renyi(self, history: History) -> _StageOne | Round:
+        alpha = self._alpha
+        median = search(self.task, history, 0, 1 / 2, self.stake / 4)
+        if isinstance(median, Round):
+            return median
+        relative = min((alpha - 1) * self.epsilon, 1.0)
+
+        def prefactor(x: Floats) -> Floats:
+            return np.where(
+                x <= median.value, np.minimum(x / median.value, 1) ** (alpha - 1), np.nan
+            )
+
+        found = search(self.task, history, median.rounds, relative / 16, self.stake / 4, prefactor)
+        if isinstance(found, Round):
+            return found
+        tail_weight = min(0.5, relative / 16 / (found.value / median.value) ** (alpha - 1))
+        least = median.value ** (alpha - 1) / 2  # tr ρ^α is no less
+        epsilon_prime = least * relative / 2
+        recipe = Recipe(
+            target=self.approximated,
+            cutoff=found.value,
+            shift=0.0,
+            scale=2 * math.pi ** (alpha - 1),
+            polynomial_error=epsilon_prime / 2,
+            total_error=2 * epsilon_prime,  # ε′ of bias, as printed, and as much for the shots
+            tail_weight=tail_weight,
+        )
+
+        def entropy(low: float, high: float) -> tuple[float, float]:
+            ends = [math.log(max(end, least)) / (1 - alpha) for end in (high, low)]
+            return ends[0], ends[1]
+
+        return _StageOne(found, recipe, entropy)

@@ -1,0 +1,104 @@
+"""Short readable reports, from the same values as the JSON."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+_UNITS = {2: " bits", "e": " nats", None: ""}
+_PLAN_ROWS = {
+    "copies": "copies",
+    "shots": "shots",
+    "circuits": "circuits",
+    "rounds": "rounds",
+    "degree": "degree",
+    "max_copies_per_circuit": "deepest: copies",
+    "qubits": "deepest: qubits",
+    "depth": "deepest: depth",
+    "two_qubit_gates": "deepest: CX gates",
+    "status": "status",
+}
+
+
+def headline(result: Mapping[str, Any]) -> str:
+    """Return the estimate in one line."""
+    low, high = result["interval"]
+    unit, digits = _UNITS[result["base"]], _digits(low, high)
+    if result["quantity"].startswith("spectral cutoff"):
+        value = "none" if result["cutoff"] is None else f"{result['cutoff']:.3g}"
+    elif high is None:
+        value = f"at least {_floor(low, digits)}{unit}"
+    else:
+        value = f"{result['value']:.{digits}f} +/- {(high - low) / 2:.{digits}f}{unit}"
+    return f"{result['quantity']}: {value}"
+
+
+def result_text(result: Mapping[str, Any]) -> str:
+    """Return the report of a run."""
+    search = result["quantity"].startswith("spectral cutoff")
+    rows = [
+        ("status", f"{result['status']}, at {100 * result['confidence']:.10g}% confidence"),
+        ("best cutoff" if search else "interval", _interval(result["interval"])),
+    ]
+    if result["widened_interval"]:
+        rows.append(("with noise", _interval(result["widened_interval"])))
+    if result["cutoff"] and result["tail_weight"]:
+        weight = _interval(result["tail_weight"])
+        rows.append(("cutoff", f"{result['cutoff']:.3g}, and the weight up to it is in {weight}"))
+    if result["refined_cutoff"] not in (None, result["cutoff"]):
+        rows.append(("refined", f"{result['refined_cutoff']:.3g}"))
+    if result["degree"]:
+        rows.append(("degree", str(result["degree"])))
+    stages = ", ".join(f"{name} {count(n)}" for name, n in result["copies_by_stage"].items())
+    deepest = count(result["max_copies_per_circuit"])
+    how = [result["preset"], result["signal"], f"seed {result['seed']}"]
+    rows += [
+        ("copies", count(result["copies"]) + (f" ({stages})" if stages else "")),
+        (
+            "circuits",
+            f"{result['circuits']} in {result['rounds']} rounds, of up to {deepest} copies",
+        ),
+        (
+            "engine",
+            f"{result['engine']} ({', '.join(how if search else [result['method'], *how])})",
+        ),
+    ]
+    rows += [(name, result[key]) for name, key in (("folder", "run_dir"), ("reason", "reason"))]
+    rows += [("note", notice) for notice in result["notices"]]
+    return "\n".join([headline(result), *(f"  {name:<12}{text}" for name, text in rows if text)])
+
+
+def plan_text(plan: Mapping[str, Any]) -> str:
+    """Return the table of a plan."""
+    methods = plan["methods"]
+    lines = [f"{'predicted cost':<20}" + "".join(f"{name:>14}" for name in methods)]
+    for key, label in _PLAN_ROWS.items():
+        cells = [cost[key] for cost in methods.values()]
+        texts = ["-" if c is None else c if isinstance(c, str) else count(c) for c in cells]
+        lines.append(f"  {label:<18}" + "".join(f"{text:>14}" for text in texts))
+    reasons = [f"{name}: {cost['reason']}" for name, cost in methods.items() if cost["reason"]]
+    return "\n".join([*lines, *(f"note: {text}" for text in (*reasons, *plan["notices"]))])
+
+
+def count(number: float) -> str:
+    """Write a count in full if it is short, and to three figures if not."""
+    return f"{number:,.0f}" if number < 1e7 else f"{number:.2e}"
+
+
+def _interval(ends: Sequence[Any]) -> str:
+    """Round outwards, so that the printed interval holds the certified one."""
+    low, high = ends
+    digits = _digits(low, high)
+    top = (
+        "infinity)" if high is None else f"{math.ceil(high * 10**digits) / 10**digits:.{digits}f}]"
+    )
+    return f"[{_floor(low, digits)}, {top}"
+
+
+def _floor(value: float, digits: int) -> str:
+    return f"{math.floor(value * 10**digits) / 10**digits:.{digits}f}"
+
+
+def _digits(low: float, high: float | None) -> int:
+    """Return the decimals that show the width to about three figures."""
+    width = 0.1 if high is None else high - low
+    return min(max(3, 2 - math.floor(math.log10(width))), 12) if width > 0 else 3

@@ -1,0 +1,1 @@
+"""A run joins estimators to engines, round by round, and keeps what they exchange."""

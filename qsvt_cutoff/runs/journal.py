@@ -1,0 +1,74 @@
+"""The rounds of a run, in order."""
+
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from qsvt_cutoff.estimation.rounds import Record, Round
+from qsvt_cutoff.probes import Tally
+
+
+@dataclass
+class Entry:
+    """A round of one part of the study: first planned, then submitted, then counted."""
+
+    part: int
+    round: Round
+    jobs: dict[str, Any] = field(default_factory=dict)
+    tallies: tuple[Tally, ...] | None = None
+
+
+@dataclass(frozen=True)
+class EntryLog:
+    """The `JobLog` of one entry."""
+
+    tag: str
+    read: Callable[[], dict[str, Any]]
+    write: Callable[[dict[str, Any]], None]
+
+
+class Journal:
+    """Keeps the entries in memory. A subclass can also store them, in `save`."""
+
+    def __init__(self) -> None:
+        self.name = uuid.uuid4().hex
+        self.entries: list[Entry] = []
+        self.finished = False
+
+    @property
+    def open_entry(self) -> Entry | None:
+        """The last entry, if it still waits for its counts."""
+        return self.entries[-1] if self.entries and self.entries[-1].tallies is None else None
+
+    def history(self, part: int) -> list[Record]:
+        """Return the counted rounds of one part."""
+        return [Record(e.round, e.tallies) for e in self.entries if e.part == part and e.tallies]
+
+    def plan(self, part: int, planned: Round) -> Entry:
+        """Add a round. Its wagers are on record before any of its shots."""
+        self.entries.append(Entry(part, planned))
+        self.save("plan")
+        return self.entries[-1]
+
+    def job_log(self) -> EntryLog:
+        """Return the place for the open entry's jobs."""
+        entry = self.entries[-1]
+
+        def write(notes: dict[str, Any]) -> None:
+            entry.jobs = notes
+            self.save("jobs")
+
+        return EntryLog(f"qsvt-{self.name}-{len(self.entries)}", lambda: entry.jobs, write)
+
+    def count(self, tallies: tuple[Tally, ...]) -> None:
+        """Close the open entry."""
+        self.entries[-1].tallies = tallies
+        self.save("counts")
+
+    def finish(self, summary: dict[str, Any]) -> None:
+        """Note that the run has ended, with its result."""
+        self.finished = True
+
+    def save(self, piece: str) -> None:
+        """Store one piece of the last entry: "plan", "jobs" or "counts"."""

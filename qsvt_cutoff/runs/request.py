@@ -1,0 +1,29 @@
+"""Everything that defines a run."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from qsvt_cutoff.hamiltonians import KnownHamiltonian
+from qsvt_cutoff.options import Options
+from qsvt_cutoff.states import State, load_state
+
+
+@dataclass(frozen=True)
+class Request:
+    """The quantity `kind`, a key of `STUDIES`, with its inputs and its JSON-valued `parameters`."""
+
+    kind: str
+    states: tuple[State, ...]
+    options: Options
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    hamiltonian: KnownHamiltonian | None = None
+    function: Callable[..., object] | None = None
+
+
+def single_state_request(
+    state: Any, qubits: Any, options: Options, *, alpha: float = 1.0, eta: float | None = None
+) -> Request:
+    """Return the request for an entropy, or with `eta` for a cutoff."""
+    kind, given = ("entropy", {"alpha": alpha}) if eta is None else ("cutoff", {"eta": eta})
+    return Request(kind, (load_state(state, qubits),), options, given)

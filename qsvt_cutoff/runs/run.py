@@ -1,0 +1,75 @@
+"""A run in progress: ask it for the next round, and tell it the counts."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from qsvt_cutoff.engines.base import Engine
+from qsvt_cutoff.estimation.rounds import spent
+from qsvt_cutoff.estimation.task import Resources, Task
+from qsvt_cutoff.options import DEFAULT_MAX_COPIES, Options
+from qsvt_cutoff.results import Progress
+from qsvt_cutoff.runs.journal import Entry, Journal
+from qsvt_cutoff.runs.studies import Study
+
+Restriction = Callable[[Resources], Resources]
+
+
+class Run:
+    """The estimators of a study, and their journal. `options.seed` must be set."""
+
+    def __init__(
+        self, study: Study, options: Options, journal: Journal, limits: Sequence[Restriction] = ()
+    ) -> None:
+        assert options.seed is not None
+        self.study, self.options, self.journal, self.seed = study, options, journal, options.seed
+        default = math.inf if options.preset == "paper" else DEFAULT_MAX_COPIES
+        self.estimators = []
+        for index, part in enumerate(study.parts):
+            resources = Resources(
+                part.specimen.signal(options.signal),
+                options.max_copies or default,
+                options.max_copies_per_circuit or math.inf,
+            )
+            resources = limits[index](resources) if limits else resources
+            resources = replace(resources, max_copies=part.share * resources.max_copies)
+            risk = part.share * (1 - options.confidence)
+            task = Task(part.domain, resources, risk, (self.seed, index))
+            self.estimators.append(part.estimator(task))
+        self._part = 0
+
+    def pending(self) -> Entry | None:
+        """Return the round that is waiting for counts, planning it if need be; None at the end."""
+        if self.journal.finished or self.journal.open_entry:
+            return self.journal.open_entry
+        while self._part < len(self.estimators):
+            # The matrices are small: threads only slow them, and would change their rounding.
+            with threadpool_limits(1):
+                planned = self.estimators[self._part].next_round(self.journal.history(self._part))
+            if planned is not None:
+                return self.journal.plan(self._part, planned)
+            self._part += 1
+        return None
+
+    def shot_rng(self) -> np.random.Generator:
+        """Return the open round's own generator, independent of every other."""
+        return np.random.default_rng(
+            np.random.SeedSequence(self.seed, spawn_key=(1, len(self.journal.entries)))
+        )
+
+    def drive(self, engines: Sequence[Engine]) -> None:
+        """Run every round that is left, each part on its engine."""
+        while entry := self.pending():
+            planned, engine = entry.round, engines[entry.part]
+            engine.check(planned.probes, planned.shots)
+            if self.options.progress:
+                copies = sum(spent(self.journal.history(i)) for i in range(len(engines)))
+                sizes = len(planned.probes), sum(planned.shots), copies
+                self.options.progress(Progress(len(self.journal.entries), planned.stage, *sizes))
+            log = self.journal.job_log()
+            self.journal.count(
+                tuple(engine.run(planned.probes, planned.shots, self.shot_rng(), log))
+            )

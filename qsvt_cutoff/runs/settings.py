@@ -1,0 +1,94 @@
+"""A request as a run folder stores it, and the check that a folder belongs to a request."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.hamiltonians import KnownHamiltonian
+from qsvt_cutoff.options import Options
+from qsvt_cutoff.runs.request import Request
+from qsvt_cutoff.states import restore_state, save_state
+
+_HAMILTONIAN = "hamiltonian.npy"
+# A function cannot be stored, so its values here stand for it.
+_SAMPLES = (1e-6, 0.01, 0.137, 0.5, 0.9)
+# These may change between the sittings of one run.
+_FREE = ("max_copies",)
+
+
+def store_request(request: Request, folder: Path, engine: str) -> dict[str, Any]:
+    """Write the request's inputs into the folder, and return its settings."""
+    hamiltonian = request.hamiltonian
+    if hamiltonian is not None:
+        np.save(folder / _HAMILTONIAN, hamiltonian.matrix, allow_pickle=False)
+    return {
+        "kind": request.kind,
+        "parameters": dict(request.parameters),
+        "options": request.options.stored(),
+        "engine": engine,
+        "states": [save_state(s, folder / f"state-{i}") for i, s in enumerate(request.states)],
+        "hamiltonian": hamiltonian and {"terms": hamiltonian.terms},
+        "function": _samples(request),
+    }
+
+
+def restore_request(settings: dict[str, Any], folder: Path, changes: dict[str, Any]) -> Request:
+    """Return the stored request, with the options that cannot be stored taken from `changes`."""
+    try:
+        options = {**settings["options"], **changes, "run_dir": folder}
+        if isinstance(options["backend"], dict):
+            name = options["backend"]["object"]
+            raise InputError(f"this run used the object {name}: resume it in Python, with backend=")
+        if settings["function"]:
+            raise InputError("this run has its own f: call estimate_trace again with this run_dir")
+        states = [restore_state(s, folder / f"state-{i}") for i, s in enumerate(settings["states"])]
+        return Request(
+            settings["kind"],
+            tuple(states),
+            Options(**options),
+            settings["parameters"],
+            _hamiltonian(settings, folder),
+        )
+    except (KeyError, TypeError, OSError) as error:
+        raise InputError(f"the settings in {folder} are damaged: {error!r}") from error
+
+
+def adopt(request: Request, settings: dict[str, Any], folder: Path) -> Request:
+    """Return the request with the folder's seed, or refuse a folder that holds another run."""
+    stored = settings["options"]
+    if request.options.seed is None:
+        request = replace(request, options=replace(request.options, seed=stored["seed"]))
+    ours, theirs = request.hamiltonian, _hamiltonian(settings, folder)
+    samples = _samples(request) or []
+    same = {
+        "state": [s.fingerprint() for s in request.states]
+        == [s["fingerprint"] for s in settings["states"]],
+        "quantity": (request.kind, request.parameters)
+        == (settings["kind"], settings["parameters"]),
+        "Hamiltonian": np.array_equal(ours.matrix if ours else (), theirs.matrix if theirs else ()),
+        "function": np.shape(samples) == np.shape(settings["function"] or [])
+        and np.allclose(samples, settings["function"] or [], rtol=1e-12, atol=0),
+    }
+    for name, value in request.options.stored().items():
+        same[name] = name in _FREE or value == stored[name]
+    if other := next((name for name, agrees in same.items() if not agrees), None):
+        raise InputError(
+            f"{folder} holds a run with another {other.replace('_', '-')}: "
+            "choose a new folder, or resume that run"
+        )
+    return request
+
+
+def _hamiltonian(settings: dict[str, Any], folder: Path) -> KnownHamiltonian | None:
+    if not settings["hamiltonian"]:
+        return None
+    terms = settings["hamiltonian"]["terms"]
+    matrix = np.load(folder / _HAMILTONIAN, allow_pickle=False)
+    return KnownHamiltonian(matrix, terms and tuple((label, c) for label, c in terms))
+
+
+def _samples(request: Request) -> list[float] | None:
+    return request.function and [float(request.function(np.float64(x))) for x in _SAMPLES]  # type: ignore

@@ -1,0 +1,14 @@
+"""The ways to turn access to ρ into a rotation by its eigenvalues. Register a new one here."""
+
+from qsvt_cutoff.signals.base import Signal
+from qsvt_cutoff.signals.compensated import Compensated
+from qsvt_cutoff.signals.hamiltonian import Hamiltonian
+from qsvt_cutoff.signals.plain import Plain
+from qsvt_cutoff.signals.purified import Purified
+from qsvt_cutoff.signals.virtual import Virtual
+
+SIGNALS: dict[str, type[Signal]] = {
+    signal.name: signal for signal in (Compensated, Virtual, Plain, Purified, Hamiltonian)
+}
+
+__all__ = ["SIGNALS", "Compensated", "Hamiltonian", "Plain", "Purified", "Signal", "Virtual"]

@@ -1,0 +1,106 @@
+"""One call of the signal operator, as frozen data."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar, Self
+
+import numpy as np
+
+from qsvt_cutoff.arrays import Floats
+
+# The steps of one call, as (angle, repeats) pairs, and the calls of one circuit.
+Call = tuple[tuple[float, int], ...]
+Schedule = tuple[Call, ...]
+
+# The signal angle that QSVT gives λ = 1. An even polynomial is flat at π/2, so stop short of it.
+QSVT_ANGLE = 1.35
+
+
+@dataclass(frozen=True)
+class Signal(ABC):
+    """`steps` equal steps that act on an eigenvalue λ as damping · e^{−i·angle·X}.
+
+    `step` is the size of one. The class methods choose both numbers for a purpose.
+    """
+
+    step: float
+    steps: int
+
+    name: ClassVar[str]
+    gadget: ClassVar[str] = "dme"  # the circuit that makes one step
+    copies_per_step: ClassVar[int] = 1
+    parts: ClassVar[tuple[str, ...]] = ("real", "imag")  # what a Hadamard test can read
+
+    @classmethod
+    @abstractmethod
+    def evolution(cls, time: float, tolerance: float) -> Self:
+        """Return a call within `tolerance` of damping(0) · e^{−iλ·time}, relative to damping(0)."""
+
+    @classmethod
+    @abstractmethod
+    def for_qsvt(cls, degree: int, tolerance: float) -> Self:
+        """Return the call of a QSVT circuit whose total bias is at most `tolerance`."""
+
+    @classmethod
+    def menu(cls, reach: float, max_steps: float, tolerance: float) -> Iterator[Self]:
+        """Yield the calls that moment circuits may choose from, up to the time `reach`."""
+        return (cls.evolution(time, tolerance) for time in time_ladder(reach))
+
+    @abstractmethod
+    def transfer(self, eigenvalues: Floats) -> tuple[Floats, Floats]:
+        """Return the exact damping and angle of one call."""
+
+    def model(self, eigenvalues: Floats) -> tuple[Floats, Floats]:
+        """Return the damping and angle that the estimator assumes. They are right to `bias`."""
+        return self.transfer(eigenvalues)
+
+    @property
+    def bias(self) -> float:
+        """A bound on the distance between one call and its model."""
+        return 0.0
+
+    @property
+    def time(self) -> float:
+        """How fast the angle turns with λ, near λ = 0."""
+        return self.step * self.steps
+
+    @property
+    def copies(self) -> float:
+        """The mean number of copies of ρ in one call."""
+        return self.steps * self.copies_per_step
+
+    def most_copies(self, calls: int) -> int:
+        """Return the most copies that so many calls can take."""
+        return round(calls * self.copies)
+
+    def curvature(self, calls: int, up_to: Floats) -> Floats:
+        """Bound |d²/dλ²| of any circuit's modelled response on [0, up_to].
+
+        The response is an entry of a product of contractions, whose derivatives have norms that
+        sum to at most calls · time.
+        """
+        return np.full_like(up_to, (calls * self.time) ** 2)
+
+    def terms(self) -> list[tuple[float, Call]]:
+        """Return the circuits that one step may be, each with its probability."""
+        return [(1.0, ((self.step, 1),))]
+
+    def draw(self, calls: int, shots: int, rng: np.random.Generator) -> dict[Schedule, int]:
+        """Share the shots among the circuits that realise so many calls."""
+        return {(((self.step, self.steps),),) * calls: shots}
+
+    def draw_copies(self, calls: int, rng: np.random.Generator) -> int:
+        """Return the copies that so many calls take, without listing their circuits."""
+        return round(self.copies) * calls
+
+
+def time_ladder(reach: float) -> Iterator[float]:
+    """Yield evolution times up to `reach`: geometric, but dense enough to resolve all of [0, 1].
+
+    Past 300 a dense ladder would be too long, and only small eigenvalues need such times.
+    """
+    time = 0.5
+    while time <= reach:
+        yield time
+        time = round(time + (min(0.15 * time + 0.1, 3.0) if time < 300 else 0.04 * time), 2)
