@@ -8,9 +8,9 @@ MATRIX_QUBITS = VECTOR_QUBITS // 2
 ENTRIES = 2**VECTOR_QUBITS
 ARRAY_BYTES = 16 * ENTRIES + 2**16  # with room for the file's header
 
-# Text is parsed in Python, at a few microseconds a number. This holds a 10-qubit matrix twice over.
+# Text is parsed in Python, at some microseconds a number. This holds a 9-qubit matrix with room.
 FILE_BYTES = 2**26
-TABLE_CELLS = 2**21
+TABLE_CELLS = 2**20
 
 # 2ⁿ stays a finite float, and no device of today offers more qubits.
 CIRCUIT_QUBITS = 1000
@@ -21,12 +21,13 @@ FAMILY_QUBITS = 256
 CLBITS = 100_000
 GATES = 1_000_000
 QASM3_STATEMENTS = 20_000
+QPY_CIRCUITS = 10_000
 # Gate definitions, blocks, brackets and includes. Python's stack holds this with room to spare.
 NESTING = 50
 # A general condition is expanded into its truth table.
 CONDITION_BITS = 10
 
-# Gates times amplitudes: Aer updates about 10⁹ amplitudes a second, so this is a minute or two.
+# Gates times amplitudes: one core updates 3·10⁸ amplitudes a second, so this is a few minutes.
 SIMULATION_WORK = 2**36
 # A circuit for arbitrary amplitudes on this many qubits has about 260,000 gates.
 SYNTHESIS_QUBITS = 16

@@ -19,9 +19,9 @@ THREE = 'OPENQASM 3;\ninclude "stdgates.inc";\nqubit[2] q; bit[2] c;\n'
 ONE = np.diag([0, 1])
 
 
-def qpy_bytes(circuits):
+def qpy_bytes(circuits, **options):
     file = io.BytesIO()
-    qpy.dump(circuits, file)
+    qpy.dump(circuits, file, **options)
     return file.getvalue()
 
 
@@ -50,6 +50,9 @@ def test_what_qiskit_writes(seed, name, dump, write, assert_state, reduced):
         THREE + "x q[1]; c = measure q; if (uint[2](c) == 2) x q[0];",
         THREE + "const int n = 2 ** 2; for int i in [1:n] { ry(2 * arccos(0) / n) q[0]; }",
         THREE + "const float t = 1; gate g(t) a { rx(t) a; } g(pi + 1 / 2) q[0];",
+        THREE + "x q[1]; for int i in [1:-1:1] { for uint j in {i - 1} { cx q[i], q[j]; } }",
+        THREE + "for int i in [0:2] { rx(i * pi / 3) q[0]; }",
+        THREE + "qubit[5] r; x r;" + "ctrl @ " * 5 + "x r[0], r[1], r[2], r[3], r[4], q[0];",
         THREE + "negctrl @ inv @ pow(2) @ sx q[1], q[0];",
     ],
 )
@@ -107,9 +110,12 @@ def test_refusals_in_both_versions(head, body, cause, write, assert_refused):
         (THREE + "qubit[1000 * 1000 * 1000] r;", "too many qubits"),
         (THREE + "for int i in [0:1000000000] { x q; }", "too many gates"),
         (THREE + "ctrl(100000) @ x q;", "too many controls"),
+        (THREE + "for int i in [0:1000000000] { rx(i) q; }", "statements in loops"),
+        (THREE + "gate g a, b { ctrl @ x a, b; }" + "ctrl @ negctrl @ " * 2 + "g q;", "layers"),
         (THREE + "def f() { }", "line 4"),
         (THREE + "x q[0];" * 20_001, "too many OpenQASM 3 statements"),
         ("x $99999999999;", "too many qubits"),
+        ("OPENQASM 4;", "versions are 2 and 3"),
         ("// Nothing yet.", "no qubits"),
     ],
     ids=lambda text: text[-20:],
@@ -126,6 +132,14 @@ def test_qpy_with_several_circuits(write, assert_state, assert_refused):
     assert_refused(write("two.qpy", data), "holds 2 circuits")
     assert_refused(write("cut.qpy", data[:-20]), "not a valid QPY file")
     assert_refused(write("text.qpy", TWO), "not a valid QPY file")
+
+
+@pytest.mark.parametrize("version", [qpy.QPY_COMPATIBILITY_VERSION, qpy.QPY_VERSION])
+def test_qpy_sizes_are_checked_before_loading(version, write, assert_refused):
+    data = qpy_bytes(QuantumCircuit(77), version=version)
+    assert load_state(write("good.qpy", data)).num_qubits == 77
+    huge = data.replace((77).to_bytes(4), (2**31).to_bytes(4), 1)
+    assert_refused(write("huge.qpy", huge), "too many qubits")
 
 
 @pytest.mark.parametrize("name", ["mid_circuit_measurement.qasm", "two_registers.qasm"])

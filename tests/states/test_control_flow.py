@@ -63,7 +63,7 @@ def grow(circuit, branches, rng, steps, depth=0):
     return branches
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(100, 140))
 def test_random_dynamic_circuits(seed, assert_state, reduced):
     rng = np.random.default_rng(seed)
     circuit = QuantumCircuit(3, 2)

@@ -28,6 +28,7 @@ COLUMN = [[0.5], [0.3], [0.2]]
         ("0,1\n1,0", [[0, 1], [1, 0]]),
         ("0,7\n0,3", [[0.7], [0.3]]),
         ("0,5\n0,3\n0,2", COLUMN),
+        ("```csv\n0.5\n0.3\n0.2\n```", COLUMN),
         ("index,weight\n1,0.5\n2,0.3\n3,0.2", COLUMN),
         ("eigenvalue\n50%\n30%\n20%", COLUMN),
     ],
@@ -51,6 +52,7 @@ def test_encodings(encoding, write):
         ("0.5\nnan\n0.5", "line 2: 'nan'"),
         ("0.5\n0.5\n\nTotal", "line 4: 'Total'"),
         ("only words", "no table"),
+        pytest.param("0," * 2**21, "too many cells", id="long"),
     ],
 )
 def test_refusals(text, cause):

@@ -105,6 +105,7 @@ class _Walker:
     def add(self, op: Op, controls: Controls) -> None:
         self.ops.append(Op(op.name, op.wires, op.params, controls))
         self.touched.update(self.ops[-1].support)
+        self.steps += len(op.params) // 64  # A matrix counts too, by the memory that it takes.
 
     def measure(self, wire: int, clbit: int, controls: Controls) -> None:
         record = next(self.new_wires)

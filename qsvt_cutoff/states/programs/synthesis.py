@@ -13,6 +13,8 @@ from qsvt_cutoff.states.spectrum import ROUNDING
 from qsvt_cutoff.states.subsystems import padded, qubits_for
 
 _FIX = "give a circuit that prepares the state, or choose fewer qubits"
+# Qiskit decomposes a unitary on this many qubits in a second, and each further one takes ten times.
+_EIGENBASIS_QUBITS = 6
 
 
 def require_synthesis(num_qubits: int) -> None:
@@ -31,7 +33,7 @@ def purify(factor: NDArray) -> Program:
     require_synthesis(width + extra)
     system = range(width)
     # Loading the purification whole takes 2·2ⁿ⁺ᵏ CX, and turning to the eigenbasis about 4ⁿ/2.
-    if width - extra > 2 or 2 * width > limits.SYNTHESIS_QUBITS:
+    if width - extra > 2 or width > _EIGENBASIS_QUBITS:
         amplitudes = padded((vectors * roots).T, extra)
         return Program.unitary([Op.holding("amplitudes", range(width + extra), amplitudes)], system)
     basis = np.linalg.qr(vectors, mode="complete").Q  # The same vectors up to phases, and more.

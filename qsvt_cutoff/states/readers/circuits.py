@@ -1,12 +1,15 @@
 """Read a circuit from a file of OpenQASM 2, OpenQASM 3 or QPY."""
 
 import re
+import struct
 import warnings
+from typing import IO
 
 from qiskit import QuantumCircuit, qasm2, qpy
 from qiskit.circuit.library import IGate
 
 from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.states import limits
 from qsvt_cutoff.states.readers.files import Location, pick_index, require_file
 from qsvt_cutoff.states.readers.qasm_text import read_qasm_text, require_modest
 from qsvt_cutoff.states.refusals import brief, refusing
@@ -21,6 +24,8 @@ def read_circuit(location: Location) -> QuantumCircuit:
     text = read_qasm_text(location.path)
     require_modest(text)
     version = re.match(r"\s*OPENQASM\s+([0-9]+)", text)
+    if version and version[1] not in ("2", "3"):
+        raise InputError(f"OpenQASM {brief(version[1])} is not known; the versions are 2 and 3")
     if version[1] == "2" if version else "qelib1.inc" in text:
         return _parse_qasm2(text)
     from qsvt_cutoff.states.readers.qasm3 import parse_qasm3  # Its parser is slow to import.
@@ -50,6 +55,7 @@ def _read_qpy(location: Location) -> QuantumCircuit:
     require_file(location.path)
     quietly = warnings.catch_warnings(action="ignore")  # Qiskit warns of other versions' files.
     with refusing("not a valid QPY file"), quietly, location.path.open("rb") as file:
+        _require_modest_qpy(file)
         circuits = qpy.load(file)
     if not circuits:
         raise InputError("the file holds no circuit")
@@ -57,3 +63,24 @@ def _read_qpy(location: Location) -> QuantumCircuit:
         example = brief(location.path.name, 200) + "[0]"
         raise InputError(f"the file holds {len(circuits)} circuits; pick one, like '{example}'")
     return circuits[pick_index(location.picks[0], len(circuits)) if location.picks else 0]
+
+
+def _require_modest_qpy(file: IO[bytes]) -> None:
+    """Check the sizes in the circuit headers, since Qiskit makes as many bits as they claim."""
+
+    def read(layout: str) -> tuple:
+        return struct.unpack(layout, file.read(struct.calcsize(layout)))
+
+    magic, version, count = read("!6sB3xQ")
+    if magic != b"QISKIT":
+        raise InputError("not a valid QPY file: it does not start with QISKIT")
+    if 10 <= version <= qpy.QPY_VERSION and count:  # Older versions lay the header out otherwise.
+        limits.require(count, limits.QPY_CIRCUITS, "circuits in the file")
+        read("!2x")
+        # From version 16 a table says where each circuit starts. Before, only the first is known.
+        for start in read(f"!{count}Q") if version >= 16 else [file.tell()]:
+            file.seek(start)
+            qubits, clbits = read("!5xII")
+            limits.require(qubits, limits.CIRCUIT_QUBITS, "qubits")
+            limits.require(clbits, limits.CLBITS, "classical bits")
+    file.seek(0)

@@ -1,6 +1,7 @@
 """Read a table of real or complex numbers, as people, spreadsheets and programs write them."""
 
 import csv
+import itertools
 import re
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.states import limits
 from qsvt_cutoff.states.refusals import brief
 
+_CELL_END = re.compile(r"[,;|\t\n] *| +")
 _IMAGINARY_UNIT = re.compile(r"\*?(?:im|[ij])$")
 # A term such as `+ 0.2i`. With no space after its sign, it could as well be a cell of its own.
 _TERM = r"[0-9.]{1,40}(?:,[0-9]{1,40})?(?:e[+-]?[0-9]{1,3})?\*?[ij]"
@@ -27,13 +29,13 @@ class _Row(NamedTuple):
 
 def parse_table(text: str) -> Complexes:
     """Return the numbers in `text` as a matrix, without titles, comments, labels or empty rows."""
-    limits.require(text.count("\n"), limits.TABLE_CELLS, "lines", "save the array as .npy")
-    rows, count = [], 0
+    if next(itertools.islice(_CELL_END.finditer(text), limits.TABLE_CELLS, None), None):
+        raise InputError(
+            f"too many cells: the limit for text is {limits.TABLE_CELLS:,}; save the array as .npy"
+        )
+    rows = []
     for number, line in enumerate(text.split("\n"), 1):
-        cells = _split(line.partition("#")[0])
-        count += len(cells)
-        limits.require(count, limits.TABLE_CELLS, "cells", "save the array as .npy")
-        if cells:
+        if cells := _split(line.partition("#")[0].partition("```")[0]):
             rows.append(_Row(number, cells))
     rows = _without_labels(rows)
     if not rows:
@@ -57,8 +59,8 @@ def _split(line: str) -> list[str]:
         line = _PADDED_TERM.sub(r"\1", line)
     words = line.split()
     separator = next((mark for mark in ";|\t" if mark in line.strip()), ",")
-    spaced_commas = len(words) > 1 and "." not in line and all(map(_number, words))
-    if separator not in line or (separator == "," and spaced_commas and ", " not in line):
+    maybe_decimal = separator == "," and len(words) > 1 and "." not in line and ", " not in line
+    if separator not in line or (maybe_decimal and all(map(_number, words))):
         return [word.strip("\"'") for word in words]
     try:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
