@@ -13,6 +13,7 @@ if TYPE_CHECKING:
         plan,
         resume,
     )
+    from qsvt_cutoff.circuits.block_encoding import block_encoding_circuit, block_qsvt_circuit
     from qsvt_cutoff.circuits.builders import hadamard_test_circuit, qsvt_circuit
     from qsvt_cutoff.circuits.gadgets import dme_step
     from qsvt_cutoff.errors import InputError, RunError
@@ -29,6 +30,8 @@ __all__ = [
     "Plan",
     "Result",
     "RunError",
+    "block_encoding_circuit",
+    "block_qsvt_circuit",
     "dme_step",
     "estimate_entropy",
     "estimate_mutual_information",
@@ -50,6 +53,7 @@ _HOMES = (
     "api",
     "circuits.gadgets",
     "circuits.builders",
+    "circuits.block_encoding",
     "runs.experiment",
 )
 

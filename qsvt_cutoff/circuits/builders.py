@@ -7,17 +7,19 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qsvt_cutoff.circuits.assembly import assemble
+from qsvt_cutoff.circuits.assembly import MAX_GATES, assemble
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.options import Options, number, whole_number
 from qsvt_cutoff.polynomials.phases import qsp_phases
 from qsvt_cutoff.probes import Probe
-from qsvt_cutoff.signals import SIGNALS, Signal
+from qsvt_cutoff.signals import SIGNALS, Compensated, Signal, Virtual
 from qsvt_cutoff.specimen import Specimen
 from qsvt_cutoff.states import load_state
 
 # The bias that plain DME is given when the caller does not choose the steps.
 _DEFAULT_BIAS = 0.01
+# A shorter time is lost in rounding. A longer one takes about T² steps, past the limit on gates.
+_LEAST_TIME, _MAX_TIME = 1e-15, 1e4
 
 
 def hadamard_test_circuit(
@@ -38,13 +40,13 @@ def hadamard_test_circuit(
     "imag", of tr[ρ (cos Δ − iρ sin Δ)^steps]. With dme="virtual" the circuit is one random draw,
     and the mean over draws is tr[ρ e^{−iρ·time}] times a known constant.
     """
-    time = number("time", time, above=0)
+    time = number("time", time, above=_LEAST_TIME, below=_MAX_TIME)
     if part not in ("real", "imag"):
         raise InputError(f"part must be real or imag, not {part!r}")
     kind = SIGNALS[Options(dme=dme).signal]
     if steps is None:
         cheapest = math.ceil(time**2)
-        steps = cheapest if dme == "compensated" else kind.evolution(time, _DEFAULT_BIAS).steps
+        steps = cheapest if kind is Compensated else kind.evolution(time, _DEFAULT_BIAS).steps
     probe = Probe(_in_steps(kind, time, steps), part)
     return _circuit(probe, Specimen(load_state(state, qubits)), seed, reset, measure)
 
@@ -81,11 +83,18 @@ def qsvt_circuit(
 
 def _in_steps(kind: type[Signal], time: float, steps: int) -> Signal:
     steps = whole_number("steps", steps, 1)
+    if steps > MAX_GATES:
+        raise InputError(f"{steps} steps are past the limit of {MAX_GATES:.0e} gates")
+    if kind is Virtual and time / steps > math.pi / 2:  # a step's signal falls as e^{−Δ}
+        raise InputError(
+            f"virtual DME loses its signal in steps this large: use {math.ceil(time)} or more"
+        )
     return kind(time / steps, steps)
 
 
 def _circuit(
     probe: Probe, specimen: Specimen, seed: int | None, reset: bool, measure: bool
 ) -> QuantumCircuit:
+    seed = None if seed is None else whole_number("seed", seed, 0)
     (instance,) = probe.draw(1, np.random.default_rng(seed))
     return assemble(instance, specimen, reset=reset, measure=measure)

@@ -1,6 +1,7 @@
-"""Quantum signal processing phases for even polynomials.
+"""Quantum signal processing phases for real polynomials of either parity.
 
-Convention: U = e^{iφ_D Z} W ⋯ W e^{iφ_0 Z} with W = e^{−iyX}, and Im U₀₀ = Σ_k c_k cos(2ky).
+Convention: U = e^{iφ_D Z} W ⋯ W e^{iφ_0 Z} with W = e^{−iyX}, and
+Im U₀₀ = Σ_k c_k cos((2k + parity)·y).
 """
 
 import contextlib
@@ -17,6 +18,10 @@ PYQSP_MAX_DEGREE = 100
 # Solving and checking this degree takes about a minute, and its circuit has over 10^8 copies.
 MAX_DEGREE = 20_000
 MAX_RESIDUAL = 1e-10
+# nlft-qsp works on degree / (1 − peak) points, and this many take minutes and gigabytes.
+_MAX_NLFT_POINTS = 4e6
+# The peak is sought on a grid this much finer than the residual's, which finds it to 3e-4.
+_PEAK_REFINEMENT = 16
 
 
 def qsp_amplitude(phases: Sequence[float] | Floats, angles: Floats) -> Complexes:
@@ -35,54 +40,84 @@ def cosine_series(coefficients: Floats, angles: Floats) -> Floats:
     return np.polynomial.chebyshev.chebval(np.cos(2 * angles), coefficients)
 
 
-def qsp_phases(coefficients: Sequence[float] | Floats, *, solver: str = "auto") -> Floats:
-    """Return the 2·len(c) − 1 phases with Im U₀₀ = Σ_k c_k cos(2ky) = Σ_k c_k T_2k(cos y).
+def real_series(coefficients: Sequence[float] | Floats) -> Floats:
+    """Return a polynomial's coefficients as an array, or refuse them."""
+    with contextlib.suppress(TypeError, ValueError):
+        series = np.asarray(coefficients).astype(np.float64, casting="same_kind")
+        if series.ndim == 1 and series.size and np.isfinite(series).all():
+            return series
+    raise InputError("a polynomial needs a flat list of finite real coefficients")
 
-    The series must stay inside (−1, 1). `solver` is "pyqsp", "nlft" or "auto", which takes
-    pyqsp up to degree 100. The phases are checked against the series before they are returned.
+
+def qsp_phases(
+    coefficients: Sequence[float] | Floats, *, parity: int = 0, solver: str = "auto"
+) -> Floats:
+    """Return the phases with Im U₀₀ = Σ_k c_k cos((2k + parity)·y) = Σ_k c_k T_{2k+parity}(cos y).
+
+    There are 2·len(c) − 1 + parity of them: the degree, plus one. The series must stay inside
+    (−1, 1). `solver` is "pyqsp", "nlft" or "auto", which takes pyqsp up to degree 100. The phases
+    are checked against the series before they are returned.
     """
-    series = np.asarray(coefficients, dtype=float)
-    if series.ndim != 1 or len(series) < 2 or not np.isfinite(series).all():
-        raise InputError("a polynomial needs a flat list of at least two finite coefficients")
-    degree = 2 * (len(series) - 1)
+    series = real_series(coefficients)
+    if parity not in (0, 1):
+        raise InputError(f"parity must be 0 (even) or 1 (odd), not {parity!r}")
+    degree = 2 * (len(series) - 1) + int(parity)
+    if degree == 0:
+        raise InputError("an even polynomial needs at least two coefficients")
     if degree > MAX_DEGREE:
         raise InputError(f"degree {degree} is past the limit of {MAX_DEGREE} for QSP phases")
     if solver == "auto":
         solver = "pyqsp" if degree <= PYQSP_MAX_DEGREE else "nlft"
     if solver not in _SOLVERS:
         raise InputError(f"unknown phase solver {solver!r}: use auto, {', '.join(_SOLVERS)}")
+    chebyshev = np.zeros(degree + 1)
+    chebyshev[degree % 2 :: 2] = series
     # Four nodes for each coefficient: a residual small on them is small everywhere.
-    angles = np.linspace(0, np.pi / 2, 2 * degree + 64)
-    values = cosine_series(series, angles)
-    if (peak := np.abs(values).max()) >= 1:
+    angles = np.linspace(0, np.pi / 2, 2 * degree + 65)
+    fine = _PEAK_REFINEMENT * (len(angles) - 1)
+    values = np.fft.rfft(chebyshev, 4 * fine).real[: fine + 1]
+    if not (peak := np.abs(values).max()) < 1:
         raise InputError(f"the polynomial reaches {peak:.4g}: QSVT needs it inside (-1, 1)")
-    phases = _SOLVERS[solver](series)
-    residual = np.abs(qsp_amplitude(phases, angles).imag - values).max()
-    if not residual <= MAX_RESIDUAL:
+    if solver == "nlft" and peak > (most := 1 - degree / _MAX_NLFT_POINTS):
         raise InputError(
-            f"{solver} found no phases for this polynomial (residual {residual:.1e}): "
-            "scale it further inside (-1, 1)"
+            f"the polynomial reaches {peak:.9g}, too near 1 for nlft: scale it to {most:.9g}"
         )
+    phases = _SOLVERS[solver](chebyshev)
+    residual = np.abs(qsp_amplitude(phases, angles).imag - values[::_PEAK_REFINEMENT]).max()
+    if not residual <= MAX_RESIDUAL:
+        raise _unsolved(solver, f"residual {residual:.1e}")
     return phases
 
 
-def _solve_with_pyqsp(series: Floats) -> Floats:
+def _solve_with_pyqsp(chebyshev: Floats) -> Floats:
     from pyqsp.sym_qsp_opt import newton_solver
 
+    parity = (len(chebyshev) - 1) % 2
     with contextlib.redirect_stdout(io.StringIO()):  # it prints every iteration
-        protocol = newton_solver(series, 0, crit=1e-12, maxiter=40)[3]
+        # Newton's method takes under 30 iterations to reach rounding, even at a peak of 1 − 1e-12.
+        protocol = newton_solver(chebyshev[parity::2], parity, crit=1e-12, maxiter=40)[3]
     return np.asarray(protocol.full_phases, dtype=float)
 
 
-def _solve_with_nlft(series: Floats) -> Floats:
-    from nlft_qsp import ChebyshevQSPPhaseFactors, ChebyshevTExpansion
+def _solve_with_nlft(chebyshev: Floats) -> Floats:
+    from nlft_qsp import Polynomial
+    from nlft_qsp.solvers import nlfft, weiss
 
-    full = np.zeros(2 * len(series) - 1)
-    full[::2] = series
-    phases = np.array(ChebyshevQSPPhaseFactors.solve(ChebyshevTExpansion(list(full))).phi)
-    # nlft-qsp puts the polynomial in the real part; this gives pyqsp's symmetric phases.
-    phases[-1] -= np.pi / 2
-    return np.pad(-phases, (len(full) - len(phases)) // 2)  # it drops trailing zero terms
+    # The series as a polynomial in e^{2iy}. Its inverse nonlinear Fourier transform is −i tan φ.
+    mirrored = np.concatenate([chebyshev[:0:-1] / 2, chebyshev[:1], chebyshev[1:] / 2])
+    target = Polynomial(-1j * mirrored[::2])
+    try:
+        # The library's own front end stops at 1e-10, which can leave a residual above our limit.
+        complement = weiss.complete(target, eps=MAX_RESIDUAL / 100)
+    except weiss.WeissConvergenceError as error:  # the peak is past 1 between the nodes
+        raise _unsolved("nlft", "no convergence") from error
+    return -np.arctan(np.imag(nlfft.inlft(complement, target).coeffs))
+
+
+def _unsolved(solver: str, symptom: str) -> InputError:
+    return InputError(
+        f"{solver} found no phases for this polynomial ({symptom}): scale it further inside (-1, 1)"
+    )
 
 
 _SOLVERS = {"pyqsp": _solve_with_pyqsp, "nlft": _solve_with_nlft}
