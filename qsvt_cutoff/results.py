@@ -107,7 +107,10 @@ class Result:
 
 @dataclass(frozen=True, kw_only=True)
 class Cost:
-    """What one method is predicted to take. Depth and gates are those of its deepest circuit."""
+    """What one method is predicted to take. Depth and gates are those of its deepest circuit.
+
+    On a backend they are counted after transpiling. Only a device has `jobs` and `device_seconds`.
+    """
 
     status: str
     copies: int
@@ -121,6 +124,8 @@ class Cost:
     qubits: int | None
     depth: int | None
     two_qubit_gates: int | None
+    jobs: int | None = None
+    device_seconds: float | None = None
     reason: str | None
 
 

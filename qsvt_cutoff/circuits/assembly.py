@@ -1,11 +1,12 @@
 """Put a probe's blocks and the state's preparations together into one circuit."""
 
+import math
 from collections.abc import Sequence
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qiskit.circuit import Qubit
 
-from qsvt_cutoff.circuits.gadgets import GADGETS, Gadget
+from qsvt_cutoff.circuits.gadgets import GADGETS, Gadget, flip_on_singlet
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.probes import Instance
 from qsvt_cutoff.specimen import Specimen
@@ -87,6 +88,28 @@ def assemble(
     if measure:
         circuit.add_register(ClassicalRegister(1, "outcome"))
         circuit.measure(0, 0)
+    return circuit
+
+
+def swap_test(specimen: Specimen, angle: float) -> QuantumCircuit:
+    """Return a short circuit with the outcome of the imaginary part of one DME step.
+
+    That outcome has the mean −sin(angle) · ⟨SWAP⟩, so the singlets can be counted straight on the
+    qubit that is read: 4n CX, with no signal qubit and no reset between the two copies.
+    """
+    circuit, size = QuantumCircuit(name="moment"), specimen.state.num_qubits
+    (hadamard,) = _register(circuit, "hadamard", 1)
+    pair = [_register(circuit, name, size) for name in ("system", "copy")]
+    states = {"purifier": specimen.state, "purifier1": specimen.copied}
+    for (name, state), qubits in zip(states.items(), pair, strict=True):
+        preparation = state.preparation().circuit
+        purifiers = _register(circuit, name, preparation.num_qubits - size)
+        circuit.compose(preparation, qubits + purifiers, inplace=True)
+    for system, copy in zip(*pair, strict=True):
+        flip_on_singlet(circuit, system, copy, hadamard)
+    circuit.ry(math.pi / 2 + angle, hadamard)
+    circuit.add_register(ClassicalRegister(1, "outcome"))
+    circuit.measure(hadamard, 0)
     return circuit
 
 

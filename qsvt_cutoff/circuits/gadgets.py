@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 from qiskit import QuantumCircuit, QuantumRegister
+from qiskit.circuit import Qubit
 from qiskit.circuit.library import MCPhaseGate, PauliEvolutionGate, UnitaryGate
 from qiskit.quantum_info import SparsePauliOp
 
@@ -25,6 +26,16 @@ def dme_step(num_qubits: int, angle: float, *, form: str = "bell") -> QuantumCir
     return circuit.compose(change.inverse())
 
 
+def flip_on_singlet(circuit: QuantumCircuit, first: Qubit, second: Qubit, target: Qubit) -> None:
+    """Turn a pair to the Bell basis, and flip the target where SWAP is −1, in 4 CX.
+
+    It leaves phases that are diagonal in that basis. They cancel when it is undone.
+    """
+    circuit.cx(first, second)
+    circuit.h(first)
+    circuit.rccx(first, second, target)
+
+
 def _basis_change(num_qubits: int, form: str) -> QuantumCircuit:
     if form not in ("bell", "swap"):
         raise InputError(f"form must be bell or swap, not {form!r}")
@@ -34,9 +45,7 @@ def _basis_change(num_qubits: int, form: str) -> QuantumCircuit:
         circuit.h(1)
     for system, copy in zip(*circuit.qregs[2:], strict=True):
         if form == "bell":
-            circuit.cx(system, copy)
-            circuit.h(system)
-            circuit.rccx(system, copy, 1)  # the singlet flips q; the phases cancel on the way back
+            flip_on_singlet(circuit, system, copy, circuit.qubits[1])
         else:
             circuit.cswap(1, system, copy)
     return circuit

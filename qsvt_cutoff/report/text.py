@@ -14,7 +14,9 @@ _PLAN_ROWS = {
     "max_copies_per_circuit": "deepest: copies",
     "qubits": "deepest: qubits",
     "depth": "deepest: depth",
-    "two_qubit_gates": "deepest: CX gates",
+    "two_qubit_gates": "deepest: 2q gates",
+    "jobs": "jobs",
+    "device_seconds": "device time",
     "status": "status",
 }
 
@@ -70,11 +72,15 @@ def result_text(result: Mapping[str, Any]) -> str:
 def plan_text(plan: Mapping[str, Any]) -> str:
     """Return the table of a plan."""
     methods = plan["methods"]
-    lines = [f"{'predicted cost':<20}" + "".join(f"{name:>14}" for name in methods)]
+    title = "predicted cost" + ("" if plan["engine"] == "spectral" else f" on {plan['engine']}")
+    room = max(20, len(title))
+    lines = [f"{title:<{room}}" + "".join(f"{name:>14}" for name in methods)]
     for key, label in _PLAN_ROWS.items():
         cells = [cost[key] for cost in methods.values()]
-        texts = ["-" if c is None else c if isinstance(c, str) else count(c) for c in cells]
-        lines.append(f"  {label:<18}" + "".join(f"{text:>14}" for text in texts))
+        write = span if key == "device_seconds" else count
+        texts = ["-" if c is None else c if isinstance(c, str) else write(c) for c in cells]
+        if key not in ("jobs", "device_seconds") or any(cells):
+            lines.append(f"  {label:<{room - 2}}" + "".join(f"{text:>14}" for text in texts))
     reasons = [f"{name}: {cost['reason']}" for name, cost in methods.items() if cost["reason"]]
     return "\n".join([*lines, *(f"note: {text}" for text in (*reasons, *plan["notices"]))])
 
@@ -82,6 +88,13 @@ def plan_text(plan: Mapping[str, Any]) -> str:
 def count(number: float) -> str:
     """Write a count in full if it is short, and to three figures if not."""
     return f"{number:,.0f}" if number < 1e7 else f"{number:.2e}"
+
+
+def span(seconds: float) -> str:
+    """Write a length of time in the unit that suits it."""
+    if seconds < 100:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.1f} min" if seconds < 6000 else f"{seconds / 3600:,.1f} h"
 
 
 def _interval(ends: Sequence[Any]) -> str:

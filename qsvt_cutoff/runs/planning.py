@@ -1,6 +1,8 @@
 """Predict what each method would cost, from a rehearsal."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING, cast
 
 from qsvt_cutoff.circuits.counting import circuit_size
 from qsvt_cutoff.engines.registry import open_engines
@@ -13,37 +15,67 @@ from qsvt_cutoff.runs.run import Run
 from qsvt_cutoff.runs.studies import STUDIES
 from qsvt_cutoff.runs.summary import summarise
 
+if TYPE_CHECKING:
+    from qsvt_cutoff.engines.sampler import SamplerEngine
+
 
 def rehearse_request(request: Request) -> Run:
     """Rehearse a request within the limits of its backend, if it has one."""
-    study, options = STUDIES[request.kind](request), request.options
-    specimens = [part.specimen for part in study.parts]
-    engines = [] if options.backend is None else open_engines(specimens, options)
-    return rehearse(study, options, [engine.restrict for engine in engines])
+    return _rehearsal(request)[0]
 
 
 def make_plan(request: Request) -> Plan:
     """Return the cost of each method that can serve the request."""
     options, costs, notices = request.options, {}, list(request.states[0].notices)
-    both = request.kind == "entropy" and options.preset == "tuned"
+    both, label = request.kind == "entropy" and options.preset == "tuned", "spectral"
     for method in CHOICES["method"] if both else (str(options.method),):
         try:
-            run = rehearse_request(replace(request, options=replace(options, method=method)))
+            run, engines = _rehearsal(replace(request, options=replace(options, method=method)))
         except InputError as error:
             if method == options.method:
                 raise
             notices.append(f"{method}: {error}")
         else:
-            costs[method] = _cost(run)
+            costs[method] = _on_backend(run, engines) if engines else _cost(run)
+            if engines and method == options.method:
+                label = engines[0].label
+                notices += filter(None, [engines[0].caveat])
     return Plan(
         methods=costs,
         method=str(options.method),
         epsilon=options.epsilon,
         base=options.base,  # type: ignore[arg-type]
         confidence=options.confidence,
-        engine="spectral",
+        engine=label,
         notices=tuple(notices),
     )
+
+
+def _rehearsal(request: Request) -> tuple[Run, list["SamplerEngine"]]:
+    study, options = STUDIES[request.kind](request), request.options
+    specimens = [part.specimen for part in study.parts]
+    engines = [] if options.backend is None else open_engines(specimens, options)
+    run = rehearse(study, options, [engine.restrict for engine in engines])
+    for entry in run.journal.entries if engines else ():
+        engines[entry.part].check(entry.round.probes, entry.round.shots)
+    return run, cast("list[SamplerEngine]", engines)
+
+
+def _on_backend(run: Run, engines: Sequence["SamplerEngine"]) -> Cost:
+    """Return the cost with the transpiled size of the deepest circuit, and a device's usage."""
+    cost, entries = _cost(run), run.journal.entries
+    if engines[0].caveat:
+        cost = replace(cost, status="uncertified")
+    if not entries:
+        return cost
+    probes = [(entry.part, probe) for entry in entries for probe in entry.round.probes]
+    part, deepest = max(probes, key=lambda pair: (pair[1].copies, pair[1].time))
+    cost = replace(cost, **vars(engines[part].size(deepest)))
+    if not engines[0].is_device:
+        return cost
+    used = [engines[e.part].usage(e.round.probes, e.round.shots) for e in entries]
+    total = sum(used[1:], used[0])
+    return replace(cost, jobs=total.jobs, shots=total.shots, device_seconds=total.seconds)
 
 
 def _cost(run: Run) -> Cost:
@@ -63,8 +95,8 @@ def _cost(run: Run) -> Cost:
         cutoff=result.cutoff,
         degree=result.degree,
         max_copies_per_circuit=result.max_copies_per_circuit,
-        qubits=size and size.qubits,
-        depth=size and size.depth,
-        two_qubit_gates=size and size.two_qubit_gates,
+        qubits=size.qubits if size else None,
+        depth=size.depth if size else None,
+        two_qubit_gates=size.two_qubit_gates if size else None,
         reason=result.reason,
     )

@@ -1,0 +1,129 @@
+"""Tell what kind of machine a name, a backend or a sampler is."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
+from qiskit.providers import BackendV2
+from qiskit.providers.basic_provider import BasicSimulator
+from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.transpiler import Target
+from qiskit_aer import AerSimulator
+from qiskit_aer.noise import NoiseModel
+
+from qsvt_cutoff.devices.backends import backend_of, load_backend, runtime
+from qsvt_cutoff.devices.noise import Calibration, Modelled, Noise, reports_errors
+from qsvt_cutoff.errors import InputError
+
+_LIBRARIES = ("qiskit", "qiskit_aer", "qiskit_ibm_runtime")
+_PLAIN_GATES = ["rz", "sx", "x", "cx"]
+# Qiskit's reference simulators take about a second for a circuit of this many qubits.
+_REFERENCE_QUBITS = 18
+# Aer's other methods approximate.
+_EXACT_METHODS = ("automatic", "statevector", "density_matrix")
+
+
+@dataclass(frozen=True, eq=False)
+class Host:
+    """What runs the circuits.
+
+    Attributes:
+        route: "simulated" if the package works out the outcomes itself, "seeded" for a local
+            sampler whose seed it can set, and "queued" for any other.
+        noise: The errors that the machine reports, if it reports any.
+        service: Finds earlier jobs again. Only IBM's backends have one.
+        ideal: Whether it is known to have no errors.
+        is_device: Whether it is a device, or a model of one.
+        is_real: Whether it is a backend outside this process, whose time may cost money.
+    """
+
+    name: str
+    route: str
+    target: Target
+    noise: Noise | None = None
+    backend: BackendV2 | None = None
+    sampler: Any = None
+    service: Any = None
+    ideal: bool = False
+    is_device: bool = False
+    is_real: bool = False
+
+
+def find_host(source: Any) -> Host:
+    """Return the host of a backend's name, a `BackendV2` or a `SamplerV2`."""
+    if isinstance(source, str | BackendV2):
+        return _host(load_backend(source), None)
+    name = type(source).__name__
+    if not isinstance(source, BaseSamplerV2):
+        raise InputError(f"backend must be a name, a BackendV2 or a SamplerV2, not a {name}")
+    if (backend := backend_of(source)) is not None:
+        return _host(backend, source)
+    if isinstance(source, StatevectorSampler):
+        stock = _maker(source) in _LIBRARIES
+        route = "seeded" if stock else "queued"
+        return Host(name, route, _reference_target(), sampler=source, ideal=stock)
+    return Host(name, "queued", _all_to_all(_PLAIN_GATES), sampler=source)
+
+
+def _host(backend: BackendV2, sampler: Any) -> Host:
+    # By name, as IBM's library is optional and slow to import.
+    kinds = {kind.__name__ for kind in type(backend).__mro__}
+    fake, ibm = "FakeBackendV2" in kinds, "IBMBackend" in kinds
+    local = fake or isinstance(backend, AerSimulator | BasicSimulator | GenericBackendV2)
+    # A `run` of the user's own may do anything, so it is neither bypassed nor trusted.
+    stock = local and {_maker(backend), _maker(sampler or backend)} <= set(_LIBRARIES)
+    exact = stock and getattr(backend.options, "method", "automatic") in _EXACT_METHODS
+    target, noise = _description(backend, _sampler_model(sampler) if local else None)
+    local_mode = _maker(sampler) == "qiskit_ibm_runtime"
+    if exact and (sampler is None or local_mode or noise is not None):
+        route = "simulated"
+    else:
+        route = "seeded" if stock and not local_mode else "queued"
+        if sampler is None:
+            sampler = runtime().SamplerV2(backend) if ibm else BackendSamplerV2(backend=backend)
+    return Host(
+        backend.name,
+        route,
+        target,
+        noise,
+        backend,
+        sampler,
+        service=backend.service if ibm else None,
+        ideal=exact and noise is None,
+        is_device=fake or not local,
+        is_real=not local,
+    )
+
+
+def _description(backend: BackendV2, model: NoiseModel | None) -> tuple[Target, Noise | None]:
+    """Return the target to compile for, and the errors. A noise model overrides a calibration."""
+    target = _reference_target() if isinstance(backend, BasicSimulator) else backend.target
+    if isinstance(backend, AerSimulator):
+        model = model or backend.options.noise_model or NoiseModel()
+        if backend.coupling_map is None:
+            target = _all_to_all(_PLAIN_GATES if model.is_ideal() else model.basis_gates)
+    if model is not None:
+        return target, None if model.is_ideal() else Modelled(target, model)
+    return target, Calibration(target) if reports_errors(target) else None
+
+
+def _maker(machine: Any) -> str:
+    """Return the package that defines a backend's or a sampler's `run`."""
+    return str(getattr(getattr(machine, "run", None), "__module__", "")).partition(".")[0]
+
+
+def _sampler_model(sampler: Any) -> NoiseModel | None:
+    """Return the noise model in a sampler's own options, which overrides its backend's."""
+    options = getattr(sampler, "options", None)
+    model = (getattr(options, "run_options", None) or {}).get("noise_model")
+    model = model or getattr(getattr(options, "simulator", None), "noise_model", None)
+    return model if isinstance(model, NoiseModel) else None
+
+
+def _all_to_all(gates: list[str]) -> Target:
+    return Target.from_configuration(sorted({*gates, "measure", "reset"}))
+
+
+def _reference_target() -> Target:
+    # At a reset `StatevectorSampler` takes one branch for all shots, which gives a wrong mean.
+    return Target.from_configuration(["u", "cx", "measure"], _REFERENCE_QUBITS)
