@@ -10,10 +10,10 @@ import numpy as np
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.estimation.design import Design, Goal, Menu, Side, design
-from qsvt_cutoff.estimation.domain import Domain
 from qsvt_cutoff.estimation.envelopes import NOTHING, combine, upper_bound
-from qsvt_cutoff.estimation.evidence import attempts
-from qsvt_cutoff.estimation.fitting import Measure, T, forecast
+from qsvt_cutoff.estimation.evidence import attempts, payoff
+from qsvt_cutoff.estimation.fitting import Measure, T
+from qsvt_cutoff.estimation.forecast import forecast
 from qsvt_cutoff.estimation.rounds import History, Round, Wager, spent
 from qsvt_cutoff.estimation.targets import Target
 from qsvt_cutoff.estimation.task import Quantity, Task
@@ -54,7 +54,9 @@ class Table:
             return self.epsilon
         level = self.guess.integral(self.quantity.target)
         nudge = 1e-4 * abs(level) + 1e-12
-        slope = float(self.quantity.width(level - nudge, level + nudge)) / (2 * nudge)
+        # One side may be flat, where the readout is cut off at the end of its range.
+        slope = self.quantity.width(level - np.array([nudge, 0]), level + np.array([0, nudge])).max()
+        slope /= nudge
         return self.epsilon / 2 ** (round(2 * math.log2(slope or 1.0)) / 2)
 
     @property
@@ -189,18 +191,23 @@ class Table:
         shots = self._whole(plan.probes, wanted)
         if not min(shots):
             return None
-        wagers = []
-        for end, bet in zip(ends, plan.bets, strict=False):
-            tried = attempts(self.history, end.side)
-            weight = bet.weight * float(np.sum(shots) / wanted.sum()) * size / plan.copies
-            if weight > 0 and bet.bound < self.standing(end):
-                risk = _fresh_risk(end, len(tried)) if bet.fresh else tried[-1].risk
-                stakes = tuple((weight * bet.coefficients).tolist())
-                wagers.append(Wager(end.side, len(tried) - (not bet.fresh), risk, weight, stakes))
+        counts = np.array(shots, dtype=float)
         # A forecast of exactly ±1 would lose everything on one contrary shot.
-        edge = 1 - 0.5 / (np.array(shots) + 1.0)
-        means = tuple(np.clip(plan.means, -edge, edge).tolist())
-        return Round(stage, plan.probes, shots, means, tuple(wagers))
+        edge = 1 - 0.01 / (counts + 1)
+        means, wagers = np.clip(plan.means, -edge, edge), []
+        for end, bet in zip(ends, plan.bets, strict=False):
+            if bet.weight <= 0 or bet.bound >= self.standing(end) - self.tolerance:
+                continue
+            # The design took the shots to be Gaussian. Size the bet by its exact expected gain.
+            weights = bet.weight * size / plan.copies * np.geomspace(1 / 30, 2, 100)
+            stakes = np.outer(weights, bet.coefficients)
+            costs = payoff(stakes, means, counts * (1 + means) / 2, counts).sum(axis=1)
+            best = np.argmax(weights * (bet.bound - bet.limit) + stakes @ means - costs)
+            tried = attempts(self.history, end.side)
+            risk = _fresh_risk(end, len(tried)) if bet.fresh else tried[-1].risk
+            attempt = len(tried) - (not bet.fresh)
+            wagers.append(Wager(end.side, attempt, risk, weights[best], tuple(stakes[best].tolist())))
+        return Round(stage, plan.probes, shots, tuple(means.tolist()), tuple(wagers))
 
     def _whole(self, probes: Sequence[Probe], wanted: Floats) -> tuple[int, ...]:
         """Round shots to whole numbers within the budget; zeros if that cannot be done."""

@@ -151,10 +151,11 @@ class _SideSolver:
         self.sizes[active] = np.abs(self.coefficients) + 1e-9
         self.level = self.domain.price(a, b) + self.coefficients @ means
         self.level += np.abs(self.coefficients) @ self.biases[active]
-        # Midway to the rival, the Gaussian rate is close to the true one even for a mean near 1.
-        self.variances[active] = np.maximum(1 - (means + shift / 2) ** 2, 1e-9)
+        # Near a mean of ±1 it is the rival's variance that limits the bet. The root damps swings.
+        wider = np.maximum(1 - (means + shift / 2) ** 2, 1 - (means + shift) ** 2)
+        self.variances[active] = np.sqrt(self.variances[active] * np.maximum(wider, 1e-9))
         self.demands = self.coefficients**2 * self.variances[active] * prices
-        self.variance = max(float(np.sum(self.demands / shares)), 1e-300)
+        self.variance = max(float(np.sum(self.demands / shares)), 1e-100)
 
     def bounds(self, copies: Floats) -> Floats:
         """Return the bound that each number of copies would give."""

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import linprog
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.estimation.domain import Domain
+from qsvt_cutoff.estimation.programs import solve_lazily
 from qsvt_cutoff.estimation.targets import Target
 from qsvt_cutoff.probes import Probe
 
@@ -104,37 +104,19 @@ def best_bound(
     ]
     rank = domain.inverse(nodes) / (domain.dimension or 1)
     matrix = np.column_stack([np.ones_like(nodes), rank, *(np.array(columns).T / scales).T])
-    # Bounds on the weights keep the program bounded if the facts contradict one another.
-    limit = 1e4 * (1 + np.abs(target(nodes[rank <= 1])).max())
-    weights = _cheapest_cover(matrix, target(nodes) - base(nodes), 1 / np.maximum(rank, 1), limit)
-    fact = combine([(1.0, base), *zip(weights / scales, facts, strict=True)])
+    values = target(nodes) - base(nodes)
+    unit, rows = float(np.ptp(values[rank <= 1])) or 1.0, -1 / np.maximum(rank, 1)
+    solution = solve_lazily(
+        np.pad([1.0, 1.0], (0, len(facts))),
+        rows[:, None] * matrix,
+        rows * values / unit,
+        np.linspace(0, len(nodes) - 1, 150).astype(int),
+        # A limit on the weights keeps the program bounded if the facts contradict one another.
+        [(None, None), (0, None)] + [(0, 1e4)] * len(facts),
+    )
+    weights = np.zeros(len(facts)) if solution is None else unit * solution[2:] / scales
+    fact = combine([(1.0, base), *zip(weights, facts, strict=True)])
     return upper_bound(target, fact, domain, tolerance)
-
-
-def _cheapest_cover(matrix: Floats, values: Floats, row_scale: Floats, limit: float) -> Floats:
-    """Minimise x₀ + x₁ with matrix · x ≥ values, adding violated rows; return x₂ onwards."""
-    matrix, values = matrix * row_scale[:, None], values * row_scale
-    count = matrix.shape[1] - 2
-    rows = np.unique(np.linspace(0, len(values) - 1, 150).astype(int))
-    weights = np.zeros(count)
-    for _ in range(25):
-        solution = linprog(
-            [1, 1] + [0] * count,
-            A_ub=-matrix[rows],
-            b_ub=-values[rows],
-            bounds=[(None, None), (0, None)] + [(0, limit)] * count,
-            options={"presolve": False},
-        )
-        if not solution.success:
-            break
-        weights = solution.x[2:]
-        miss = np.pad(values - matrix @ solution.x, 1, constant_values=-np.inf)
-        peaks = (miss[1:-1] >= miss[:-2]) & (miss[1:-1] >= miss[2:])
-        worst = np.setdiff1d(np.flatnonzero(peaks & (miss[1:-1] > 1e-9 * limit)), rows)
-        if not len(worst):
-            break
-        rows = np.union1d(rows, worst)
-    return weights
 
 
 def _curvature(fact: Fact, up_to: Floats) -> Floats:

@@ -79,23 +79,25 @@ def exact_interval(plus: float, shots: float, risk: float) -> tuple[float, float
     return float(low), float(high)
 
 
-def _settle(record: Record, wager: Wager, noisy: bool) -> Fact:
-    """Return one wager's term of its attempt's fact.
+def payoff(stakes: Floats, forecast: Floats, plus: Floats, shots: Floats) -> Floats:
+    """Return each probe's term of a wager's bound: about stake · mean + stake² · variance/2n.
 
     With B the stake on one shot x, 1 − B(x − r) has the mean 1 − B(m − r) ≤ e^{−B(m − r)} for
     any r. The r with B(1 − r²) = r − forecast makes that factor the likelihood ratio of the
     forecast to r, so it is positive.
     """
-    probes, bound = record.round.probes, 0.0
-    for probe, tally, stake, forecast in zip(
-        probes, record.tallies, wager.stakes, record.round.forecast, strict=True
-    ):
-        bet = stake / tally.shots
-        rival = 2 * (forecast + bet) / (1 + math.sqrt(1 + 4 * bet * (forecast + bet)))
-        gain = tally.plus * math.log1p(-bet * (1 - rival))
-        gain += (tally.shots - tally.plus) * math.log1p(bet * (1 + rival))
-        bound += stake * rival - gain + abs(stake) * _slack(probe, tally, noisy)
-    return Fact(dict(zip(probes, wager.stakes, strict=True)), bound)
+    bets = stakes / shots
+    rival = 2 * (forecast + bets) / (1 + np.sqrt(1 + 4 * bets * (forecast + bets)))
+    gain = xlog1py(plus, -bets * (1 - rival)) + xlog1py(shots - plus, bets * (1 + rival))
+    return stakes * rival - gain
+
+
+def _settle(record: Record, wager: Wager, noisy: bool) -> Fact:
+    probes, tallies, stakes = record.round.probes, record.tallies, np.array(wager.stakes)
+    plus, shots = np.array([(t.plus, t.shots) for t in tallies], dtype=float).T
+    slack = [_slack(probe, tally, noisy) for probe, tally in zip(probes, tallies, strict=True)]
+    bound = payoff(stakes, np.array(record.round.forecast), plus, shots).sum()
+    return Fact(dict(zip(probes, wager.stakes, strict=True)), float(bound + abs(stakes) @ slack))
 
 
 def _between(probe: Probe, tally: Tally, ends: tuple[float, float], noisy: bool) -> list[Fact]:

@@ -1,31 +1,37 @@
-"""Stage 2's polynomial: f above a cutoff, fitted against the true response of the circuit."""
+"""Stage 2's polynomial, as a function of the eigenvalue under the true response of the circuit."""
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.estimation.domain import Domain
+from qsvt_cutoff.estimation.fitting import Measure, T
+from qsvt_cutoff.estimation.programs import solve_lazily
 from qsvt_cutoff.estimation.targets import Target
-from qsvt_cutoff.polynomials.minimax import fit_angles, minimax_series, on_fit_angles
+from qsvt_cutoff.polynomials.minimax import on_fit_angles
 from qsvt_cutoff.polynomials.phases import cosine_series, qsp_phases
 from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.signals import Signal
 
 # The series peaks here. Phase solvers slow down as it nears 1, and 2% costs 4% of stage 2.
 _PEAK = 0.98
+# This much of the fit's weight is spread over all that lies above the cutoff, in case the
+# forecast has missed an eigenvalue.
+_HEDGE = T("HEDGE", 0.01)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Filter:
-    """F(λ) = shift + damping(λ)^degree · Σ series_k cos(2k · angle(λ)), within `error` of f."""
+    """F(λ) = shift + damping(λ)^degree · Σ series_k cos(2k · angle(λ)), for f above `cutoff`."""
 
     signal: Signal
     cutoff: float
-    series: Floats
+    series: tuple[float, ...]
     shift: float
-    error: float
+    least_scale: float = 1e-12
 
     @property
     def degree(self) -> int:
@@ -34,67 +40,50 @@ class Filter:
 
     @functools.cached_property
     def scale(self) -> float:
-        """The least factor that brings the series inside what QSVT can make: the paper's α_F."""
-        return max(float(np.abs(on_fit_angles(self.series)).max()) / _PEAK, 1e-12)
+        """The factor that brings the series inside what QSVT can make: the paper's α_F."""
+        peak = float(np.abs(on_fit_angles(np.array(self.series))).max())
+        return max(peak / _PEAK, self.least_scale)
 
     def __call__(self, eigenvalues: Floats) -> Floats:
         damping, angle = self.signal.model(eigenvalues)
-        return self.shift + damping**self.degree * cosine_series(self.series, angle)
+        return self.shift + damping**self.degree * cosine_series(np.array(self.series), angle)
 
-    def probe(self, scale: float) -> Probe:
+    def probe(self) -> Probe:
         """Return the QSVT circuit whose response is (F − shift)/scale."""
-        return Probe(self.signal, "imag", tuple(qsp_phases(self.series / scale).tolist()))
+        phases = qsp_phases(np.array(self.series) / self.scale)
+        return Probe(self.signal, "imag", tuple(phases.tolist()))
 
 
-def fit_filter(
-    target: Target, signal: Signal, degree: int, cutoff: float, error: float, shift: float | None
-) -> Filter:
-    """Return the minimax polynomial of this degree on [cutoff, 1], kept tame outside it.
+def lower_filter(
+    target: Target, signal: Signal, degree: int, cutoff: float, guess: Measure, price: float
+) -> Filter | None:
+    """Return the F ≤ f of this degree that minimises ∫ (f − F) d(guess) + price · scale."""
+    hedge = np.geomspace(min(2 * cutoff, 0.5), 1, 32)
+    points = np.concatenate([guess.points, hedge])
+    weights = np.concatenate([(1 - _HEDGE) * guess.weights, np.full(32, _HEDGE / 32)])
+    frequencies = np.arange(0, degree + 1, 2)
 
-    `error` is the error that is hoped for. With no `shift`, the one that costs least is taken.
-    """
-    angles = fit_angles(degree)
-    nodes = np.sin(np.linspace(0, np.pi / 2, 4 * len(angles)))
-    node_angles = signal.model(nodes)[1]
-    order = np.argsort(node_angles)
-    points = np.interp(angles, node_angles[order], nodes[order])
-    damping = signal.model(points)[0] ** degree
-    tail, beyond = points < cutoff, angles > node_angles.max()
-    # Below the cutoff, continue f smoothly as an even function.
-    values = target(np.where(tail, np.sqrt((points**2 + cutoff**2) / 2), points))
-    if shift is None:
-        shifts = np.linspace(values.min(), values.max(), 33)
-        shift = float(shifts[np.argmin((np.abs(values - shifts[:, None]) / damping).max(axis=1))])
-    wanted = (values - shift) / damping
-    if beyond.any():  # no eigenvalue maps here: bend the curve flat by π/2
-        last = np.flatnonzero(~beyond)[-1]
-        run, room = angles[beyond] - angles[last], np.pi / 2 - angles[last]
-        slope = (wanted[last] - wanted[last - 1]) / (angles[1] - angles[0])
-        wanted[beyond] = wanted[last] + slope * run * (1 - run / (2 * room))
-    weight = damping.copy()
-    weight[tail] *= error / max(error, 0.5 * variation(target, cutoff))
-    weight[beyond] *= error / max(error, 0.1 * np.ptp(values))
-    series = minimax_series(degree, wanted, weight)
-    miss = np.append(0.0, (damping * np.abs(on_fit_angles(series) - wanted))[~tail & ~beyond])
-    rough = Filter(signal, cutoff, series, shift, 0.0)
-    ends = np.array([cutoff, 1.0])
-    worst = max(miss.max(), np.abs(rough(ends) - target(ends)).max())
-    return Filter(signal, cutoff, series, shift, float(worst))
+    def basis(eigenvalues: Floats) -> Floats:
+        damping, angle = signal.model(eigenvalues)
+        waves = damping[:, None] ** degree * np.cos(np.outer(angle, frequencies))
+        return np.column_stack([waves, np.ones_like(angle), np.zeros_like(angle)])
 
-
-@functools.lru_cache(maxsize=256)
-def filter_of_degree(target: Target, signal: Signal, degree: int, error: float) -> Filter:
-    """Return the filter of this degree with the lowest cutoff at which it is within `error`."""
-    low, high = 0.05 / degree, 0.99
-    best = fit_filter(target, signal, degree, high, error, None)
-    while high > 1.08 * low:
-        middle = math.sqrt(low * high)
-        trial = fit_filter(target, signal, degree, middle, error, None)
-        if trial.error <= error:
-            best, high = trial, middle
-        else:
-            low = middle
-    return best
+    # The unknowns are the series, the shift and the scale, in units of the range of f.
+    grid = Domain(None).grid(2 * degree)[1:]
+    unit = float(np.ptp(target(hedge)) + variation(target, cutoff)) or 1.0
+    values = np.minimum((target(grid) - target(hedge).min()) / unit, 100)
+    waves = np.cos(np.outer(np.linspace(0, np.pi / 2, 3 * degree + 16), frequencies))
+    peaks = np.pad(np.vstack([waves, -waves]), ((0, 0), (0, 2)))
+    peaks[:, -1] = -1
+    costs = -weights @ basis(points)
+    costs[-1] = price
+    rows, limits = np.vstack([basis(grid), peaks]), np.pad(values, (0, len(peaks)))
+    start = np.union1d(np.arange(0, len(grid), 8), np.arange(len(grid), len(rows), 3))
+    solution = solve_lazily(costs, rows, limits, start, [(None, None)] * len(costs))
+    if solution is None:
+        return None
+    found = Filter(signal, cutoff, tuple((unit * solution[:-2]).tolist()), 0.0, 1e-9 * unit)
+    return replace(found, shift=float(np.min(target(grid) - found(grid))))
 
 
 def variation(target: Target, cutoff: float) -> float:

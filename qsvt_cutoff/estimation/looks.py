@@ -29,9 +29,17 @@ def looked(history: History, probe: Probe) -> tuple[float, float]:
 
 
 def next_look(
-    history: History, probe: Probe, risk: float, enough: Enough, resources: Resources
+    history: History,
+    probe: Probe,
+    risk: float,
+    enough: Enough,
+    resources: Resources,
+    likely: tuple[float, float] | None = None,
 ) -> Round | None:
-    """Return a pilot while the shots needed are in doubt, and then a look on fresh shots."""
+    """Return a pilot while the shots needed are in doubt, and then a look on fresh shots.
+
+    A caller who knows where the mean is `likely` to be needs no pilot.
+    """
     earlier = sum(record.round.risk > 0 for record in history)
     affordable = min((resources.max_copies - spent(history)) / probe.most_copies, MAX_SHOTS)
     if (earlier and enough(*looked(history, probe))) or affordable < 1:
@@ -39,10 +47,10 @@ def next_look(
     risk *= LOOK_STAKE * (1 - LOOK_STAKE) ** earlier
     tally = pooled(history).get(probe)
     seen = tally.shots if tally else 0
-    low, high = exact_interval(tally.plus, seen, 0.05) if tally else (-1.0, 1.0)
+    low, high = exact_interval(tally.plus, seen, 0.05) if tally else likely or (-1.0, 1.0)
     needs = [_need(m, probe.bias, risk, enough) for m in (low, min(max(0, low), high), high)]
     most, least = max(needs), min(needs)
-    if most <= max(1.25 * least, (12 if resources.frugal_jobs else 4) * seen):
+    if likely or most <= max(1.25 * least, (12 if resources.frugal_jobs else 4) * seen):
         shots = 1.01 * most + 1
     else:
         pilot = max(2 * seen, 32, most / 50 if most < MAX_SHOTS and not seen else 0)

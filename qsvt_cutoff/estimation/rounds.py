@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from qsvt_cutoff.estimation.filters import Filter
 from qsvt_cutoff.probes import NO_SHOTS, Probe, Tally
 
 
@@ -28,8 +29,7 @@ class Round:
 
     `stage` is "pilot", "cutoff" or "estimate". `forecast` is the expected mean of each probe.
     A positive `risk` is spent on an exact two-sided interval for the round's one probe.
-    `cutoff` and `degree` are the ones that the round works towards. In a QSVT round,
-    `shift` + `scale` · response approximates f above the cutoff.
+    A search works towards `cutoff`, and both stages of an estimate towards the polynomial `filter`.
     """
 
     stage: str
@@ -39,9 +39,7 @@ class Round:
     wagers: tuple[Wager, ...] = ()
     risk: float = 0.0
     cutoff: float | None = None
-    degree: int | None = None
-    shift: float = 0.0
-    scale: float = 0.0
+    filter: Filter | None = None
 
 
 @dataclass(frozen=True)

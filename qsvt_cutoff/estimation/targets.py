@@ -39,7 +39,9 @@ class Target:
         if self.shape == "lipschitz":
             lift = self.slope * (right - left) / 2
         else:  # a concave function leaves its chord by at most twice as much as it does midway
-            lift = np.maximum(2 * self((left + right) / 2) - at_left - at_right, 0)
+            middle = (left + right) / 2
+            lift = np.maximum(2 * self(middle) - at_left - at_right, 0)
+            lift[(middle == left) | (middle == right)] = 0  # a cell at a jump, one float wide
         return at_left + lift, at_right + lift
 
 

@@ -3,12 +3,13 @@
 from dataclasses import asdict
 from typing import Any
 
+from qsvt_cutoff.estimation.filters import Filter
 from qsvt_cutoff.estimation.rounds import Round, Wager
 from qsvt_cutoff.probes import Probe, Tally
 from qsvt_cutoff.runs.journal import Entry
-from qsvt_cutoff.signals import SIGNALS
+from qsvt_cutoff.signals import SIGNALS, Signal
 
-_PLAIN_FIELDS = ("stage", "risk", "cutoff", "degree", "shift", "scale")
+_PLAIN_FIELDS = ("stage", "risk", "cutoff")
 
 
 def encode_piece(entry: Entry, piece: str) -> dict[str, Any]:
@@ -22,6 +23,7 @@ def encode_piece(entry: Entry, piece: str) -> dict[str, Any]:
         "part": entry.part,
         **{name: getattr(planned, name) for name in _PLAIN_FIELDS},
         "probes": [_encode_probe(probe) for probe in planned.probes],
+        "filter": planned.filter and _encode_filter(planned.filter),
         "shots": planned.shots,
         "forecast": planned.forecast,
         "wagers": [asdict(wager) for wager in planned.wagers],
@@ -32,6 +34,7 @@ def decode_plan(data: dict[str, Any]) -> Entry:
     """Return the entry that a "plan" piece describes."""
     planned = Round(
         probes=tuple(_decode_probe(probe) for probe in data["probes"]),
+        filter=data["filter"] and _decode_filter(data["filter"]),
         shots=tuple(data["shots"]),
         forecast=tuple(data["forecast"]),
         wagers=tuple(Wager(**{**w, "stakes": tuple(w["stakes"])}) for w in data["wagers"]),
@@ -51,17 +54,25 @@ def decode_counts(data: dict[str, Any], planned: Round) -> tuple[Tally, ...]:
 
 
 def _encode_probe(probe: Probe) -> dict[str, Any]:
-    signal = probe.signal
-    return {
-        "signal": signal.name,
-        "step": signal.step,
-        "steps": signal.steps,
-        "part": probe.part,
-        "phases": probe.phases,
-        "contrast": probe.contrast,
-    }
+    return {**asdict(probe), **_encode_signal(probe.signal)}
 
 
 def _decode_probe(data: dict[str, Any]) -> Probe:
-    signal = SIGNALS[data["signal"]](data["step"], data["steps"])
-    return Probe(signal, data["part"], tuple(data["phases"]), data["contrast"])
+    return Probe(_decode_signal(data), data["part"], tuple(data["phases"]), data["contrast"])
+
+
+def _encode_filter(chosen: Filter) -> dict[str, Any]:
+    return {**asdict(chosen), **_encode_signal(chosen.signal)}
+
+
+def _decode_filter(data: dict[str, Any]) -> Filter:
+    series = tuple(data["series"])
+    return Filter(_decode_signal(data), data["cutoff"], series, data["shift"], data["least_scale"])
+
+
+def _encode_signal(signal: Signal) -> dict[str, Any]:
+    return {"signal": signal.name, "step": signal.step, "steps": signal.steps}
+
+
+def _decode_signal(data: dict[str, Any]) -> Signal:
+    return SIGNALS[data["signal"]](data["step"], data["steps"])

@@ -92,8 +92,6 @@ def _total(
 def _curves(estimator: Estimator, history: History) -> Curves:
     band = functools.partial(estimator.band, history)
     last = history[-1].round if history else None
-    if last is None or not last.scale or not isinstance(estimator, QuantityEstimator):
+    if last is None or not last.probes[0].phases or not isinstance(estimator, QuantityEstimator):
         return Curves(band)
-    return Curves(
-        band, estimator.approximated, lambda x: last.shift + last.scale * last.probes[0].model(x)
-    )
+    return Curves(band, estimator.approximated, last.filter)

@@ -54,7 +54,7 @@ class Level:
             for part in ("real", "imag")
         ]
         probes, shots = zip(*jobs, strict=True)
-        return Round("cutoff", probes, shots, cutoff=2 * self.delta, degree=self.degree)
+        return Round("cutoff", probes, shots, cutoff=2 * self.delta)
 
     def estimate(self, record: Record) -> Floats:
         """Return Ĉ at `points`: 1/2 + (𝓕/N_d) Σ Im[e^{iJx} (X + iY)]."""

@@ -55,7 +55,7 @@ class PaperEntropy(QuantityEstimator):
                 float(stage.found.band(np.array([cutoff]))[0][0]),
                 stage.recipe.tail_weight,
             ),
-            degree=history[-1].round.degree,
+            degree=history[-1].round.probes[0].calls,
         )
 
     def band(self, history: History, points: Floats) -> tuple[Floats, Floats]:

@@ -1,11 +1,12 @@
 """The paper's stage 2: the polynomial that a cutoff sets, and its error decomposition."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qsvt_cutoff.estimation.domain import Domain
 from qsvt_cutoff.estimation.envelopes import Fact, upper_bound
-from qsvt_cutoff.estimation.filters import Filter, fit_filter
+from qsvt_cutoff.estimation.filters import Filter
+from qsvt_cutoff.estimation.paper.minimax_filter import minimax_filter
 from qsvt_cutoff.estimation.looks import MAX_SHOTS
 from qsvt_cutoff.estimation.paper.search import OutOfReach
 from qsvt_cutoff.estimation.rounds import Record, Round
@@ -38,26 +39,18 @@ class Recipe:
 def qsvt_round(recipe: Recipe, signal: type[Signal], theta: float) -> Round:
     """Return the QSVT round, with the shots that Hoeffding's inequality asks for."""
     chosen = _least_degree(recipe, signal)
-    scale = max(recipe.scale, chosen.scale)
-    probe = chosen.probe(scale)
+    probe, scale = chosen.probe(), chosen.scale
     room = (recipe.total_error - _bias(recipe, probe, scale)) / scale
     shots = 2 * math.log(2 / theta) / room**2 if room > 0 else math.inf
     if shots > MAX_SHOTS:
         raise OutOfReach(f"the QSVT circuit of degree {chosen.degree} needs {shots:.2g} shots")
-    return Round(
-        "estimate",
-        (probe,),
-        (math.ceil(shots),),
-        cutoff=recipe.cutoff,
-        degree=chosen.degree,
-        shift=recipe.shift,
-        scale=scale,
-    )
+    return Round("estimate", (probe,), (math.ceil(shots),), filter=chosen)
 
 
 def estimate_integral(recipe: Recipe, record: Record, theta: float) -> tuple[float, float]:
     """Return the interval for ∫ f dμ: truncation, polynomial, DME and shot errors added."""
-    (probe,), (tally,), scale = record.round.probes, record.tallies, record.round.scale
+    assert record.round.filter is not None
+    (probe,), (tally,), scale = record.round.probes, record.tallies, record.round.filter.scale
     error = _bias(recipe, probe, scale) + scale * math.sqrt(2 * math.log(2 / theta) / tally.shots)
     middle = recipe.shift + scale * tally.mean
     return middle - error, middle + error
@@ -89,8 +82,8 @@ def _least_degree(recipe: Recipe, signal: type[Signal]) -> Filter:
     degree = 2 * math.ceil(0.25 / cutoff)
     while degree <= MAX_FIT_DEGREE:
         call = signal.for_qsvt(degree, error / (4 * recipe.scale))
-        chosen = fit_filter(recipe.target, call, degree, cutoff, error, recipe.shift)
-        if chosen.error <= error:
-            return chosen
+        chosen, reached = minimax_filter(recipe.target, call, degree, cutoff, recipe.shift, error)
+        if reached <= error:
+            return replace(chosen, least_scale=recipe.scale)
         degree = 2 * math.ceil(0.6 * degree)
     raise OutOfReach(f"the cutoff {cutoff:.2g} sets a degree past the limit of {MAX_FIT_DEGREE}")
