@@ -60,7 +60,7 @@ def _exactly(circuit: QuantumCircuit, state: State) -> _Evolve:
     def gate(time: float) -> UnitaryGate:
         evolution = (vectors * np.exp(1j * time * values)) @ vectors.conj().T
         matrix = np.kron(np.eye(len(values)), np.diag([1, 0])) + np.kron(evolution, np.diag([0, 1]))
-        return UnitaryGate(matrix, f"exp({time:g}i rho)")
+        return UnitaryGate(matrix, f"c-exp({time:g}i rho)")
 
     return lambda time, control: circuit.append(gate(time), [control, *circuit.qregs[1]])
 

@@ -18,7 +18,7 @@ PYQSP_MAX_DEGREE = 100
 # Solving and checking this degree takes about a minute, and its circuit has over 10^8 copies.
 MAX_DEGREE = 20_000
 MAX_RESIDUAL = 1e-10
-# nlft-qsp works on degree / (1 − peak) points, and this many take minutes and gigabytes.
+# nlft-qsp works on degree / (1 − peak) points, and this many take about a minute.
 _MAX_NLFT_POINTS = 4e6
 # The peak is sought on a grid this much finer than the residual's, which finds it to 3e-4.
 _PEAK_REFINEMENT = 16
@@ -37,7 +37,7 @@ def qsp_amplitude(phases: Sequence[float] | Floats, angles: Floats) -> Complexes
 
 def cosine_series(coefficients: Floats, angles: Floats) -> Floats:
     """Return Σ_k c_k cos(2ky) at each angle y."""
-    return np.polynomial.chebyshev.chebval(np.cos(2 * angles), coefficients)
+    return np.asarray(np.polynomial.chebyshev.chebval(np.cos(2 * angles), coefficients), float)
 
 
 def real_series(coefficients: Sequence[float] | Floats) -> Floats:

@@ -1,0 +1,116 @@
+"""Readable drawings: steps and preparations as boxes, and long circuits cut in the middle."""
+
+import io
+from dataclasses import dataclass, replace
+from typing import cast
+
+from qiskit import QuantumCircuit
+from qiskit.circuit import Gate
+
+from qsvt_cutoff.circuits.assembly import assemble
+from qsvt_cutoff.circuits.gadgets import GADGETS, Gadget
+from qsvt_cutoff.probes import Instance
+from qsvt_cutoff.specimen import Specimen
+from qsvt_cutoff.states import Preparation, State
+
+# These keep a drawing to about a page: steps drawn one by one, operations, and text columns.
+_MOST_STEPS, _MOST_OPERATIONS, _COLUMNS = 4, 160, 100
+# Matplotlib's drawer counts columns in gate widths.
+_PICTURE_COLUMNS = 36
+_COLOURS = {"prepare": "#a7f0ba", "step": "#bae6ff", "phase": "#ffd6e8", "gap": "#e0e0e0"}
+_STEP_NAMES = {"dme": "DME({:.3g})", "walk": "walk", "evolution": "exp(-{:.3g}iH)"}
+
+
+def boxed(instance: Instance, specimen: Specimen) -> QuantumCircuit:
+    """Return the circuit with one box for each preparation, step and phase. It is for drawing only.
+
+    In a long circuit a box "k x DME" stands for k steps in a row, each on a new copy.
+    """
+    fold = instance.steps > _MOST_STEPS
+    runs = [repeats for call in instance.schedule for _, repeats in call]
+    if fold:
+        schedule = tuple(tuple((size, 1) for size, _ in call) for call in instance.schedule)
+        instance = replace(instance, schedule=schedule)
+    name = instance.probe.signal.gadget
+    states = [_BoxedState(specimen.state, "rho")]
+    if isinstance(specimen.operator, State):
+        states.append(_BoxedState(specimen.operator, "sigma"))
+    gadget = _BoxedGadget(GADGETS[name](specimen), _STEP_NAMES[name])
+    circuit = assemble(instance, Specimen(*cast(list[State], states)), gadget=gadget)
+    steps = [index for index, gate in enumerate(circuit.data) if gate.name == "step"]
+    for index, repeats in zip(steps, runs, strict=True) if fold else ():
+        if repeats > 1:
+            gate = circuit.data[index]
+            box = Gate("step", len(gate.qubits), [], f"{repeats} x {gate.label}")
+            circuit.data[index] = gate.replace(operation=box)
+    return circuit
+
+
+def drawing(circuit: QuantumCircuit, suffix: str) -> bytes:
+    """Return the content of a ".txt", ".png" or ".svg" file."""
+    circuit = _shortened(circuit)
+    if suffix == ".txt":
+        text = circuit.draw("text", fold=_COLUMNS, idle_wires=False)
+        return "".join(line.rstrip() + "\n" for line in text.lines()).encode()
+    from matplotlib import pyplot, rc_context
+
+    colours = {gate.label: _COLOURS[gate.name] for gate in circuit.data if gate.name in _COLOURS}
+    style = {"name": "iqp", "displaycolor": {label: (c, "black") for label, c in colours.items()}}
+    figure = circuit.draw("mpl", fold=_PICTURE_COLUMNS, idle_wires=False, style=style)
+    stream = io.BytesIO()
+    with rc_context({"svg.hashsalt": circuit.name}):  # with no date either, the bytes repeat
+        figure.savefig(stream, format=suffix[1:], bbox_inches="tight", metadata={"Date": None})
+    pyplot.close(figure)
+    return stream.getvalue()
+
+
+def _shortened(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Put one box in place of the middle of a long circuit."""
+    if len(circuit) <= _MOST_OPERATIONS:
+        return circuit
+    # The start shows the pattern, and the end only the read-out.
+    head, tail = _MOST_OPERATIONS // 2, _MOST_OPERATIONS // 8
+    short, middle = circuit.copy_empty_like(), circuit.data[head:-tail]
+    touched = {qubit for gate in middle for qubit in gate.qubits}
+    for gate in circuit.data[:head]:
+        short.append(gate)
+    box = Gate("gap", len(touched), [], f"... {len(middle)} more ...")
+    short.append(box, [qubit for qubit in circuit.qubits if qubit in touched])
+    for gate in circuit.data[-tail:]:
+        short.append(gate)
+    return short
+
+
+def _box(name: str, width: int, label: str, used: int | None = None) -> QuantumCircuit:
+    circuit = QuantumCircuit(width)
+    circuit.append(Gate(name, used or width, [], label), range(used or width))
+    return circuit
+
+
+@dataclass(frozen=True)
+class _BoxedState:
+    """As much of a `State` as `assemble` reads."""
+
+    state: State
+    label: str
+
+    @property
+    def num_qubits(self) -> int:
+        return self.state.num_qubits
+
+    def preparation(self) -> Preparation:
+        width = self.state.preparation().circuit.num_qubits
+        return Preparation(_box("prepare", width, self.label), self.num_qubits)
+
+
+class _BoxedGadget(Gadget):
+    def __init__(self, gadget: Gadget, label: str) -> None:
+        self.signal, self.system, self.spare = gadget.signal, gadget.system, gadget.spare
+        self.takes_copies, self._label = gadget.takes_copies, label
+
+    def step(self, size: float, *, last: bool = False) -> QuantumCircuit:
+        return _box("step", self.width, self._label.format(size))
+
+    def phase(self, angle: float) -> QuantumCircuit:
+        used = 1 + self.signal if self.signal else self.width
+        return _box("phase", self.width, f"phase({angle:.3g})", used)

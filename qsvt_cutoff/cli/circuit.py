@@ -1,0 +1,120 @@
+"""`qsvt-cutoff circuit`: list, build, transpile, draw and export the circuits of a run."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from qsvt_cutoff.circuits.assembly import assemble
+from qsvt_cutoff.circuits.drawing import boxed, drawing
+from qsvt_cutoff.circuits.export import circuit_counts, exported
+from qsvt_cutoff.devices.backends import load_backend
+from qsvt_cutoff.devices.compile import compile_instance
+from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.options import Options
+from qsvt_cutoff.report.circuits import CircuitList, CircuitReport, CircuitRow
+from qsvt_cutoff.runs.catalogue import Item, catalogue, choose, stored_catalogue
+from qsvt_cutoff.runs.planning import rehearse_request
+from qsvt_cutoff.runs.request import single_state_request
+
+_SUFFIXES = {"--draw": (".txt", ".png", ".svg"), "--export": (".qasm", ".qpy")}
+_RANDOM = "virtual DME draws a new circuit for each shot: this is one draw, which --seed changes"
+
+
+def circuit_report(
+    *,
+    listing: bool = False,
+    pick: str | None = None,
+    draw: str | None = None,
+    export: Sequence[str] = (),
+    **flags: Any,
+) -> CircuitList | CircuitReport:
+    """Do what the flags ask, and return the report. `draw` is a file, or "-" for the report."""
+    if listing and (draw is not None or export):
+        raise InputError("--list builds no circuit: drop it to use --draw or --export")
+    pictures = [] if draw in (None, "-") else [_target("--draw", str(draw))]
+    exports = [_target("--export", name) for name in export]
+    items, seed = _stored(**flags) if "run_dir" in flags else _rehearsed(**flags)
+    item = choose(items, pick)
+    if listing:
+        return CircuitList(tuple(map(_row, items)), item.index)
+
+    (instance,) = item.probe.draw(1, np.random.default_rng(seed))
+    backend = load_backend(flags["backend"]) if "backend" in flags else None
+    if backend is None:
+        circuit = assemble(instance, item.specimen)
+    else:
+        circuit = compile_instance(instance, item.specimen, backend)  # routed as in a run
+    shown = boxed(instance, item.specimen) if backend is None and draw else circuit
+    for path in pictures:
+        _write(path, drawing(shown, path.suffix.lower()))
+    for path in exports:
+        _write(path, exported(circuit, path.suffix.lower()))
+    random = len(item.probe.signal.terms()) > 1
+    return CircuitReport(
+        row=_row(item),
+        copies=instance.copies,
+        backend=None if backend is None else backend.name,
+        **circuit_counts(circuit),
+        drawing=drawing(shown, ".txt").decode() if draw == "-" else None,
+        files=tuple(map(str, pictures + exports)),
+        notices=(*item.specimen.state.notices, *([_RANDOM] if random else [])),
+    )
+
+
+def _rehearsed(
+    state: str | None = None,
+    qubits: str | None = None,
+    alpha: float = 1.0,
+    eta: float | None = None,
+    **options: Any,
+) -> tuple[list[Item], int]:
+    if state is None:
+        raise InputError("give a STATE, or a stored run with --run-dir DIR")
+    request = single_state_request(state, qubits, Options(**options), alpha=alpha, eta=eta)
+    run = rehearse_request(request)
+    return catalogue(run.study, run.journal), run.seed
+
+
+def _stored(run_dir: str, **flags: Any) -> tuple[list[Item], int]:
+    if extra := sorted(flags.keys() - {"backend", "seed"}):
+        names = {"state": "STATE", "mitigation": "--no-mitigation"}
+        name = names.get(extra[0], f"--{extra[0].replace('_', '-')}")
+        raise InputError(f"a stored run has its own state and options: drop {name} or --run-dir")
+    chosen = Options(**flags).seed
+    items, seed = stored_catalogue(Path(run_dir))
+    return items, seed if chosen is None else chosen
+
+
+def _row(item: Item) -> CircuitRow:
+    probe, signal = item.probe, item.probe.signal
+    return CircuitRow(
+        index=item.index,
+        stages=item.stages,
+        kind="qsvt" if probe.phases else "moment",
+        signal=signal.name,
+        part=probe.part,
+        calls=probe.calls,
+        steps=signal.steps,
+        step=signal.step,
+        copies=probe.copies,
+        shots=item.shots,
+    )
+
+
+def _target(flag: str, name: str) -> Path:
+    """Refuse a bad path before the rehearsal."""
+    path, suffixes = Path(name), _SUFFIXES[flag]
+    if path.suffix.lower() not in suffixes:
+        raise InputError(f"{flag} needs a name that ends in {', '.join(suffixes)}, not {name!r}")
+    if not path.parent.is_dir():
+        raise InputError(f"{flag}: there is no folder {path.parent}")
+    return path
+
+
+def _write(path: Path, content: bytes) -> None:
+    try:
+        path.write_bytes(content)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from error

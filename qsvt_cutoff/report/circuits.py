@@ -1,0 +1,88 @@
+"""The reports of `qsvt-cutoff circuit`."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from qsvt_cutoff.report.text import count
+
+
+@dataclass(frozen=True)
+class CircuitRow:
+    """One circuit of a run: `calls` calls of the `signal`, each of `steps` steps of size `step`.
+
+    `copies` is the mean for one shot, and `part` is what the Hadamard test reads.
+    """
+
+    index: int
+    stages: tuple[str, ...]
+    kind: str
+    signal: str
+    part: str
+    calls: int
+    steps: int
+    step: float
+    copies: float
+    shots: int
+
+
+@dataclass(frozen=True)
+class CircuitList:
+    """All circuits of a run, and the index of the one that is picked."""
+
+    circuits: tuple[CircuitRow, ...]
+    picked: int
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the report as JSON values."""
+        return asdict(self)
+
+    def __str__(self) -> str:
+        rows = [("index", "stage", "kind", "part", "calls", "steps", "step", "copies", "shots")]
+        for row in self.circuits:
+            index = f"{'* ' * (row.index == self.picked)}{row.index}"
+            sizes = count(row.calls), count(row.steps), f"{row.step:.3g}"
+            totals = count(row.copies), count(row.shots)
+            rows.append((index, ",".join(row.stages), row.kind, row.part, *sizes, *totals))
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        return "\n".join("  ".join(map(str.rjust, cells, widths)) for cells in rows)
+
+
+@dataclass(frozen=True)
+class CircuitReport:
+    """One built circuit. With a `backend`, its sizes are those after transpiling."""
+
+    row: CircuitRow
+    copies: int
+    backend: str | None
+    qubits: int
+    depth: int
+    two_qubit_gates: int
+    gates: dict[str, int]
+    drawing: str | None
+    files: tuple[str, ...]
+    notices: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the report as JSON values."""
+        values = asdict(self)
+        return {**values.pop("row"), **values}
+
+    def __str__(self) -> str:
+        row = self.row
+        steps = f"{count(row.steps)} of size {row.step:.3g} ({row.signal})"
+        form = f"on {self.backend}" if self.backend else "as one-qubit gates and CX"
+        lines = [
+            ("stage", f"{', '.join(row.stages)}: {count(row.shots)} shots"),
+            ("steps", f"{steps} in each of {row.calls} calls" if row.calls > 1 else steps),
+            ("copies", count(self.copies)),
+            ("qubits", str(self.qubits)),
+            ("depth", f"{count(self.depth)}, {form}"),
+            ("two-qubit", f"{count(self.two_qubit_gates)} gates, {form}"),
+            ("gates", ", ".join(f"{name} {number}" for name, number in self.gates.items())),
+            *(("wrote", file) for file in self.files),
+            *(("note", notice) for notice in self.notices),
+        ]
+        kind = f"QSVT of degree {row.calls}" if row.kind == "qsvt" else "moment"
+        text = [f"circuit {row.index}: {kind}, {row.part} part"]
+        text += [f"  {name:<12}{value}" for name, value in lines]
+        return "\n".join(text + (["", self.drawing.rstrip()] if self.drawing else []))

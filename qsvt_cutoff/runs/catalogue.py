@@ -1,0 +1,70 @@
+"""The distinct circuits of a run, rehearsed or stored."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.runs.folder import Folder
+from qsvt_cutoff.runs.journal import Journal
+from qsvt_cutoff.runs.settings import restore_request
+from qsvt_cutoff.runs.studies import STUDIES, Study
+from qsvt_cutoff.specimen import Specimen
+
+# A circuit of this many copies still fits on a page, and is about what a device can bear.
+_SHALLOW = 9
+
+
+@dataclass(frozen=True)
+class Item:
+    """One probe on one specimen, with the stages that used it and its shots in all of them."""
+
+    index: int
+    probe: Probe
+    specimen: Specimen
+    stages: tuple[str, ...] = ()
+    shots: int = 0
+
+
+def catalogue(study: Study, journal: Journal) -> list[Item]:
+    """Return the probes of all planned rounds, in the order of first use."""
+    items: dict[tuple[int, Probe], Item] = {}
+    for entry in journal.entries:
+        specimen = study.parts[entry.part].specimen
+        for probe, shots in zip(entry.round.probes, entry.round.shots, strict=True):
+            item = items.get((entry.part, probe)) or Item(len(items), probe, specimen)
+            stages = tuple(dict.fromkeys([*item.stages, entry.round.stage]))
+            items[entry.part, probe] = replace(item, stages=stages, shots=item.shots + shots)
+    if not items:
+        raise InputError("this run has no circuits: lower --epsilon, or raise --max-copies")
+    return list(items.values())
+
+
+def stored_catalogue(path: Path) -> tuple[list[Item], int]:
+    """Return a stored run's probes and its seed. This takes no lock, so the run may be going on."""
+    folder = Folder(path)
+    if (settings := folder.settings) is None:
+        raise InputError(f"{path} is not a run folder")
+    if settings.get("function"):  # a user's f is not stored, and has no bearing on the specimen
+        settings = {**settings, "function": None, "parameters": {"function": "purity"}}
+    request = restore_request(settings, path, {"backend": None})
+    return catalogue(STUDIES[request.kind](request), folder), request.options.seed or 0
+
+
+def choose(items: Sequence[Item], wanted: str | None) -> Item:
+    """Return the item of an index, or the main one of a stage, or of the whole run.
+
+    The main one is the most used QSVT circuit, or else the most used shallow moment circuit.
+    """
+    if wanted is not None and wanted.isdecimal() and int(wanted) < len(items):
+        return items[int(wanted)]
+    if not (among := [item for item in items if wanted is None or wanted in item.stages]):
+        stages = dict.fromkeys(stage for item in items for stage in item.stages)
+        raise InputError(
+            f"--pick takes an index from 0 to {len(items) - 1}, or a stage of this run "
+            f"({', '.join(stages)}), not {wanted!r}"
+        )
+    if qsvt := [item for item in among if item.probe.phases]:
+        return max(qsvt, key=lambda item: item.shots)
+    return max(among, key=lambda item: (-max(item.probe.copies, _SHALLOW), item.shots))
