@@ -1,11 +1,12 @@
 """Fit a probe's circuit to a device, with as few faults as can be found."""
 
+import functools
 import math
 from typing import Any
 
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.transpiler import Target, TranspilerError, generate_preset_pass_manager
+from qiskit.transpiler import PassManager, Target, TranspilerError, generate_preset_pass_manager
 
 from qsvt_cutoff.circuits.assembly import assemble, swap_test
 from qsvt_cutoff.circuits.counting import Size
@@ -33,38 +34,30 @@ def compile_for(
     instance: Instance, specimen: Specimen, host: Host, seed: int = 0
 ) -> QuantumCircuit:
     """Return the circuit in the host's own gates and qubits, or refuse one that does not fit."""
-    target, noise = host.target, host.noise
-    routed = noise is not None and target.build_coupling_map() is not None
+    tries = _TRIES if host.noise and host.target.build_coupling_map() is not None else 1
     try:
         candidates = [
-            # Level 2 drops rotations below 1e-5, which only a noisy machine can afford.
-            transpile(
-                circuit,
-                target=target,
-                optimization_level=2 if noise else 1,
-                seed_transpiler=_TRIES * seed + attempt,
-            )
+            _transpiler(host, _TRIES * seed + attempt).run(circuit)
             for circuit in _forms(instance, specimen, host)
-            for attempt in range(_TRIES if routed else 1)
+            for attempt in range(tries)
         ]
     except TranspilerError as error:
         raise InputError(f"the circuit cannot be fitted to {host.name}: {error.message}") from error
     best = candidates[0]
-    if noise is not None:
+    if len(candidates) > 1:
         best = max(
-            candidates, key=lambda c: Faults.of(light_cone(timed(c, target)), noise).survival
+            candidates, key=lambda c: Faults.of(light_cone(timed(c, host)), host.noise).survival
         )
     _validate(best, host)
     return best
 
 
-def timed(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
+def timed(circuit: QuantumCircuit, host: Host) -> QuantumCircuit:
     """Write out the waits of a compiled circuit, so that a simulator lets its qubits decay."""
-    if not target.dt or "delay" not in target:
+    if not (host.noise and host.target.dt and "delay" in host.target):
         return circuit
-    stages = generate_preset_pass_manager(0, target=target, scheduling_method="alap")
     try:
-        padded = stages.scheduling.run(circuit)
+        padded = _scheduler(host).run(circuit)
     except TranspilerError:  # the target lacks a duration
         return circuit
     active = {qubit for item in circuit.data for qubit in item.qubits}
@@ -129,6 +122,18 @@ def _forms(instance: Instance, specimen: Specimen, host: Host) -> list[QuantumCi
             f"has {room}: use a larger backend, fewer --qubits or fewer copies per circuit"
         )
     return [form for form in forms if form.num_qubits <= room]
+
+
+@functools.lru_cache(maxsize=_TRIES)
+def _transpiler(host: Host, seed: int) -> PassManager:
+    # Level 2 drops rotations below 1e-5, which only a noisy machine can afford.
+    level = 2 if host.noise else 1
+    return generate_preset_pass_manager(level, target=host.target, seed_transpiler=seed)
+
+
+@functools.lru_cache(maxsize=1)
+def _scheduler(host: Host) -> PassManager:
+    return generate_preset_pass_manager(0, target=host.target, scheduling_method="alap").scheduling
 
 
 def _validate(circuit: QuantumCircuit, host: Host) -> None:

@@ -39,8 +39,7 @@ class Gauge:
         probe, host = instance.probe, self._host
         key = probe.signal.gadget, probe.part, probe.phases, instance.schedule
         if key not in self._circuits:
-            circuit = compile_for(instance, self._specimen, host)
-            circuit = timed(circuit, host.target) if host.noise else circuit
+            circuit = timed(compile_for(instance, self._specimen, host), host)
             if host.route == "simulated" and (held := width(light_cone(circuit))) > MAX_QUBITS:
                 raise InputError(
                     f"a circuit of {instance.copies} copies keeps {held} qubits of {host.name} in "
@@ -86,6 +85,9 @@ class Gauge:
         else:
             shortest, name = Probe(next(kind.menu(1.0, 1, 0.1)), "imag"), kind.name
         least, default = shortest.most_copies, self._most_copies(_DEFAULT_SURVIVAL)
+        # One step gives the purity alone, so a second is worth having while it has any signal.
+        if default == 1 + kind.copies_per_step:
+            default = min(default + kind.copies_per_step, self._most_copies(_LEAST_SURVIVAL))
         if least > default and least > self._most_copies(_LEAST_SURVIVAL):
             what = f"the shortest {name} circuit takes up to {least} copies"
             raise self._refusal(what, "leave --method, --preset and --dme at their defaults")
@@ -123,7 +125,7 @@ class Gauge:
 
     def _of_steps(self, steps: int) -> Faults:
         if (noise := self._host.noise) is None:
-            return Faults(0.0, 0.0, 0.0)
+            return Faults()
         if (counted := min(steps, _COUNTED_STEPS)) not in self._faults:
             self._faults[counted] = Faults.of(light_cone(self.sample(counted)), noise)
         faults, ratio = self._faults[counted], steps / counted

@@ -1,4 +1,4 @@
-"""The fault model: what noise is expected to do to a circuit's outcome, and the most it can do."""
+"""How likely a compiled circuit is to go wrong, if its steps fail independently."""
 
 import math
 from collections.abc import Sequence
@@ -7,10 +7,6 @@ from typing import Self
 
 from qsvt_cutoff.devices.noise import Noise
 from qsvt_cutoff.devices.steps import Step
-
-# Not every fault reaches the outcome: a depolarised pair of data qubits still passes the swap test
-# half of the time. This share of them does, as benchmarks/noise.py measures on random states.
-_HARM = 0.6
 
 
 @dataclass(frozen=True)
@@ -21,39 +17,28 @@ class Faults:
     `readout` is the mean chance of a wrong reading.
     """
 
-    reported: float
-    allowed: float
-    readout: float
+    reported: float = 0.0
+    allowed: float = 0.0
+    readout: float = 0.0
 
     @classmethod
-    def of(cls, steps: Sequence[Step], noise: Noise) -> Self:
+    def of(cls, steps: Sequence[Step], noise: Noise | None) -> Self:
         """Add up the faults of a circuit's light cone."""
+        if noise is None:
+            return cls()
         reported = sum(_load(noise.fault(step)) for step in steps)
         hidden = sum(_load(noise.hidden_fault(step)) for step in steps)
-        return cls(reported, reported + hidden, sum(noise.misread(steps[-1].qubits[0])) / 2)
+        return cls(reported, reported + hidden, float(sum(noise.misread(steps[-1].qubits[0]))) / 2)
+
+    @property
+    def legible(self) -> float:
+        """The share of the signal that readout keeps."""
+        return max(1 - 2 * self.readout, 0.0)
 
     @property
     def survival(self) -> float:
         """The share of the signal that is sure to be left."""
-        return self._legible * math.exp(-self.allowed)
-
-    @property
-    def contrast(self) -> float:
-        """The share of the signal that is expected to be left."""
-        return self._legible * math.exp(-_HARM * self.reported)
-
-    def bound(self, contrast: float, *, balanced: bool) -> float:
-        """Bound |mean outcome − contrast · ideal mean|.
-
-        A shot with no fault has the ideal mean, and any other has some mean in [−1, 1]. Readout
-        scales both. It also adds an offset, unless half of the shots are flipped (`balanced`).
-        """
-        junk = self._legible - self.survival
-        return abs(self.survival - contrast) + junk + (0 if balanced else 2 * self.readout)
-
-    @property
-    def _legible(self) -> float:
-        return max(1 - 2 * self.readout, 0.0)
+        return self.legible * math.exp(-self.allowed)
 
 
 def _load(fault: float) -> float:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from qiskit import QuantumCircuit
 
 from qsvt_cutoff.devices.consent import Consent
+from qsvt_cutoff.devices.faults import Faults
 from qsvt_cutoff.devices.hosts import Host
 from qsvt_cutoff.devices.packing import Limits, pack, usage
 from qsvt_cutoff.engines.base import JobLog
@@ -16,19 +17,22 @@ from qsvt_cutoff.errors import RunError
 
 
 class Order(NamedTuple):
-    """A circuit, the shots that it needs, and the bound on what noise does to its mean."""
+    """A circuit, the shots that it needs, and its faults."""
 
     circuit: QuantumCircuit
     shots: int
-    noise: float
+    faults: Faults
 
 
 class Reply(NamedTuple):
-    """How many shots of a circuit gave 0, of how many. There may be more than were ordered."""
+    """How many shots of a circuit gave 0, of how many. There may be more than were ordered.
+
+    `faults` has those of the circuit in each job, by the calibration that it was sent under.
+    """
 
     zeros: int
     shots: int
-    noise: float
+    faults: frozenset[Faults]
 
 
 @dataclass
@@ -38,7 +42,7 @@ class _Record:
     tag: str
     shots: int
     pubs: list[int]
-    noise: list[float]
+    faults: list[dict[str, float]]
     id: str | None = None
     counts: list[tuple[int, int]] | None = None
 
@@ -52,6 +56,7 @@ class Queue:
     def collect(self, orders: Sequence[Order], log: JobLog) -> list[Reply]:
         """Return at least the ordered shots of each circuit, from earlier jobs where they exist."""
         records = [_Record(**notes) for notes in log.read().get("jobs", [])]
+        faults = [asdict(order.faults) for order in orders]
 
         def save() -> None:
             log.write({"jobs": [asdict(record) for record in records]})
@@ -63,14 +68,12 @@ class Queue:
                 return replies
             if not records or records[-1].counts is not None:
                 job = next(pack(missing, Limits.of(self._host)))
-                noise = [order.noise for order in orders]
-                records.append(
-                    _Record(f"{log.tag}-{len(records) + 1}", job.shots, [*job.pubs], noise)
-                )
+                tag = f"{log.tag}-{len(records) + 1}"
+                records.append(_Record(tag, job.shots, [*job.pubs], faults))
             record = records[-1]
             if (handle := self._recall(record)) is None:
                 self._clear(record, orders, missing)
-                record.noise = [order.noise for order in orders]  # the calibration may be newer
+                record.faults = faults  # the calibration may be newer
                 save()
                 handle = self._submit(record, orders, log.tag)
             record.id = str(handle.job_id())
@@ -140,10 +143,10 @@ def counts_of(pub_result: Any) -> tuple[int, int]:
 
 
 def _replies(records: Sequence[_Record], size: int) -> list[Reply]:
-    replies = [Reply(0, 0, 0.0)] * size
+    replies = [Reply(0, 0, frozenset())] * size
     for record in records:
         for index, (zeros, shots) in zip(record.pubs, record.counts or (), strict=False):
             had = replies[index]
-            noise = max(had.noise, record.noise[index])
-            replies[index] = Reply(had.zeros + zeros, had.shots + shots, noise)
+            faults = had.faults | {Faults(**record.faults[index])}
+            replies[index] = Reply(had.zeros + zeros, had.shots + shots, faults)
     return replies

@@ -15,6 +15,7 @@ from qsvt_cutoff.devices.depth import Gauge
 from qsvt_cutoff.devices.faults import Faults
 from qsvt_cutoff.devices.hosts import find_host
 from qsvt_cutoff.devices.jobs import Order, Queue, Reply, counts_of
+from qsvt_cutoff.devices.mitigation import Correction
 from qsvt_cutoff.devices.packing import Usage, shot_seconds, usage
 from qsvt_cutoff.devices.simulate import Simulator
 from qsvt_cutoff.devices.steps import light_cone
@@ -66,7 +67,7 @@ class SamplerEngine(Engine):
             resources,
             max_copies_per_circuit=self.gauge.cap(self.options),
             max_copies=self._budget,
-            contrast=(lambda probe: self.gauge.faults(probe).contrast) if self._mitigates else None,
+            contrast=lambda probe: self._correction(probe).contrast,
             frugal_jobs=True,
         )
 
@@ -91,14 +92,23 @@ class SamplerEngine(Engine):
         if self.host.route == "queued":
             replies = self._queue.collect(orders, log)
         else:  # nothing is logged: a round that is run again draws the very same shots
-            replies = [Reply(self._zeros(order, rng), order.shots, order.noise) for order in orders]
+            replies = [Reply(self._zeros(o, rng), o.shots, frozenset([o.faults])) for o in orders]
         tallies = dict.fromkeys(probes, NO_SHOTS)
-        for (instance, is_flipped, order), (zeros, got, noise) in zip(work, replies, strict=True):
+        for (instance, is_flipped, order), (zeros, got, faults) in zip(work, replies, strict=True):
             if got > order.shots:
                 zeros = int(rng.hypergeometric(zeros, got - zeros, order.shots))
-            plus = order.shots - zeros if is_flipped else zeros
-            tallies[instance.probe] += Tally(plus, order.shots, got * instance.copies, noise)
+            probe, correction = instance.probe, self._correction(instance.probe)
+            plus = correction.apply(order.shots - zeros if is_flipped else zeros, order.shots, rng)
+            noise = max(
+                correction.bound(f, probe.contrast, balanced=self._mitigates) for f in faults
+            )
+            tallies[probe] += Tally(plus, order.shots, got * instance.copies, noise)
         return list(tallies.values())
+
+    def _correction(self, probe: Probe) -> Correction:
+        if not self._mitigates:
+            return Correction()
+        return Correction.predict(probe, self.gauge.faults(probe), self.specimen.state.num_qubits)
 
     def _orders(
         self, probes: Sequence[Probe], shots: Sequence[int], rng: np.random.Generator
@@ -106,16 +116,14 @@ class SamplerEngine(Engine):
         """Return each circuit of a round with its instance, and whether its outcome is flipped."""
         work = []
         for instance in (i for p, n in zip(probes, shots, strict=True) for i in p.draw(n, rng)):
-            circuit, noise = self.gauge.circuit(instance), self.host.noise
+            circuit = self.gauge.circuit(instance)
             # A coin places an odd shot, so that the two ways to misread cancel in the mean.
             turned = (instance.shots + int(rng.integers(2))) // 2 if self._mitigates else 0
             for is_flipped, share in ((False, instance.shots - turned), (True, turned)):
                 if share:
                     own = flipped(circuit, self.host.target) if is_flipped else circuit
-                    faults = Faults.of(light_cone(own), noise) if noise else None
-                    contrast = instance.probe.contrast
-                    bound = faults.bound(contrast, balanced=self._mitigates) if faults else 0.0
-                    work.append((instance, is_flipped, Order(own, share, bound)))
+                    faults = Faults.of(light_cone(own), self.host.noise)
+                    work.append((instance, is_flipped, Order(own, share, faults)))
         return work
 
     def _zeros(self, order: Order, rng: np.random.Generator) -> int:
