@@ -8,6 +8,8 @@ from qsvt_cutoff.arrays import Complexes
 
 # What all of Aer's methods take. The density-matrix one rejects cswap, crz and others.
 _BASIS = ["u", "h", "x", "sdg", "p", "rz", "ry", "t", "tdg", "cx", "ccx", "cp", "reset"]
+# The unitary method takes these too, so a phase needs no transpiling, which is most of its time.
+_UNITARY_GATES = {*_BASIS, "crz", "mcphase", "unitary"}
 
 
 def outcome_mean(circuit: QuantumCircuit) -> float:
@@ -28,7 +30,7 @@ def reduced_state(circuit: QuantumCircuit, num_qubits: int) -> Complexes:
 
 def unitary(circuit: QuantumCircuit) -> Complexes:
     """Return the matrix of a circuit."""
-    circuit = _lowered(circuit)
+    circuit = circuit.copy() if circuit.count_ops().keys() <= _UNITARY_GATES else _lowered(circuit)
     circuit.save_unitary()
     return np.asarray(_run(circuit, "unitary")["unitary"])
 
@@ -41,4 +43,6 @@ def _lowered(circuit: QuantumCircuit) -> QuantumCircuit:
 def _run(circuit: QuantumCircuit, method: str) -> dict:
     # A seed keeps Aer from the global generator; nothing is sampled.
     simulator = AerSimulator(method=method, seed_simulator=0, zero_threshold=0.0)
-    return simulator.run(circuit, shots=1).result().data(0)
+    # Fused gates are dense, and on a density matrix they take a third longer than their parts.
+    fuse = method != "density_matrix"
+    return simulator.run(circuit, shots=1, fusion_enable=fuse).result().data(0)

@@ -1,0 +1,133 @@
+"""Wall time and memory of the engines, beside Aer's own sampler, and of the phase solvers."""
+
+import itertools
+import os
+import platform
+from collections.abc import Callable, Mapping, Sequence
+from importlib.metadata import version
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from benchmarks import timings
+from benchmarks.harness import Bench, main, table
+from benchmarks.timings import PLAIN, SHOTS, SPECTRUM, in_fresh_process
+
+# For each engine or solver, the seconds and the MiB at each size.
+Sweep = dict[str, dict[int, tuple[float, float]]]
+
+# Each list ends at the limit of its engine, or before a size that would slow the whole benchmark.
+_QUBITS = {
+    PLAIN: (1, 2, 3),
+    "aer": (1, 2, 3),
+    "fused": (1, 2, 3, 4),
+    "spectral": (1, 2, 3, 4, 8),
+}
+_STEPS = {
+    PLAIN: (10, 100, 1000),
+    "aer": (10, 100, 1000),
+    "fused": (10, 100, 1000, 10**6),
+    "spectral": (10, 100, 1000, 10**6),
+}
+_DEGREES = {"pyqsp": (20, 100, 400), "nlft": (20, 100, 400, 2000)}
+# The steps of the sweep over qubits, and the qubits of the sweep over steps.
+_FIXED_STEPS, _FIXED_QUBITS = 4, 2
+# The copies that the plain sampler is given: some seconds' worth, or about 100 seconds'.
+_QUICK_COPIES, _FULL_COPIES = 1e5, 1.5e6
+
+
+def benchmark(bench: Bench) -> None:
+    """Time the engines and the phase solvers, one measurement at a time whatever --workers says."""
+
+    def sweep(sizes: Mapping[str, Sequence[int]], job: Callable[[str, int], tuple]) -> Sweep:
+        kept = 2 if bench.quick else None
+        return {
+            name: {size: in_fresh_process(*job(name, size)) for size in own[:kept]}
+            for name, own in sizes.items()
+        }
+
+    wide = sweep(_QUBITS, lambda name, n: (timings.circuit_seconds, name, n, _FIXED_STEPS))
+    deep = sweep(_STEPS, lambda name, k: (timings.circuit_seconds, name, _FIXED_QUBITS, k))
+    phases = sweep(_DEGREES, lambda name, degree: (timings.phase_seconds, name, degree))
+    packages = ", ".join(f"{name} {version(name)}" for name in ("qiskit", "qiskit-aer"))
+    circuit = f"One moment circuit with {SHOTS:,} shots, on a random state of rank 2"
+    sections = [
+        f"Measured on {os.cpu_count()} {platform.machine()} cores, with Python "
+        f"{platform.python_version()}, {packages}. Each figure is from a fresh process. Times "
+        "leave out the imports and include building and transpiling; work under a second is the "
+        "best of up to five repeats. Memory is the peak of the process, of which "
+        f"{in_fresh_process(int)[1]:.0f} MiB is the imports.",
+        "## A whole run",
+        *_whole_run(bench.quick),
+        "## Against the qubits",
+        f"{circuit}, with {_FIXED_STEPS} DME steps.",
+        _table("qubits", wide),
+        "## Against the depth",
+        f"{circuit}, with {_FIXED_QUBITS} qubits.",
+        _table("DME steps", deep),
+        "The most that ten times the depth multiplies the time by: "
+        + ", ".join(f"{name} {_growth(row):.1f}" for name, row in deep.items())
+        + ".",
+        "## Phase solvers",
+        "A random even series that peaks at 0.98, solved and checked to a residual under 1e-10. "
+        "The time of pyqsp grows with the square of the degree, so it is not run at the highest.",
+        _table("degree", phases),
+    ]
+    figure = Figure(figsize=(12, 4), layout="constrained")
+    panels = {"qubits of the state": wide, "DME steps": deep, "degree": phases}
+    for axes, (label, found) in zip(figure.subplots(1, 3), panels.items(), strict=True):
+        _plot(axes, label, found, logarithmic=found is not wide)
+    bench.write("Engine timings", sections, figure)
+
+
+def _whole_run(quick: bool) -> list[str]:
+    plain, memory = in_fresh_process(timings.plain_run, _QUICK_COPIES if quick else _FULL_COPIES)
+    rows = {PLAIN: (plain["seconds"], memory)}
+    for engine in ("fused", "spectral") if quick else ("aer", "fused", "spectral"):
+        rows[engine] = in_fresh_process(timings.run_seconds, engine)
+    text = (
+        f"The entropy to ±0.1 nats of a state of 2 qubits with eigenvalues {SPECTRUM}, in a random "
+        f"basis: {plain['jobs']} circuits over all rounds, {plain['shots']:,} shots and "
+        f"{plain['all']:,.0f} copies. An engine's time includes the planning and the certificate. "
+        "The plain sampler only runs the circuits."
+    )
+    if plain["run"] < plain["all"]:
+        text += (
+            " Its time is extrapolated: it ran every circuit with a share of its shots, "
+            f"{plain['run'] / plain['all']:.0%} of the copies in all, and the time beyond that of "
+            "single shots is scaled up by the copies."
+        )
+    cells = [
+        (name, f"{seconds:.3g}", f"{mebibytes:.0f}", f"{plain['seconds'] / seconds:.1f}")
+        for name, (seconds, mebibytes) in rows.items()
+    ]
+    return [text, table(("engine", "seconds", "MiB", "times faster than plain"), cells)]
+
+
+def _table(label: str, found: Sweep) -> str:
+    def cell(row: dict[int, tuple[float, float]], size: int) -> str:
+        return "{:.2g} s, {:.0f} MiB".format(*row[size]) if size in row else ""
+
+    sizes = sorted({size for row in found.values() for size in row})
+    rows = [(f"{size:,}", *(cell(row, size) for row in found.values())) for size in sizes]
+    return table((label, *found), rows)
+
+
+def _growth(row: dict[int, tuple[float, float]]) -> float:
+    return max(row[b][0] / row[a][0] for a, b in itertools.pairwise(row) if b == 10 * a)
+
+
+def _plot(axes: Axes, label: str, found: Sweep, logarithmic: bool) -> None:
+    for name, row in found.items():
+        axes.plot(list(row), [seconds for seconds, _ in row.values()], "o-", label=name)
+    axes.set(xlabel=label, ylabel="seconds", yscale="log")
+    if logarithmic:
+        axes.set_xscale("log")
+    else:
+        axes.set_xticks(sorted({size for row in found.values() for size in row}))
+    axes.grid(alpha=0.3)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False)
+
+
+if __name__ == "__main__":
+    main("engines", benchmark)
