@@ -83,13 +83,14 @@ def benchmark(bench: Bench) -> None:
 def _whole_run(quick: bool) -> list[str]:
     plain, memory = in_fresh_process(timings.plain_run, _QUICK_COPIES if quick else _FULL_COPIES)
     rows = {PLAIN: (plain["seconds"], memory)}
-    for engine in ("fused", "spectral") if quick else ("aer", "fused", "spectral"):
+    for engine in ("fused", "spectral"):
         rows[engine] = in_fresh_process(timings.run_seconds, engine)
     text = (
         f"The entropy to ±0.1 nats of a state of 2 qubits with eigenvalues {SPECTRUM}, in a random "
         f"basis: {plain['jobs']} circuits over all rounds, {plain['shots']:,} shots and "
         f"{plain['all']:,.0f} copies. An engine's time includes the planning and the certificate. "
-        "The plain sampler only runs the circuits."
+        "The plain sampler only runs the circuits. The `aer` engine is left out: it evolves a "
+        "density matrix through every gate, which takes minutes for this run."
     )
     if plain["run"] < plain["all"]:
         text += (
