@@ -34,7 +34,12 @@ class Bench:
     def write(self, title: str, sections: Sequence[str], figure: Figure) -> None:
         """Write the page and its picture, and print the page."""
         command = f"python -m benchmarks.{self.name}" + (" --quick" if self.quick else "")
-        parts = [f"# {title}", f"Written by `{command}`.", *sections, f"![{title}]({self.name}.png)"]
+        parts = [
+            f"# {title}",
+            f"Written by `{command}`.",
+            *sections,
+            f"![{title}]({self.name}.png)",
+        ]
         self.folder.mkdir(parents=True, exist_ok=True)
         (self.folder / f"{self.name}.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
         figure.savefig(self.folder / f"{self.name}.png", dpi=110)

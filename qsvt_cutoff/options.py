@@ -126,7 +126,7 @@ class Options:
 
 def number(name: str, value: Any, *, above: float, below: float = math.inf) -> float:
     """Return a real number that lies strictly between the limits, or refuse it."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not above < value < below:
+    if not _is_real(value) or not above < value < below:
         limits = f"between {above:g} and {below:g}" if below < math.inf else f"above {above:g}"
         raise InputError(f"{name} must be a finite number {limits}, not {value!r}")
     return float(value)
@@ -134,6 +134,10 @@ def number(name: str, value: Any, *, above: float, below: float = math.inf) -> f
 
 def whole_number(name: str, value: Any, least: int) -> int:
     """Return a whole number that is at least `least`, or refuse it."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 or value < least:
+    if not _is_real(value) or value % 1 or value < least:
         raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}")
-    return int(value)  # type: ignore[call-overload]
+    return int(value)
+
+
+def _is_real(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)

@@ -9,6 +9,8 @@ from qsvt_cutoff.polynomials.phases import qsp_amplitude
 from qsvt_cutoff.signals import Signal
 from qsvt_cutoff.signals.base import Schedule
 
+MAX_SHOTS = 2**62  # NumPy draws binomials of 64-bit integers
+
 
 @dataclass(frozen=True)
 class Probe:

@@ -5,9 +5,6 @@ import argparse
 
 def add_circuit_arguments(command: argparse.ArgumentParser) -> None:
     """Add the flags that choose, transpile, draw and export a circuit."""
-    for action in command._actions:
-        if action.dest == "state":  # --run-dir can take its place
-            action.nargs, action.required = "?", False
     add = command.add_argument
     add("--run-dir", metavar="DIR", help="the circuits of this stored run, in place of STATE")
     add("--list", dest="listing", action="store_true", help="list the run's circuits")

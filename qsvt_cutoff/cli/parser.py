@@ -53,7 +53,10 @@ def build_parser() -> argparse.ArgumentParser:
         epilog = f"example:\n{examples[name]}\n{_STATE}"
         commands[name] = group.add_parser(name, help=summary, description=summary, epilog=epilog)
         if name != "resume":
-            commands[name].add_argument("state", metavar="STATE", help="a file or a family")
+            count = "?" if name == "circuit" else None  # it can take a run folder instead
+            commands[name].add_argument(
+                "state", nargs=count, metavar="STATE", help="a file or family"
+            )
     _add_own_arguments(commands)
     add_circuit_arguments(commands["circuit"])
     for name, command in commands.items():

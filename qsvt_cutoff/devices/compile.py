@@ -121,7 +121,8 @@ def _forms(instance: Instance, specimen: Specimen, host: Host) -> list[QuantumCi
             f"a circuit of {instance.copies} copies needs {least} qubits{why}, and {host.name} "
             f"has {room}: use a larger backend, fewer --qubits or fewer copies per circuit"
         )
-    return [form for form in forms if form.num_qubits <= room]
+    # Left whole, an evolution gate makes the transpiler's matrix exponential warn.
+    return [form.decompose("PauliEvolution") for form in forms if form.num_qubits <= room]
 
 
 @functools.lru_cache(maxsize=_TRIES)

@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, NamedTuple
 
@@ -12,8 +12,9 @@ from qsvt_cutoff.devices.consent import Consent
 from qsvt_cutoff.devices.faults import Faults
 from qsvt_cutoff.devices.hosts import Host
 from qsvt_cutoff.devices.packing import Limits, pack, usage
-from qsvt_cutoff.engines.base import JobLog
 from qsvt_cutoff.errors import RunError
+
+_Log = dict[str, Any]
 
 
 class Order(NamedTuple):
@@ -53,13 +54,18 @@ class Queue:
     def __init__(self, host: Host, consent: Consent | None) -> None:
         self._host, self._consent = host, consent
 
-    def collect(self, orders: Sequence[Order], log: JobLog) -> list[Reply]:
-        """Return at least the ordered shots of each circuit, from earlier jobs where they exist."""
-        records = [_Record(**notes) for notes in log.read().get("jobs", [])]
+    def collect(
+        self, orders: Sequence[Order], tag: str, log: _Log, write: Callable[[_Log], None]
+    ) -> list[Reply]:
+        """Return at least the ordered shots of each circuit, from earlier jobs where they exist.
+
+        `tag` names the round, and `log` is what `write` was last given for it.
+        """
+        records = [_Record(**notes) for notes in log.get("jobs", [])]
         faults = [asdict(order.faults) for order in orders]
 
         def save() -> None:
-            log.write({"jobs": [asdict(record) for record in records]})
+            write({"jobs": [asdict(record) for record in records]})
 
         while True:
             replies = _replies(records, len(orders))
@@ -68,14 +74,13 @@ class Queue:
                 return replies
             if not records or records[-1].counts is not None:
                 job = next(pack(missing, Limits.of(self._host)))
-                tag = f"{log.tag}-{len(records) + 1}"
-                records.append(_Record(tag, job.shots, [*job.pubs], faults))
+                records.append(_Record(f"{tag}-{len(records) + 1}", job.shots, [*job.pubs], faults))
             record = records[-1]
             if (handle := self._recall(record)) is None:
                 self._clear(record, orders, missing)
                 record.faults = faults  # the calibration may be newer
                 save()
-                handle = self._submit(record, orders, log.tag)
+                handle = self._submit(record, orders, tag)
             record.id = str(handle.job_id())
             save()
             record.counts, trouble = self._wait(record, handle)

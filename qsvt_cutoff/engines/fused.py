@@ -1,4 +1,4 @@
-"""The fused engine: each block of the emitted circuit is simulated once, then applied or powered."""
+"""The fused engine: Aer simulates each block of a circuit once, and the result is powered."""
 
 from collections.abc import Sequence
 

@@ -90,7 +90,7 @@ class SamplerEngine(Engine):
         work = self._orders(probes, shots, rng)
         orders = [order for *_, order in work]
         if self.host.route == "queued":
-            replies = self._queue.collect(orders, log)
+            replies = self._queue.collect(orders, log.tag, log.read(), log.write)
         else:  # nothing is logged: a round that is run again draws the very same shots
             replies = [Reply(self._zeros(o, rng), o.shots, frozenset([o.faults])) for o in orders]
         tallies = dict.fromkeys(probes, NO_SHOTS)

@@ -4,10 +4,10 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.estimation.betting import Table
 from qsvt_cutoff.estimation.evidence import SURVEY_SHARE
 from qsvt_cutoff.estimation.ledger import Ledger
 from qsvt_cutoff.estimation.rounds import History, Round
+from qsvt_cutoff.estimation.table import Table
 from qsvt_cutoff.estimation.targets import Target
 from qsvt_cutoff.estimation.task import Finding, Quantity, Task
 

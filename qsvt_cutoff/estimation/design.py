@@ -10,14 +10,19 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.estimation.domain import Domain
-from qsvt_cutoff.estimation.fitting import Measure, T, tilted_measure
+from qsvt_cutoff.estimation.fitting import Measure, tilted_measure
+from qsvt_cutoff.estimation.menus import Menu, prices
 from qsvt_cutoff.probes import Probe
 
-_ITERATIONS = int(T("ITER", 24))
-_GAMMA = T("GAMMA", 1.5)
+# More iterations save under 5% of the copies.
+_ITERATIONS = 24
+# Only long-tailed spectra want this many probes. Each one adds to the time of every later round.
+_MOST_PROBES = 80
+_LEAST_SHARE = 0.02  # of the largest share
 
 
 @dataclass(frozen=True)
@@ -58,16 +63,6 @@ class Design:
     later: float
 
 
-@dataclass(frozen=True)
-class Menu:
-    """The probes on offer, with their modelled responses on a grid and their prices."""
-
-    probes: tuple[Probe, ...]
-    grid: Floats
-    models: Floats
-    prices: Floats
-
-
 # The copies still needed once the sides have these bounds (one row a side).
 Goal = Callable[[Floats], Floats]
 
@@ -75,87 +70,79 @@ Goal = Callable[[Floats], Floats]
 def design(
     menu: Menu, domain: Domain, guess: Measure, sides: Sequence[Side], goal: Goal, most: float
 ) -> Design:
-    """Return the cheapest way to the goal if μ is `guess`, or else the best use of `most` copies."""
-    means = np.array([guess.integral(probe.model) for probe in menu.probes])
-    biases = np.array([probe.bias for probe in menu.probes])
-    solvers = [_SideSolver(side, menu, domain, guess, means, biases) for side in sides]
-    active = np.arange(len(menu.probes))
-    shares = np.full(len(active), 1 / len(active))
-    copies, later = most, math.inf
-    for iteration in range(_ITERATIONS):
+    """Return the cheapest way to the goal if μ is `guess`, or else the best use of `most`."""
+    means, costs = np.array([guess.integral(p.model) for p in menu.probes]), prices(menu.probes)
+    solvers = [_SideSolver(side, menu, domain, guess, means) for side in sides]
+    active = np.arange(len(means))
+    shares, copies = np.full(len(means), 1 / len(means)), most
+    for iteration in range(1, _ITERATIONS + 1):
         for solver in solvers:
-            solver.fit_envelope(active, shares, copies)
+            solver.fit_envelope(active, shares / costs[active], copies)
         trials = np.minimum(copies * np.geomspace(1 / 3, 3, 221), most)
         laters = goal(np.array([solver.bounds(trials) for solver in solvers]))
         best = np.argmin(trials + laters) if np.isfinite(laters).any() else -1
         copies, later = float(trials[best]), float(laters[best])
-        gains = sum(solver.settle(copies) for solver in solvers)
-        if iteration == _ITERATIONS - 1 or not np.any(gains):
+        gains = np.sum([solver.settle(copies) for solver in solvers], axis=0) * costs[active]
+        if iteration == _ITERATIONS or not gains.max() > 0:
             break
         # The optimal shares go as √gains; overshooting that speeds the convergence.
-        shares = shares * (np.sqrt(gains / np.max(gains)) / shares) ** _GAMMA
-        # The threshold rises to leave few circuits, and ends in time for the rest to adapt.
-        progress = min(1.0, iteration / (_ITERATIONS - 6))
-        keep = shares >= shares.max() * 1e-5 * (T("PRUNE", 0.02) / 1e-5) ** progress
-        keep |= shares / menu.prices[active] >= 0.05 * np.max(shares / menu.prices[active])
+        shares = shares * (np.sqrt(gains / gains.max()) / shares) ** 1.5
+        keep = _survivors(shares, shares / costs[active], len(means), iteration)
         active, shares = active[keep], shares[keep] / shares[keep].sum()
-    probes = tuple(menu.probes[i] for i in active)
+    probes = tuple(menu.probes[index] for index in active)
     return Design(probes, shares, means[active], tuple(s.bet for s in solvers), copies, later)
+
+
+def _survivors(shares: Floats, shots: Floats, offered: int, iteration: int) -> NDArray[np.bool_]:
+    """Drop probes ever more strictly, and stop in time for the rest to adapt."""
+    progress = min(1.0, iteration / (_ITERATIONS - 6))
+    room = math.ceil(offered * (_MOST_PROBES / offered) ** math.sqrt(progress))
+    least = shares.max() * 1e-5 * (_LEAST_SHARE / 1e-5) ** progress
+    least = max(least, np.sort(shares)[-min(room, len(shares))])
+    return (shares >= least) | (shots >= 0.05 * shots.max())  # cheap probes carry many shots
 
 
 class _SideSolver:
     """The working state of one side: its envelope, its rival measure and its weight."""
 
     def __init__(
-        self, side: Side, menu: Menu, domain: Domain, guess: Measure, means: Floats, biases: Floats
+        self, side: Side, menu: Menu, domain: Domain, guess: Measure, means: Floats
     ) -> None:
-        self.side, self.menu, self.domain, self.means, self.biases = (
-            side,
-            menu,
-            domain,
-            means,
-            biases,
-        )
+        self.side, self.menu, self.domain, self.means = side, menu, domain, means
+        self.biases = np.array([probe.bias for probe in menu.probes])
         self.inverse = domain.inverse(menu.grid)
+        # The rival lives on a coarse part of the grid, which grows where the envelope breaks.
         self.columns = np.zeros(len(menu.grid), dtype=bool)
         self.columns[::8] = self.columns[-1] = True
         self.columns[np.searchsorted(menu.grid, guess.points).clip(max=len(menu.grid) - 1)] = True
-        self.variances = 1 - means**2 + 0.01
-        self.sizes = np.ones_like(means)
-        self.expected = float(np.interp(guess.points, menu.grid, side.values) @ guess.weights)
-        self.near = self.expected
-        self.tilt = 30 / max(side.standing - self.expected, 0.1 * abs(side.standing), 1e-9)
+        self.variances, self.sizes = 1 - means**2 + 0.01, np.ones_like(means)
+        self.near = float(np.interp(guess.points, menu.grid, side.values) @ guess.weights)
+        self.tilt = 30 / max(side.standing - self.near, 0.1 * abs(side.standing), 1e-9)
 
-    def fit_envelope(self, active: Floats, shares: Floats, copies: float) -> None:
+    def fit_envelope(self, active: NDArray[np.intp], shots_per_copy: Floats, copies: float) -> None:
         """Find the best envelope for these shots and the current weight."""
-        menu, values, means = self.menu, self.side.values, self.means[active]
-        models, prices = menu.models[active], menu.prices[active]
+        values, means, models = self.side.values, self.means[active], self.menu.models[active]
+        spread = self.variances[active] / (shots_per_copy * copies)
         # A bias costs bias·|c|, which acts as the variance bias/(θ|c|) near the current c.
-        spread = self.variances[active] * prices / (shares * copies)
-        spread = spread + self.biases[active] / (self.tilt * self.sizes[active])
-        gaps = models[:, self.columns] - means[:, None]
+        spread += self.biases[active] / (self.tilt * self.sizes[active])
+        gaps, places = models[:, self.columns] - means[:, None], self.columns
+        rows = gaps / np.sqrt(spread)[:, None]
         rival, tilt = tilted_measure(
-            gaps / np.sqrt(spread)[:, None],
-            self.inverse[self.columns],
-            self.domain,
-            values[self.columns],
-            self.tilt,
-            self.near,
+            rows, self.inverse[places], self.domain, values[places], self.tilt, self.near
         )
         shift = gaps @ rival
-        self.near = float(values[self.columns] @ rival)
-        self.coefficients = shift / spread / tilt
+        self.near, self.coefficients = float(values[places] @ rival), shift / spread / tilt
         excess = values - self.coefficients @ models
         a, b = self.domain.offset(self.inverse, excess)
         self._add_peaks(excess - b * self.inverse)
         self.sizes[active] = np.abs(self.coefficients) + 1e-9
-        self.level = self.domain.price(a, b) + self.coefficients @ means
-        self.level += np.abs(self.coefficients) @ self.biases[active]
+        paid = self.coefficients @ means + self.sizes[active] @ self.biases[active]
+        self.level = self.domain.price(a, b) + float(paid)
         # Near a mean of ±1 it is the rival's variance that limits the bet. The root damps swings.
         wider = np.maximum(1 - (means + shift / 2) ** 2, 1 - (means + shift) ** 2)
         self.variances[active] = np.sqrt(self.variances[active] * np.maximum(wider, 1e-9))
-        self.demands = self.coefficients**2 * self.variances[active] * prices
-        self.variance = max(float(np.sum(self.demands / shares)), 1e-100)
+        self.demands = self.coefficients**2 * self.variances[active]
+        self.variance = max(float(np.sum(self.demands / shots_per_copy)), 1e-100)
 
     def bounds(self, copies: Floats) -> Floats:
         """Return the bound that each number of copies would give."""
@@ -168,26 +155,23 @@ class _SideSolver:
         is_fresh = bool(fresh[0] < continued[0])
         bound, weight = map(float, fresh if is_fresh else continued)
         self.bet = Bet(self.coefficients, weight, is_fresh, bound, self.level)
-        self.tilt = float(np.clip(weight, self.tilt / 4, self.tilt * 4))
-        weight = max(weight, self.tilt / 4) if weight < self.tilt else self.tilt
-        return self.demands * weight**2 / (weight + (0 if is_fresh else self.side.weight))
+        self.tilt = min(max(weight, self.tilt / 4), self.tilt * 4)
+        return self.demands * self.tilt**2 / (self.tilt + (0 if is_fresh else self.side.weight))
 
     def _outcomes(self, copies: Floats) -> list[tuple[Floats, Floats]]:
-        """Minimise (debt + θ·level + θ²·variance/2) / (held + θ), afresh and continued."""
+        """Minimise (debt + θ·level + θ²·variance/2) / (held + θ) over θ, afresh and continued."""
         side, variance = self.side, self.variance / copies
         outcomes = []
         for held, debt in ((0.0, side.fresh_debt), (side.weight, side.weight * side.so_far)):
-            owed = max(debt - held * self.level, 0.0)
-            weight = 2 * owed / variance / (np.sqrt(held**2 + 2 * owed / variance) + held + 1e-300)
-            if held or owed:
-                bound = (debt + weight * self.level + weight**2 * variance / 2) / (held + weight)
-            else:
-                bound = np.full_like(weight, np.inf)
+            if not (held or debt):  # there is no attempt to continue
+                outcomes.append((np.full_like(copies, np.inf), copies))
+                continue
+            square = 2 * max(debt - held * self.level, 0.0) / variance
+            weight = square / (np.sqrt(held**2 + square) + held)
+            bound = (debt + weight * self.level + weight**2 * variance / 2) / (held + weight)
             outcomes.append((bound, weight))
         return outcomes
 
     def _add_peaks(self, slack: Floats) -> None:
-        """Admit the grid points where the envelope is most broken as places for the rival."""
-        inner = slack[1:-1]
-        highest = slack[self.columns].max()
+        inner, highest = slack[1:-1], slack[self.columns].max()
         self.columns[1:-1] |= (inner > slack[:-2]) & (inner >= slack[2:]) & (inner > highest)

@@ -1,6 +1,7 @@
 """From counts to facts that hold together with the stated confidence (docs/method.md)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.special import betaincinv, xlog1py
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.estimation.envelopes import Fact, combine
 from qsvt_cutoff.estimation.rounds import History, Record, Wager, pooled
-from qsvt_cutoff.probes import Probe, Tally
+from qsvt_cutoff.probes import MAX_SHOTS, Probe, Tally
 
 # The share of the failure probability for the intervals on single probes. They give the band
 # around C(x), and an interval whenever a run stops early. It adds about 1% to a run's copies.
@@ -77,6 +78,16 @@ def exact_interval(plus: float, shots: float, risk: float) -> tuple[float, float
     low = 2 * betaincinv(plus, minus + 1, risk / 2) - 1 if plus > 0 else -1.0
     high = 1 - 2 * betaincinv(minus, plus + 1, risk / 2) if minus > 0 else 1.0
     return float(low), float(high)
+
+
+def shots_needed(mean: float, risk: float, enough: Callable[[float, float], bool]) -> int:
+    """Return the shots after which an observed `mean` has an interval that is narrow `enough`."""
+    low, high = 1.0, float(MAX_SHOTS)
+    while high > 1.002 * low:
+        shots = math.sqrt(low * high)
+        met = enough(*exact_interval(shots * (1 + mean) / 2, shots, risk))
+        low, high = (low, shots) if met else (shots, high)
+    return math.ceil(high)
 
 
 def payoff(stakes: Floats, forecast: Floats, plus: Floats, shots: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.estimation.domain import Domain
-from qsvt_cutoff.estimation.fitting import Measure, T
+from qsvt_cutoff.estimation.fitting import Measure
 from qsvt_cutoff.estimation.programs import solve_lazily
 from qsvt_cutoff.estimation.targets import Target
 from qsvt_cutoff.polynomials.minimax import on_fit_angles
@@ -18,9 +18,9 @@ from qsvt_cutoff.signals import Signal
 
 # The series peaks here. Phase solvers slow down as it nears 1, and 2% costs 4% of stage 2.
 _PEAK = 0.98
-# This much of the fit's weight is spread over all that lies above the cutoff, in case the
-# forecast has missed an eigenvalue.
-_HEDGE = T("HEDGE", 0.01)
+# A weight of this many times the price, about ε/10, is spread over all that lies above the cutoff,
+# in case the forecast has missed an eigenvalue.
+_HEDGE = 0.25
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,9 @@ def lower_filter(
 ) -> Filter | None:
     """Return the F ≤ f of this degree that minimises ∫ (f − F) d(guess) + price · scale."""
     hedge = np.geomspace(min(2 * cutoff, 0.5), 1, 32)
+    spread = _HEDGE * price
     points = np.concatenate([guess.points, hedge])
-    weights = np.concatenate([(1 - _HEDGE) * guess.weights, np.full(32, _HEDGE / 32)])
+    weights = np.concatenate([(1 - spread) * guess.weights, np.full(32, spread / 32)])
     frequencies = np.arange(0, degree + 1, 2)
 
     def basis(eigenvalues: Floats) -> Floats:

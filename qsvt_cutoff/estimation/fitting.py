@@ -3,7 +3,6 @@
 Nothing here bears on validity. A poor fit costs copies, because wagers are settled on fresh shots.
 """
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -13,7 +12,6 @@ from scipy.optimize import nnls
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.estimation.domain import Domain
 
-T = lambda k, v: float(os.environ.get(k, v))
 # The weight of the row that holds ∫ dμ/λ ≤ N, against rows in standard errors.
 _STIFFNESS = 1e3
 
@@ -31,7 +29,7 @@ class Measure:
 
     def quantile(self, weight: float) -> float:
         """Return the largest x such that at most `weight` lies below it."""
-        index = np.searchsorted(np.cumsum(self.weights), weight, side="right")
+        index = int(np.searchsorted(np.cumsum(self.weights), weight, side="right"))
         return float(self.points[min(index, len(self.points) - 1)])
 
 
@@ -63,4 +61,4 @@ def tilted_measure(
     stiffness = tilt / distance
     pull = np.sqrt(stiffness) * (values - near - distance)
     weights = closest_measure(np.vstack([rows, pull]), inverse, domain)
-    return weights, max(stiffness * (near + distance - values @ weights), 1e-3 * tilt)
+    return weights, max(stiffness * (near + distance - float(values @ weights)), 1e-3 * tilt)

@@ -3,19 +3,19 @@
 import numpy as np
 
 from qsvt_cutoff.estimation.domain import Domain
-from qsvt_cutoff.estimation.fitting import Measure, T, closest_measure, tilted_measure
+from qsvt_cutoff.estimation.fitting import Measure, closest_measure, tilted_measure
 from qsvt_cutoff.estimation.rounds import History, pooled
 
-_RESAMPLES = int(T("RES", 12))
-_OPTIMISM = T("OPT", 0.01)
-_JITTER = T("JIT", 1.0)
+_RESAMPLES = 12
+# The lean may cost this much log-likelihood: enough to choose among equal fits, and no more.
+_OPTIMISM = 0.01
 
 
 def forecast(history: History, domain: Domain, rng: np.random.Generator) -> Measure:
     """Guess μ from all shots: the mean of fits to resampled counts, each leaning to low entropy.
 
-    The lean removes the faint tail that noise always allows. A run then tries the cheapest
-    spectrum that fits first, and pays for a deep tail only once the counts show one.
+    The resampling spreads each eigenvalue over its doubt, so that envelopes stay tight near it.
+    The lean makes a run try the cheapest spectrum that fits, before it pays for a deep tail.
     """
     totals = pooled(history)
     reach = max([1.0, *(probe.time for probe in totals)])
@@ -29,15 +29,15 @@ def forecast(history: History, domain: Domain, rng: np.random.Generator) -> Meas
     rows = (models - means[:, None]) / errors[:, None]
 
     best = closest_measure(rows, inverse, domain)
-    misfit, level = np.sum((rows @ best) ** 2) / 2, -surprise @ best
-    tilt, leaning = 0.1 / errors.min(), best
+    misfit, level = np.sum((rows @ best) ** 2) / 2, -float(surprise @ best)
+    tilt = 0.1 / errors.min()
     for _ in range(4):
         leaning, tilt = tilted_measure(rows, inverse, domain, -surprise, tilt, level)
-        level = -surprise @ leaning
+        level = -float(surprise @ leaning)
         loss = np.sum((rows @ leaning) ** 2) / 2 - misfit
         tilt *= np.clip(np.sqrt(_OPTIMISM / max(loss, 1e-9)), 0.2, 3)
     total = np.zeros_like(grid)
     for noise in rng.standard_normal((_RESAMPLES // 2, len(means), 1)):
-        for shifted in (rows + _JITTER * noise, rows - _JITTER * noise):
+        for shifted in (rows + noise, rows - noise):
             total += tilted_measure(shifted, inverse, domain, -surprise, tilt, level)[0]
     return Measure(grid[total > 0], total[total > 0] / total.sum())

@@ -6,9 +6,10 @@ import numpy as np
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.estimation.base import AIM, QuantityEstimator
-from qsvt_cutoff.estimation.betting import End, Table
+from qsvt_cutoff.estimation.betting import opening, play
 from qsvt_cutoff.estimation.ledger import Ledger
 from qsvt_cutoff.estimation.rounds import History, Round
+from qsvt_cutoff.estimation.table import End, Table
 from qsvt_cutoff.estimation.task import Finding
 
 # The method needs no cutoff, and reports the one that its shots certify for the paper's η.
@@ -19,16 +20,24 @@ _STALL = 0.05
 
 @dataclass(frozen=True)
 class Moments(QuantityEstimator):
-    """Bets on an upper and a lower envelope at once, until the interval is narrow enough."""
+    """Bets on an upper and a lower envelope at once, until the interval is narrow enough.
+
+    Each end has half of the risk. The lower end's half is less by `risk_used`.
+    """
+
+    risk_used: float = 0.0
 
     def next_round(self, history: History) -> Round | None:
         table = self.table(history)
-        return self.advance(table) if history else table.opening()
+        return self.advance(table) if history else opening(table)
 
     def advance(self, table: Table) -> Round | None:
         """Return the next round from a position with at least one round behind it."""
         width = float(self.quantity.width(*self.standing(table)))
-        if width <= 2 * self.epsilon:
+        # All the facts together often give a tenth less than the wagers alone.
+        if width <= 2 * self.epsilon or (width <= 3 * self.epsilon and self._met(table)):
+            return None
+        if table.exhausted:
             return None
         plan = table.design(self._ends, self._goal)
         upper, lower = plan.bets
@@ -39,13 +48,15 @@ class Moments(QuantityEstimator):
             return None
         if stalled and floor > (1 - 2 * _STALL) * width:
             return None
-        return table.play(plan, self._ends, "estimate", planned / (2 * self.epsilon), final=stalled)
+        return play(table, plan, self._ends, "estimate", planned / (2 * self.epsilon), stalled)
 
     def conclude(self, history: History, *, noisy: bool = False) -> Finding:
         table, ledger = self.table(history), Ledger(self.task, history, noisy)
         if noisy:
             return self.finding(table, ledger)
         finding = self.finding(table, ledger, self.standing(table))
+        if table.short_circuit:
+            finding = replace(finding, method="power", degree=self.quantity.power)
         if self.task.domain.dimension is None:
             return finding
         cutoff = ledger.largest_cutoff(REPORTED_ETA, REPORTED_ETA / self.task.domain.dimension)
@@ -57,9 +68,15 @@ class Moments(QuantityEstimator):
         upper, lower = self._ends
         return -table.standing(lower), table.standing(upper)
 
+    def _met(self, table: Table) -> bool:
+        """Whether all the facts together give the width that was asked."""
+        ends = Ledger(self.task, table.history).interval(self.quantity.target, table.tolerance)
+        return bool(self.quantity.width(*ends) <= 2 * self.epsilon)
+
     @property
     def _ends(self) -> list[End]:
-        return [End(side, self.quantity.target.facing(side), self.stake / 2) for side in (1, -1)]
+        f, half = self.quantity.target, self.stake / 2
+        return [End(1, f, half), End(-1, f.facing(-1), half - self.risk_used)]
 
     def _goal(self, bounds: Floats) -> Floats:
         met = self.quantity.width(-bounds[1], bounds[0]) <= 2 * AIM * self.epsilon

@@ -6,10 +6,12 @@ import numpy as np
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.estimation.base import AIM
-from qsvt_cutoff.estimation.betting import MAX_REACH, End, Table
+from qsvt_cutoff.estimation.betting import opening, play
 from qsvt_cutoff.estimation.evidence import SURVEY_SHARE
 from qsvt_cutoff.estimation.ledger import Ledger
+from qsvt_cutoff.estimation.menus import MAX_REACH
 from qsvt_cutoff.estimation.rounds import History, Round
+from qsvt_cutoff.estimation.table import End, Table
 from qsvt_cutoff.estimation.targets import step_target
 from qsvt_cutoff.estimation.task import Finding, Quantity, Task
 
@@ -30,8 +32,8 @@ class Search:
         """Return the round to run next, or None when there is none."""
         table = self._table(history)
         if not history:
-            return table.opening()
-        if self._certified(table) is not None:
+            return opening(table)
+        if table.exhausted or self._certified(table) is not None:
             return None
         # No circuit on offer can resolve a step below 1/MAX_REACH.
         cutoff = max(_PLACE * table.guess.quantile(self.eta / 2), 0.1 / MAX_REACH)
@@ -46,7 +48,7 @@ class Search:
         hopeless = bet.limit > self.eta and table.at_full_depth and bet.limit > 0.95 * bet.bound
         if hopeless or (table.near_budget and bet.bound > 2 * self.eta):
             return None
-        planned = table.play(plan, [end], "cutoff", bet.bound / self.eta)
+        planned = play(table, plan, [end], "cutoff", bet.bound / self.eta)
         return planned and replace(planned, cutoff=cutoff)
 
     def conclude(self, history: History, *, noisy: bool = False) -> Finding:

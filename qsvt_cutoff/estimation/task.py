@@ -80,7 +80,8 @@ class Finding:
 
     `low` and `high` bound the quantity, or in a search the boundary cutoff λ_η. `tail_weight`
     bounds C(cutoff) from both sides. `fit` is a point estimate with no guarantee. `reason` says
-    why the goal was not reached, and is None if it was.
+    why the goal was not reached, and is None if it was. `method` is set if another one
+    stood in for the one that was asked.
     """
 
     low: float
@@ -90,6 +91,7 @@ class Finding:
     tail_weight: tuple[float, float] | None = None
     refined_cutoff: float | None = None
     degree: int | None = None
+    method: str | None = None
     reason: str | None = None
     notices: tuple[str, ...] = ()
 

@@ -12,12 +12,10 @@ from scipy.special import ndtri
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.estimation.base import AIM
-from qsvt_cutoff.estimation.betting import End, Table
 from qsvt_cutoff.estimation.design import Design
 from qsvt_cutoff.estimation.filters import Filter, lower_filter, variation
-from qsvt_cutoff.estimation.fitting import T
 from qsvt_cutoff.estimation.ledger import Ledger
-from qsvt_cutoff.estimation.looks import LOOK_STAKE
+from qsvt_cutoff.estimation.table import End, Table
 from qsvt_cutoff.estimation.targets import Target, step_target
 from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.signals import Signal
@@ -25,9 +23,15 @@ from qsvt_cutoff.signals import Signal
 # Even degrees about a quarter apart. Past the last, the polynomial's program takes too long.
 DEGREES = tuple(sorted({2 * round(1.25**k) for k in range(24)}))
 # Cutoff times evolution time. At that cutoff a polynomial falls about a nat short of −log λ.
-_CUTOFF_TIME = T("CT", 0.3)
+_CUTOFF_TIME = 0.3
+# Stage 2 stakes this much of its risk. The rest is for moment circuits, should it fall short.
+LOOK_STAKE = 0.9
 # How far, in units of ε, the forecast of the polynomial's mean may be off.
-DOUBT = T("DB", 0.3)
+DOUBT = 0.3
+# The rough ranking is often wrong about neighbours, so this many get a full design.
+_FINALISTS = 3
+# Stage 1's envelope lies about a tenth above what the polynomial misses, however many its shots.
+_OVERSHOOT = 1.1
 
 
 @dataclass(frozen=True)
@@ -53,9 +57,9 @@ class Tradeoff:
         table = self.table
         held = [r.round.filter for r in table.history if r.round.wagers and r.round.filter][-1:]
         options = [self._option(chosen) for chosen in held]
-        if options and options[0].total < T("KEEP", 1.0) * table.spent:
+        if options and options[0].total < table.spent:
             return options[0]
-        for chosen in self._shortlist()[: int(T("TOP", 3)) - len(held)]:
+        for chosen in self._shortlist()[: _FINALISTS - len(held)]:
             options.append(self._option(chosen))
             if options[-1].plan.copies >= table.horizon:
                 break  # a pilot comes next, and any candidate will do to steer it
@@ -71,7 +75,7 @@ class Tradeoff:
                 break
             cutoff = _CUTOFF_TIME / (degree * signal.time)
             height = variation(table.quantity.target, cutoff)
-            if height * table.guess.integral(step_target(cutoff)) > T("SK", 1.0) * table.accuracy:
+            if height * table.guess.integral(step_target(cutoff)) > table.accuracy:
                 continue
             price = 0.7 * table.accuracy / self._span(degree)
             tries = []
@@ -95,9 +99,9 @@ class Tradeoff:
         to take about twice what the pilots took, with about ε to itself.
         """
         table = self.table
-        first = (T("K1", 2) * table.spent * table.accuracy**2) ** (1 / 3)
+        first = (2 * table.spent * table.accuracy**2) ** (1 / 3)
         cost, room, alone = self._stage_two(chosen)
-        room -= T("GAP", 1.1) * table.guess.integral(self._missed(chosen))
+        room -= _OVERSHOOT * table.guess.integral(self._missed(chosen))
         second = cost ** (1 / 3)
         shared = (first + second) ** 3 / room**2 if room > 0 else math.inf
         if alone > 0 and cost / (2 * alone) ** 2 < shared:
@@ -122,7 +126,9 @@ class Tradeoff:
         The third number is the room for stage 2's lower end, if `ceiling` is the upper end.
         """
         table = self.table
-        blank = table.task.resources.dress(Probe(chosen.signal, "imag", (0.0,) * (chosen.degree + 1)))
+        blank = table.task.resources.dress(
+            Probe(chosen.signal, "imag", (0.0,) * (chosen.degree + 1))
+        )
         scale, level = chosen.scale / blank.contrast, table.guess.integral(chosen)
         mean = max(abs(level - chosen.shift) - DOUBT * table.accuracy, 0) / scale
         quantile = ndtri(1 - LOOK_STAKE * self.risk / 2)

@@ -8,57 +8,69 @@ import math
 from dataclasses import dataclass, replace
 
 from qsvt_cutoff.estimation.base import AIM, QuantityEstimator
-from qsvt_cutoff.estimation.betting import Table
+from qsvt_cutoff.estimation.betting import opening, play
 from qsvt_cutoff.estimation.envelopes import Fact
+from qsvt_cutoff.estimation.evidence import exact_interval, shots_needed
 from qsvt_cutoff.estimation.filters import Filter
 from qsvt_cutoff.estimation.ledger import Ledger
-from qsvt_cutoff.estimation.looks import looked, next_look
 from qsvt_cutoff.estimation.moments import Moments
 from qsvt_cutoff.estimation.rounds import History, Round
+from qsvt_cutoff.estimation.table import Table
 from qsvt_cutoff.estimation.task import Finding
-from qsvt_cutoff.estimation.tradeoff import DOUBT, Tradeoff
+from qsvt_cutoff.estimation.tradeoff import DOUBT, LOOK_STAKE, Tradeoff
 from qsvt_cutoff.probes import Probe
 
-_FALLBACK = "No QSVT circuit fits the limits on copies and depth, so moment circuits gave the interval."
+_NO_ROOM = "No QSVT circuit fits the limits on copies and depth, so moment circuits stood in."
+_TOPPED_UP = "Stage 2 left the interval a little too wide, so moment circuits narrowed it."
 
 
 @dataclass(frozen=True)
 class TwoStage(QuantityEstimator):
-    """Runs pilots, then stage 1, then stage 2. If stage 2 cannot be paid for, `Moments` goes on."""
+    """Runs pilots, stage 1, and one round of stage 2. Where that cannot do, `Moments` goes on.
+
+    Stage 1 has half of the risk, as upper wagers. Stage 2 and any lower wagers share the rest.
+    """
 
     def next_round(self, history: History) -> Round | None:
-        table = self.table(history)
+        table, moments = self.table(history), self._moments(history)
         if not history:
-            return table.opening()
-        if (start := _stage_two_start(history)) is not None:
-            first = history[start].round
-            assert first.filter is not None
-            return self._stage_two(history, history[:start], first.filter, first.probes[0])
+            return opening(table)
+        if table.exhausted:
+            return None
+        if _stage_two_index(history) is not None:
+            return None if self.conclude(history).reason is None else moments.advance(table)
         if _fell_back(history) or not any(record.round.filter for record in history):
             # While even the moments method has its goal out of sight, its pilots serve as well.
-            planned = self._moments.advance(table)
+            planned = moments.advance(table)
             if _fell_back(history) or (planned and planned.stage == "pilot"):
                 return planned
-        return self._stage_one(table) or self._moments.advance(table)
+        return self._stage_one(table) or moments.advance(table)
 
     def conclude(self, history: History, *, noisy: bool = False) -> Finding:
-        if (start := _stage_two_start(history)) is None:
-            finding = self._moments.conclude(history, noisy=noisy)
+        moments = self._moments(history)
+        if (index := _stage_two_index(history)) is None:
+            finding = moments.conclude(history, noisy=noisy)
             ended = _fell_back(history) or finding.reason is None
-            return replace(finding, notices=(_FALLBACK,) if ended else ())
+            return replace(finding, method="moments", notices=(_NO_ROOM,)) if ended else finding
         table, ledger = self.table(history), Ledger(self.task, history, noisy)
         if noisy:
             return self.finding(table, ledger)
-        chosen, (probe,) = history[start].round.filter, history[start].round.probes
-        assert chosen is not None
-        integral = _Integral(self.table(history[:start]), chosen, probe)
-        finding = self.finding(table, ledger, integral(*looked(history, probe)))
-        tail = ledger.weight_below(chosen.cutoff, -1), ledger.weight_below(chosen.cutoff, 1)
-        return replace(finding, cutoff=chosen.cutoff, degree=chosen.degree, tail_weight=tail)
+        planned, (tally,) = history[index].round, history[index].tallies
+        assert planned.filter is not None
+        integral = _Integral(self.table(history[:index]), planned.filter, planned.probes[0])
+        ends = integral(*exact_interval(tally.plus, tally.shots, planned.risk))
+        cutoff = planned.filter.cutoff
+        return replace(
+            self.finding(table, ledger, ends, moments.standing(table)),
+            cutoff=cutoff,
+            degree=planned.filter.degree,
+            tail_weight=(ledger.weight_below(cutoff, -1), ledger.weight_below(cutoff, 1)),
+            notices=(_TOPPED_UP,) if index < len(history) - 1 else (),
+        )
 
-    @property
-    def _moments(self) -> Moments:
-        return Moments(self.task, self.quantity, self.epsilon)
+    def _moments(self, history: History) -> Moments:
+        used = sum(record.round.risk for record in history)
+        return Moments(self.task, self.quantity, self.epsilon, used)
 
     def _stage_one(self, table: Table) -> Round | None:
         """Return stage 1's next round, or stage 2's first; None if they cannot be paid for."""
@@ -68,28 +80,26 @@ class TwoStage(QuantityEstimator):
         if settled and option.total > table.left:
             return None
         if option.total_now <= 1.02 * option.total < math.inf:
-            probe = self.task.resources.dress(option.filter.probe())
-            look = self._stage_two(table.history, table.history, option.filter, probe)
+            look = self._stage_two(table, option.filter)
             # The certified offsets could leave less room than their forecast did.
-            predicted = 10 * option.total_now + table.spent
-            return look if look and look.shots[0] * probe.copies < predicted else None
+            most = min(4 * option.total_now + table.spent, table.left)
+            return look if look.shots[0] * look.probes[0].most_copies <= most else None
         shortfall = option.plan.bets[0].bound / (2 * table.accuracy)
-        planned = table.play(option.plan, [option.end], "cutoff", shortfall)
+        planned = play(table, option.plan, [option.end], "cutoff", shortfall)
         return planned and replace(planned, filter=option.filter)
 
-    def _stage_two(
-        self, history: History, stage_one: History, chosen: Filter, probe: Probe
-    ) -> Round | None:
-        table = self.table(stage_one)
+    def _stage_two(self, table: Table, chosen: Filter) -> Round:
+        """Return the QSVT round, with the shots that suffice wherever its mean is likely to be."""
+        probe, risk = self.task.resources.dress(chosen.probe()), LOOK_STAKE * self.stake / 2
         integral = _Integral(table, chosen, probe)
 
         def enough(low: float, high: float) -> bool:
             return bool(self.quantity.width(*integral(low, high)) <= 2 * AIM * self.epsilon)
 
         mean, doubt = table.guess.integral(probe.model), DOUBT * table.accuracy / integral.scale
-        likely = max(mean - doubt, -1), min(mean + doubt, 1)
-        look = next_look(history, probe, self.stake / 2, enough, self.task.resources, likely)
-        return look and replace(look, filter=chosen)
+        low, high = max(mean - doubt, -1), min(mean + doubt, 1)
+        shots = max(shots_needed(m, risk, enough) for m in (low, min(max(0, low), high), high))
+        return Round("estimate", (probe,), (shots,), risk=risk, filter=chosen)
 
 
 class _Integral:
@@ -98,15 +108,16 @@ class _Integral:
     def __init__(self, stage_one: Table, chosen: Filter, probe: Probe) -> None:
         ledger, f = Ledger(stage_one.task, stage_one.history), stage_one.quantity.target
         self.scale, tolerance = chosen.scale / probe.contrast, stage_one.tolerance
-        self._below = -ledger.bound(f.facing(-1), tolerance, Fact({probe: -self.scale}, 0.0))
-        self._above = ledger.bound(f, tolerance, Fact({probe: self.scale}, 0.0))
+        bias = self.scale * probe.bias
+        self._below = -ledger.bound(f.facing(-1), tolerance, Fact({probe: -self.scale}, bias))
+        self._above = ledger.bound(f, tolerance, Fact({probe: self.scale}, bias))
         self._ceiling = ledger.bound(f, tolerance)
 
     def __call__(self, low: float, high: float) -> tuple[float, float]:
         return self._below + self.scale * low, min(self._above + self.scale * high, self._ceiling)
 
 
-def _stage_two_start(history: History) -> int | None:
+def _stage_two_index(history: History) -> int | None:
     return next((i for i, record in enumerate(history) if record.round.probes[0].phases), None)
 
 

@@ -12,7 +12,6 @@ from qsvt_cutoff.estimation.domain import Domain
 from qsvt_cutoff.estimation.moments import Moments
 from qsvt_cutoff.estimation.paper.entropy import PaperEntropy
 from qsvt_cutoff.estimation.paper.search import PaperSearch
-from qsvt_cutoff.estimation.powers import Powers
 from qsvt_cutoff.estimation.search import Search
 from qsvt_cutoff.estimation.task import Estimator, Quantity, Task
 from qsvt_cutoff.estimation.two_stage import TwoStage
@@ -142,7 +141,7 @@ def _domain(specimen: Specimen) -> Domain:
 def _estimator(quantity: Quantity, options: Options, epsilon: float) -> Callable[[Task], Estimator]:
     def build(task: Task) -> Estimator:
         if quantity.power and quantity.power < task.resources.max_copies_per_circuit:
-            return Powers(task, quantity, epsilon)
+            return Moments(task, quantity, epsilon)
         if options.preset == "tuned":
             return _METHODS[str(options.method)](task, quantity, epsilon)
         if quantity.order is None or quantity.order < 1:

@@ -41,7 +41,7 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = Fals
     lead = min(findings, key=lambda finding: finding.cutoff or math.inf)
     probes = {(e.part, p) for e in run.journal.entries if e.tallies for p in e.round.probes}
     states = [state for p in study.parts for state in (p.specimen.state, p.specimen.copied)]
-    notices = [n for source in (*states, *findings) for n in source.notices]
+    notices = [n for s in states for n in s.notices] + [n for f in findings for n in f.notices]
     by_stage = {s: spent([r for r in records if r.round.stage == s]) for s in _STAGES}
     return Result(
         quantity=study.name,
@@ -60,7 +60,7 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = Fals
         widened_interval=widened,
         tail_weight=lead.tail_weight,
         refined_cutoff=lead.refined_cutoff,
-        method=str(options.method),
+        method=lead.method or str(options.method),
         preset=options.preset,
         signal=run.estimators[0].task.resources.signal.name,
         qubits=max(state.num_qubits for state in states),
@@ -91,7 +91,7 @@ def _total(
 
 def _curves(estimator: Estimator, history: History) -> Curves:
     band = functools.partial(estimator.band, history)
-    last = history[-1].round if history else None
-    if last is None or not last.probes[0].phases or not isinstance(estimator, QuantityEstimator):
+    used = [record.round.filter for record in history if record.round.probes[0].phases]
+    if not used or not isinstance(estimator, QuantityEstimator):
         return Curves(band)
-    return Curves(band, estimator.approximated, last.filter)
+    return Curves(band, estimator.approximated, used[0])

@@ -34,7 +34,7 @@ class Level:
     @property
     def points(self) -> Floats:
         """Where Ĉ is evaluated: the grid χ, and one step past it."""
-        return np.arange(round(1 / self.delta) + 2) * self.delta
+        return np.arange(round(1 / self.delta) + 2, dtype=np.float64) * self.delta
 
     @property
     def samples(self) -> int:

@@ -7,11 +7,10 @@ from qsvt_cutoff.estimation.domain import Domain
 from qsvt_cutoff.estimation.envelopes import Fact, upper_bound
 from qsvt_cutoff.estimation.filters import Filter
 from qsvt_cutoff.estimation.paper.minimax_filter import minimax_filter
-from qsvt_cutoff.estimation.looks import MAX_SHOTS
 from qsvt_cutoff.estimation.paper.search import OutOfReach
 from qsvt_cutoff.estimation.rounds import Record, Round
 from qsvt_cutoff.estimation.targets import Target
-from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.probes import MAX_SHOTS, Probe
 from qsvt_cutoff.signals import Signal
 
 # Fitting and checking a polynomial of this degree takes about a minute.

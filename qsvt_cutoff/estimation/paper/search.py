@@ -11,10 +11,10 @@ import numpy as np
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.estimation.evidence import SURVEY_SHARE
 from qsvt_cutoff.estimation.ledger import Ledger
-from qsvt_cutoff.estimation.looks import MAX_SHOTS
 from qsvt_cutoff.estimation.paper.cdf import Level
 from qsvt_cutoff.estimation.rounds import History, Round, spent
 from qsvt_cutoff.estimation.task import Finding, Task
+from qsvt_cutoff.probes import MAX_SHOTS
 
 # A level has this many circuits at most. The last ones take ten seconds to simulate.
 MAX_SERIES_DEGREE = 70_000
@@ -88,8 +88,8 @@ def within_limits(task: Task, history: History, planned: Round) -> Round:
 def _request(task: Task, history: History, level: Level) -> Round:
     if level.degree > MAX_SERIES_DEGREE:
         raise OutOfReach(
-            f"the search finds no cutoff above {4 * level.delta:.2g}, and its next level has degree "
-            f"{level.degree}, past the limit of {MAX_SERIES_DEGREE}"
+            f"the search finds no cutoff above {4 * level.delta:.2g}, and its next level has "
+            f"degree {level.degree}, past the limit of {MAX_SERIES_DEGREE}"
         )
     if level.samples > MAX_SHOTS:
         raise OutOfReach(f"a level of the search needs {level.samples:.2g} shots")
