@@ -15,6 +15,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, 
 from benchmarks.harness import Bench, main, table
 from qsvt_cutoff import Result, estimate_entropy
 from qsvt_cutoff.engines.sampler import SamplerEngine
+from qsvt_cutoff.estimation.rounds import Round
 from qsvt_cutoff.estimation.task import Resources
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import Probe
@@ -68,8 +69,10 @@ def bias(kind: str, rate: float, name: str, mitigation: bool) -> float:
     probe = engine.restrict(Resources(Compensated)).dress(
         Probe(Compensated(math.pi / 2, 1), "imag")
     )
-    journal.plan(0, None)
-    (tally,) = engine.run([probe], [10**14], np.random.default_rng(0), journal.job_log())
+    planned = journal.plan(0, Round("estimate", (probe,), (10**14,))).round
+    (tally,) = engine.run(
+        planned.probes, planned.shots, np.random.default_rng(0), journal.job_log()
+    )
     radius = math.sqrt(np.clip(-2 * tally.mean / probe.contrast - 1, 0, 1))
     return entropy((1 - radius) / 2) - entropy(STATES[name])
 

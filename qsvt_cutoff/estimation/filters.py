@@ -9,7 +9,7 @@ import numpy as np
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.estimation.domain import Domain
 from qsvt_cutoff.estimation.fitting import Measure
-from qsvt_cutoff.estimation.programs import solve_lazily
+from qsvt_cutoff.estimation.programs import solve_dense
 from qsvt_cutoff.estimation.targets import Target
 from qsvt_cutoff.polynomials.minimax import on_fit_angles
 from qsvt_cutoff.polynomials.phases import cosine_series, qsp_phases
@@ -79,9 +79,7 @@ def lower_filter(
     costs = -weights @ basis(points)
     costs[-1] = price
     rows, limits = np.vstack([basis(grid), peaks]), np.pad(values, (0, len(peaks)))
-    start = np.union1d(np.arange(0, len(grid), 8), np.arange(len(grid), len(rows), 3))
-    solution = solve_lazily(costs, rows, limits, start, [(None, None)] * len(costs))
-    if solution is None:
+    if (solution := solve_dense(costs, rows, limits)) is None:
         return None
     found = Filter(signal, cutoff, tuple((unit * solution[:-2]).tolist()), 0.0, 1e-9 * unit)
     return replace(found, shift=float(np.min(target(grid) - found(grid))))

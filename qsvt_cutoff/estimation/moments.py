@@ -50,6 +50,11 @@ class Moments(QuantityEstimator):
             return None
         return play(table, plan, self._ends, "estimate", planned / (2 * self.epsilon), stalled)
 
+    def pilot(self, table: Table) -> Round | None:
+        """Return a round that places no bet, and sharpens the forecast where f needs it."""
+        plan = replace(table.design(self._ends, self._goal), copies=table.horizon)
+        return play(table, plan, (), "pilot", 1.0)
+
     def conclude(self, history: History, *, noisy: bool = False) -> Finding:
         table, ledger = self.table(history), Ledger(self.task, history, noisy)
         if noisy:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import piqp
 from numpy.typing import NDArray
 from scipy.optimize import linprog
 
@@ -12,6 +13,17 @@ from qsvt_cutoff.arrays import Floats
 _SLACK = 2e-5
 
 
+def solve_dense(costs: Floats, rows: Floats, limits: Floats) -> Floats | None:
+    """Minimise costs · x with rows · x ≤ limits, or return None if the solver fails.
+
+    For a polynomial of degree 200, a dense interior-point method is 20 times quicker than HiGHS.
+    """
+    solver = piqp.DenseSolver()
+    flat = np.zeros((len(costs), len(costs)), order="F")
+    solver.setup(flat, costs, None, None, np.asfortranarray(rows), None, limits)
+    return np.array(solver.result.x) if solver.solve() == piqp.PIQP_SOLVED else None
+
+
 def solve_lazily(
     costs: Floats,
     rows: Floats,
@@ -19,7 +31,7 @@ def solve_lazily(
     start: NDArray[np.intp],
     bounds: Sequence[tuple[float | None, float | None]],
 ) -> Floats | None:
-    """Minimise costs · x with rows · x ≤ limits, or return None if the solver fails.
+    """Solve the same with bounds on x, to a vertex, where most of x is 0.
 
     Few rows bind, so begin with those in `start` and add each local peak of the violation.
     """

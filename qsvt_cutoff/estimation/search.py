@@ -19,6 +19,8 @@ from qsvt_cutoff.estimation.task import Finding, Quantity, Task
 _PLACE = 0.6
 # A cutoff that has been bet on stays until the forecast asks for less than this much of it.
 _HOLD = 0.8
+# No circuit on offer can tell eigenvalues below this from 0.
+_UNRESOLVED = 0.2 / MAX_REACH
 
 
 @dataclass(frozen=True)
@@ -35,8 +37,7 @@ class Search:
             return opening(table)
         if table.exhausted or self._certified(table) is not None:
             return None
-        # No circuit on offer can resolve a step below 1/MAX_REACH.
-        cutoff = max(_PLACE * table.guess.quantile(self.eta / 2), 0.1 / MAX_REACH)
+        cutoff = _PLACE * self._boundary(table)
         if cutoff <= self._free / AIM:
             return None
         held = _staked_cutoffs(history)[-1:]
@@ -56,13 +57,13 @@ class Search:
         table, ledger = self._table(history), Ledger(self.task, history, noisy)
         reached = None if noisy else self._certified(table)
         known = reached or self._free
-        start = known or 0.1 / MAX_REACH
+        start = known or _PLACE * _UNRESOLVED
         if not known and ledger.weight_below(start, 1) > self.eta:
             reason = f"no cutoff was certified, as 0 may hold more than η: {table.obstacle}"
             return Finding(0.0, ledger.cutoff_ceiling(self.eta, start), reason=reason)
         cutoff = ledger.largest_cutoff(self.eta, start)
         tail = ledger.weight_below(cutoff, -1), min(ledger.weight_below(cutoff, 1), self.eta)
-        done = reached or (history and cutoff >= table.guess.quantile(self.eta / 2) / 4)
+        done = reached or (history and cutoff >= self._boundary(table) / 4)
         return Finding(
             cutoff,
             ledger.cutoff_ceiling(self.eta, cutoff),
@@ -80,6 +81,10 @@ class Search:
     def _free(self) -> float:
         """The cutoff that needs no shots: at most N eigenvalues lie under it."""
         return self.eta / self.task.domain.dimension if self.task.domain.dimension else 0.0
+
+    def _boundary(self, table: Table) -> float:
+        """Return the forecast's λ_{η/2}."""
+        return max(table.guess.quantile(self.eta / 2), _UNRESOLVED)
 
     def _table(self, history: History) -> Table:
         return Table(self.task, history, Quantity(step_target(1.0)), self.eta / 2)

@@ -5,6 +5,7 @@ These are predictions from the forecast. No bound rests on them.
 
 import functools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +22,7 @@ from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.signals import Signal
 
 # Even degrees about a quarter apart. Past the last, the polynomial's program takes too long.
-DEGREES = tuple(sorted({2 * round(1.25**k) for k in range(24)}))
+DEGREES = tuple(sorted({2 * round(1.25**k) for k in range(25)}))
 # Cutoff times evolution time. At that cutoff a polynomial falls about a nat short of −log λ.
 _CUTOFF_TIME = 0.3
 # Stage 2 stakes this much of its risk. The rest is for moment circuits, should it fall short.
@@ -77,20 +78,25 @@ class Tradeoff:
             height = variation(table.quantity.target, cutoff)
             if height * table.guess.integral(step_target(cutoff)) > table.accuracy:
                 continue
-            price = 0.7 * table.accuracy / self._span(degree)
-            tries = []
-            for _ in range(2):
-                target = table.quantity.target
-                if chosen := lower_filter(target, signal, degree, cutoff, table.guess, price):
-                    total, width = self._rough_total(chosen)
-                    tries.append((total, chosen))
-                    price = width / max(chosen.scale, width)  # what a unit of scale costs in width
-            found += sorted(tries, key=lambda entry: entry[0])[:1]
+            found += sorted(self._shapes(signal, degree, cutoff), key=lambda entry: entry[0])[:1]
             totals = [total for total, _ in found]
             if len(totals) > 2 and min(totals[:-2]) < min(totals[-2:]):
                 break
         ranked = sorted(found, key=lambda entry: entry[0])
         return [chosen for total, chosen in ranked if total < math.inf]
+
+    def _shapes(self, signal: Signal, degree: int, cutoff: float) -> Iterator[tuple[float, Filter]]:
+        """Yield polynomials with their rough totals: for a guessed price, then for its own."""
+        f, guess = self.table.quantity.target, self.table.guess
+        price = 0.7 * self.table.accuracy / self._span(degree)
+        if not (first := lower_filter(f, signal, degree, cutoff, guess, price)):
+            return
+        total, width = self._rough_total(first)
+        yield total, first
+        own = width / max(first.scale, width)  # what a unit of scale costs in width
+        close = 2 / 3 < own / price < 3 / 2
+        if not close and (second := lower_filter(f, signal, degree, cutoff, guess, own)):
+            yield self._rough_total(second)[0], second
 
     def _rough_total(self, chosen: Filter) -> tuple[float, float]:
         """Return the copies of both stages, and stage 2's width, with no design for stage 1.

@@ -20,8 +20,13 @@ from qsvt_cutoff.estimation.task import Finding
 from qsvt_cutoff.estimation.tradeoff import DOUBT, LOOK_STAKE, Tradeoff
 from qsvt_cutoff.probes import Probe
 
-_NO_ROOM = "No QSVT circuit fits the limits on copies and depth, so moment circuits stood in."
+_NO_ROOM = (
+    "No QSVT circuit fits the limits on copies, depth and degree, so moment circuits stood in."
+)
 _TOPPED_UP = "Stage 2 left the interval a little too wide, so moment circuits narrowed it."
+# Stage 2 is one round, sized by the forecast. If it would cost this many times the copies so far,
+# another pilot is cheap insurance against a poor forecast.
+_TRUST = 30
 
 
 @dataclass(frozen=True)
@@ -76,10 +81,13 @@ class TwoStage(QuantityEstimator):
         """Return stage 1's next round, or stage 2's first; None if they cannot be paid for."""
         if (option := Tradeoff(table, self.stake / 2).best()) is None:
             return None
+        ready = option.total_now <= 1.02 * option.total < math.inf
+        if ready and option.total > _TRUST * table.spent and not table.near_budget:
+            return self._moments(table.history).pilot(table)
         settled = option.plan.copies < table.horizon or table.near_budget
         if settled and option.total > table.left:
             return None
-        if option.total_now <= 1.02 * option.total < math.inf:
+        if ready:
             look = self._stage_two(table, option.filter)
             # The certified offsets could leave less room than their forecast did.
             most = min(4 * option.total_now + table.spent, table.left)

@@ -40,9 +40,11 @@ class PaperEntropy(QuantityEstimator):
         if not isinstance(stage, _StageOne):
             shallow = history[:2]  # the survey of the deeper levels is slow and adds little
             finding = self.finding(self.table(shallow), Ledger(self.task, shallow))
-            return replace(
-                finding, reason=stage if isinstance(stage, str) else "the run has not ended"
-            )
+            reason = stage if isinstance(stage, str) else "the run has not ended"
+            if finding.reason:
+                return replace(finding, reason=reason)
+            notice = f"Stage 1's moments gave the interval, and stage 2 did not run: {reason}."
+            return replace(finding, method="moments", notices=(notice,))
         low, high = stage.entropy(*estimate_integral(stage.recipe, history[-1], self.stake / 2))
         most, cutoff = math.log(self._dimension), stage.recipe.cutoff
         return Finding(
