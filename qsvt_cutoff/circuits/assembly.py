@@ -62,6 +62,8 @@ def assemble(
     for index, call in enumerate(instance.schedule):
         if probe.phases:
             circuit.compose(gadget.phase(probe.phases[index]), core + spare, inplace=True)
+        if probe.signal.offset:
+            circuit.compose(gadget.offset(probe.signal.offset), core + spare, inplace=True)
         for size, repeats in call:
             step = gadget.step(size)
             for _ in range(repeats):

@@ -84,6 +84,10 @@ class Gadget(ABC):
         """Return the QSP phase e^{i·angle·Z}."""
         raise InputError("this signal has no QSVT circuit")
 
+    def offset(self, angle: float) -> QuantumCircuit:
+        """Return e^{−i·angle·X}, which adds to the signal's angle at every eigenvalue."""
+        raise InputError("this signal takes no offset")
+
 
 class DmeGadget(Gadget):
     """Density matrix exponentiation. `form` is that of `dme_step`."""
@@ -103,6 +107,11 @@ class DmeGadget(Gadget):
     def phase(self, angle: float) -> QuantumCircuit:
         circuit = QuantumCircuit(self.width)
         circuit.crz(-2 * angle, 0, 1)
+        return circuit
+
+    def offset(self, angle: float) -> QuantumCircuit:
+        circuit = QuantumCircuit(self.width)
+        circuit.crx(2 * angle, 0, 1)
         return circuit
 
 

@@ -81,7 +81,7 @@ class Gauge:
             return asked
         # The tolerance 0.1 is the loosest that an estimator ever allows a signal.
         if options.method == "qsvt":
-            shortest, name = Probe(kind.for_qsvt(2, 0.1), "imag", (0.0,) * 3), "QSVT"
+            shortest, name = Probe(kind.for_offset_qsvt(2, 0.1), "imag", (0.0,) * 3), "QSVT"
         else:
             shortest, name = Probe(next(kind.menu(1.0, 1, 0.1)), "imag"), kind.name
         least, default = shortest.most_copies, self._most_copies(_DEFAULT_SURVIVAL)

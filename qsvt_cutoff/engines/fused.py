@@ -58,6 +58,8 @@ class FusedEngine(AveragingEngine):
                 term = power(self._blocks[name, "step", size], repeats) @ term
             step += chance * term
         call = power(step, probe.signal.steps)
+        if probe.signal.offset:
+            call = call @ self._blocks[name, "offset", probe.signal.offset]
         for phase in probe.phases[:-1]:
             coherence = call @ self._blocks[name, "phase", phase] @ coherence
         last = self._blocks[name, "phase", probe.phases[-1]] if probe.phases else call
@@ -92,7 +94,8 @@ class FusedEngine(AveragingEngine):
 def _block_keys(probe: Probe) -> list[tuple[str, str, float]]:
     name = probe.signal.gadget
     steps = [(name, "step", size) for _, runs in probe.signal.terms() for size, _ in runs]
-    return steps + [(name, "phase", phase) for phase in probe.phases]
+    offsets = [(name, "offset", probe.signal.offset)] if probe.signal.offset else []
+    return steps + offsets + [(name, "phase", phase) for phase in probe.phases]
 
 
 def _prepared(state: State) -> Complexes:

@@ -24,7 +24,7 @@ from qsvt_cutoff.signals import Signal
 # Even degrees about a quarter apart. Past the last, the polynomial's program takes too long.
 DEGREES = tuple(sorted({2 * round(1.25**k) for k in range(25)}))
 # Cutoff times evolution time. At that cutoff a polynomial falls about a nat short of −log λ.
-_CUTOFF_TIME = 0.3
+_CUTOFF_TIME = 0.08
 # Stage 2 stakes this much of its risk. The rest is for moment circuits, should it fall short.
 LOOK_STAKE = 0.9
 # How far, in units of ε, the forecast of the polynomial's mean may be off.
@@ -166,9 +166,9 @@ class Tradeoff:
     def _signal(self, degree: int) -> Signal:
         # Plain DME's bias may take about a tenth of ε.
         tolerance = min(0.2 * self.table.accuracy / self._span(degree), 0.1)
-        return self.table.task.resources.signal.for_qsvt(degree, tolerance)
+        return self.table.task.resources.signal.for_offset_qsvt(degree, tolerance)
 
     def _span(self, degree: int) -> float:
         """Return the range of f over the eigenvalues that this degree can resolve."""
-        values = self.table.quantity.target(np.geomspace(_CUTOFF_TIME / degree, 1, 16))
+        values = self.table.quantity.target(np.geomspace(0.3 / degree, 1, 16))
         return max(float(np.ptp(values)), self.table.accuracy)

@@ -71,8 +71,8 @@ def _decode_filter(data: dict[str, Any]) -> Filter:
 
 
 def _encode_signal(signal: Signal) -> dict[str, Any]:
-    return {"signal": signal.name, "step": signal.step, "steps": signal.steps}
+    return {"signal": signal.name, **asdict(signal)}
 
 
 def _decode_signal(data: dict[str, Any]) -> Signal:
-    return SIGNALS[data["signal"]](data["step"], data["steps"])
+    return SIGNALS[data["signal"]](data["step"], data["steps"], data["offset"])

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
@@ -15,17 +15,23 @@ Schedule = tuple[Call, ...]
 
 # The signal angle that QSVT gives λ = 1. An even polynomial is flat at π/2, so stop short of it.
 QSVT_ANGLE = 1.35
+# It is flat at 0 too, just where −log λ is steepest. An offset of about this over the degree moves
+# λ = 0 onto the polynomial's flank, which halves the degree and the copies. Measured on spectra of
+# 1 to 10 qubits, anything from 1.5 to 3 does nearly as well.
+_FLANK, _MOST_OFFSET, _LAST_ANGLE = 2.2, 0.6, 1.5
 
 
 @dataclass(frozen=True)
 class Signal(ABC):
     """`steps` equal steps that act on an eigenvalue λ as damping · e^{−i·angle·X}.
 
-    `step` is the size of one. The class methods choose both numbers for a purpose.
+    `step` is the size of one, and `offset` a fixed turn that is added to the angle of the call.
+    The class methods choose these numbers for a purpose.
     """
 
     step: float
     steps: int
+    offset: float = 0.0
 
     name: ClassVar[str]
     gadget: ClassVar[str] = "dme"  # the circuit that makes one step
@@ -39,8 +45,15 @@ class Signal(ABC):
 
     @classmethod
     @abstractmethod
-    def for_qsvt(cls, degree: int, tolerance: float) -> Self:
+    def for_qsvt(cls, degree: int, tolerance: float, time: float = QSVT_ANGLE) -> Self:
         """Return the call of a QSVT circuit whose total bias is at most `tolerance`."""
+
+    @classmethod
+    def for_offset_qsvt(cls, degree: int, tolerance: float) -> Self:
+        """Return such a call with an offset, so that the polynomial can be steep at λ = 0."""
+        offset = min(_FLANK / degree, _MOST_OFFSET)
+        time = min(QSVT_ANGLE, _LAST_ANGLE - offset)
+        return replace(cls.for_qsvt(degree, tolerance, time), offset=offset)
 
     @classmethod
     def menu(cls, reach: float, max_steps: float, tolerance: float) -> Iterator[Self]:

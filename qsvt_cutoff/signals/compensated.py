@@ -31,9 +31,9 @@ class Compensated(Signal):
         return cls(math.atan(time / steps), steps)
 
     @classmethod
-    def for_qsvt(cls, degree: int, tolerance: float) -> Self:
-        steps = math.ceil(degree * QSVT_ANGLE**2)
-        return cls(QSVT_ANGLE / steps, steps)
+    def for_qsvt(cls, degree: int, tolerance: float, time: float = QSVT_ANGLE) -> Self:
+        steps = math.ceil(degree * time**2)
+        return cls(time / steps, steps)
 
     @classmethod
     def menu(cls, reach: float, max_steps: float, tolerance: float) -> Iterator[Self]:
@@ -50,17 +50,17 @@ class Compensated(Signal):
                 yield cls(math.pi / 2, steps)
 
     def transfer(self, eigenvalues: Floats) -> tuple[Floats, Floats]:
-        return step_transfer(self.step, self.steps, eigenvalues)
+        return step_transfer(self, eigenvalues)
 
     @property
     def time(self) -> float:
         return self.steps * math.sin(self.step)
 
 
-def step_transfer(step: float, steps: int, eigenvalues: Floats) -> tuple[Floats, Floats]:
-    """Return the modulus and minus the argument of (cos Δ − iλ sin Δ)^steps."""
-    cos, sin = math.cos(step), math.sin(step)
+def step_transfer(signal: Signal, eigenvalues: Floats) -> tuple[Floats, Floats]:
+    """Return the modulus and minus the argument of (cos Δ − iλ sin Δ)^steps · e^{−i·offset}."""
+    steps, cos, sin = signal.steps, math.cos(signal.step), math.sin(signal.step)
     # log1p keeps its precision over billions of tiny steps; at Δ = π/2, λ = 0 it is −∞.
     with np.errstate(divide="ignore"):
         damping = np.exp(steps / 2 * np.log1p(-(1 - eigenvalues**2) * sin**2))
-    return damping, steps * np.arctan2(eigenvalues * sin, cos)
+    return damping, steps * np.arctan2(eigenvalues * sin, cos) + signal.offset

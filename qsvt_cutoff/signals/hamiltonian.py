@@ -22,8 +22,8 @@ class Hamiltonian(Signal):
         return cls(time, 1)
 
     @classmethod
-    def for_qsvt(cls, degree: int, tolerance: float) -> Self:
-        return cls(QSVT_ANGLE, 1)
+    def for_qsvt(cls, degree: int, tolerance: float, time: float = QSVT_ANGLE) -> Self:
+        return cls(time, 1)
 
     def transfer(self, eigenvalues: Floats) -> tuple[Floats, Floats]:
         return np.ones_like(eigenvalues), self.time * eigenvalues

@@ -26,8 +26,8 @@ class Plain(Signal):
         return cls(time / steps, steps)
 
     @classmethod
-    def for_qsvt(cls, degree: int, tolerance: float) -> Self:
-        return cls.evolution(QSVT_ANGLE, tolerance / degree)
+    def for_qsvt(cls, degree: int, tolerance: float, time: float = QSVT_ANGLE) -> Self:
+        return cls.evolution(time, tolerance / degree)
 
     @classmethod
     def menu(cls, reach: float, max_steps: float, tolerance: float) -> Iterator[Self]:
@@ -36,10 +36,10 @@ class Plain(Signal):
         return (cls.evolution(time, level) for time in time_ladder(reach) for level in levels)
 
     def transfer(self, eigenvalues: Floats) -> tuple[Floats, Floats]:
-        return step_transfer(self.step, self.steps, eigenvalues)
+        return step_transfer(self, eigenvalues)
 
     def model(self, eigenvalues: Floats) -> tuple[Floats, Floats]:
-        return np.ones_like(eigenvalues), self.time * eigenvalues
+        return np.ones_like(eigenvalues), self.time * eigenvalues + self.offset
 
     @property
     def bias(self) -> float:

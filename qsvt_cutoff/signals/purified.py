@@ -8,7 +8,7 @@ import numpy as np
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.signals.base import Signal, time_ladder
+from qsvt_cutoff.signals.base import QSVT_ANGLE, Signal, time_ladder
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,12 @@ class Purified(Signal):
         raise InputError("the paper's preset is defined for copies: use --preset tuned")
 
     @classmethod
-    def for_qsvt(cls, degree: int, tolerance: float) -> Self:
+    def for_qsvt(cls, degree: int, tolerance: float, time: float = QSVT_ANGLE) -> Self:
         return cls(1.0, 1)
+
+    @classmethod
+    def for_offset_qsvt(cls, degree: int, tolerance: float) -> Self:
+        return cls.for_qsvt(degree, tolerance)  # no one gate turns all of the walk's planes
 
     @classmethod
     def menu(cls, reach: float, max_steps: float, tolerance: float) -> Iterator[Self]:

@@ -31,15 +31,15 @@ class Virtual(Signal):
         return cls(time / steps, steps)
 
     @classmethod
-    def for_qsvt(cls, degree: int, tolerance: float) -> Self:
-        steps = math.ceil(2 * degree * QSVT_ANGLE**2)
-        return cls(QSVT_ANGLE / steps, steps)
+    def for_qsvt(cls, degree: int, tolerance: float, time: float = QSVT_ANGLE) -> Self:
+        steps = math.ceil(2 * degree * time**2)
+        return cls(time / steps, steps)
 
     def transfer(self, eigenvalues: Floats) -> tuple[Floats, Floats]:
         # γ − 1 is summed apart from the 1, whose rounding the power would multiply.
         excess = math.expm1(math.log1p(self.step**2) / 2) + sum(self._weights()[1:])
         damping = math.exp(-self.steps * math.log1p(excess))
-        return np.full_like(eigenvalues, damping), self.time * eigenvalues
+        return np.full_like(eigenvalues, damping), self.time * eigenvalues + self.offset
 
     @property
     def copies(self) -> float:

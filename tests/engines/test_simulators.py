@@ -37,7 +37,7 @@ def assert_agree(specimen, probes):
 
 
 @pytest.mark.parametrize(("qubits", "rank"), [(1, 2), (2, 2), (2, 4)])
-@pytest.mark.parametrize("signal", [Compensated(0.6, 3), Plain(0.1, 4), Purified(1.0, 1)])
+@pytest.mark.parametrize("signal", [Compensated(0.6, 3), Plain(0.1, 4, 0.4), Purified(1.0, 1)])
 def test_engines_agree_on_moments_and_qsvt(qubits, rank, signal):
     probes = [Probe(signal, part, phases) for part in ("real", "imag") for phases in ((), PHASES)]
     probes = [p for p in probes if p.phases or p.part in signal.parts]
@@ -50,7 +50,7 @@ def test_fused_agrees_on_deep_circuits_of_three_qubits():
         Probe(Compensated(0.01, 10_000), "imag"),
         Probe(Compensated.for_qsvt(4, 0.01), "imag", PHASES),
         Probe(Virtual.evolution(40, 0.0), "real"),
-        Probe(Virtual.for_qsvt(4, 0.0), "imag", PHASES),
+        Probe(Virtual.for_offset_qsvt(4, 0.0), "imag", PHASES),
     ]
     fused, exact = (e(specimen, Options()).means(probes) for e in (FusedEngine, SpectralEngine))
     np.testing.assert_allclose(fused, exact, atol=1e-9)
