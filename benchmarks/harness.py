@@ -4,6 +4,8 @@ import argparse
 import contextlib
 import multiprocessing
 import os
+import platform
+import statistics
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import dataclass
@@ -12,7 +14,10 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from qsvt_cutoff import estimate_entropy
+
 RESULTS = Path(__file__).parent.parent / "docs" / "results"
+MACHINE = f"{platform.machine()} with {os.cpu_count()} cores"
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,16 @@ def main(name: str, benchmark: Callable[[Bench], None]) -> None:
     folder = flags.out or (Path("build/benchmarks") if flags.quick else RESULTS)
     with _executor(flags.workers, flags.dask) as executor:
         benchmark(Bench(name, flags.quick, folder, executor))
+
+
+def median_copies(state: str, seeds: int, **options: Any) -> float | None:
+    """Return the median copies for an entropy in nats, or None unless every run is certified."""
+    runs = [
+        estimate_entropy(state, base="e", engine="spectral", seed=seed, **options)
+        for seed in range(seeds)
+    ]
+    certified = all(run.status == "certified" for run in runs)
+    return statistics.median(run.copies for run in runs) if certified else None
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

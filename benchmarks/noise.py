@@ -1,8 +1,6 @@
 """The error of an entropy under noise, with and without mitigation."""
 
 import math
-import os
-import platform
 import tempfile
 import time
 
@@ -12,7 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, depolarizing_error
 
-from benchmarks.harness import Bench, main, table
+from benchmarks.harness import MACHINE, Bench, main, table
 from qsvt_cutoff import Result, estimate_entropy
 from qsvt_cutoff.engines.sampler import SamplerEngine
 from qsvt_cutoff.estimation.rounds import Round
@@ -155,8 +153,7 @@ def benchmark(bench: Bench) -> None:
         + ", ".join(f"{STATES[name]:.2f} ({name})" for name in names)
         + ". Every machine here has just the errors that it reports, which flatters mitigation.",
         f"## Whole runs on `{devices[0]}`",
-        f"Default options, and {seeds} seeds. Seconds are processor time, on {platform.machine()} "
-        f"with {os.cpu_count()} cores.",
+        f"Default options, and {seeds} seeds. Seconds are processor time, on {MACHINE}.",
         whole_runs(bench, [(name, devices[0], [name]) for name in names], seeds, "state"),
         "## Whole runs on Aer's noise models",
         "Depolarising and readout noise together, at one rate. A row pools all of the states.",

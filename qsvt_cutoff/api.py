@@ -31,7 +31,8 @@ def find_cutoff(
     """Find a cutoff such that the eigenvalues up to it hold at most `eta` of the weight.
 
     With `hamiltonian`, a `SparsePauliOp` or a matrix with 0 ≤ H ≤ 1, the eigenvalues are those of
-    H, weighted by the state. The result's interval holds the largest such cutoff, λ_η.
+    H, weighted by the state. The result's interval holds the largest such cutoff, λ_η, and a
+    certified cutoff is at least λ_{η/2}/4.
     """
     operator = None if hamiltonian is None else load_hamiltonian(hamiltonian)
     states = (load_state(state, qubits),)

@@ -1,4 +1,4 @@
-"""The tuned cutoff search: bet on an upper envelope of a step that the forecast places."""
+"""The tuned cutoff search: bet on envelopes of two steps that the forecast places."""
 
 from dataclasses import dataclass, replace
 
@@ -15,17 +15,21 @@ from qsvt_cutoff.estimation.table import End, Table
 from qsvt_cutoff.estimation.targets import step_target
 from qsvt_cutoff.estimation.task import Finding, Quantity, Task
 
-# The step goes at this fraction of the forecast's λ_{η/2}. Algorithm 1 promises a quarter.
-_PLACE = 0.6
-# A cutoff that has been bet on stays until the forecast asks for less than this much of it.
-_HOLD = 0.8
-# No circuit on offer can tell eigenvalues below this from 0.
-_UNRESOLVED = 0.2 / MAX_REACH
+# Algorithm 1's cutoff is within this factor of λ_{η/2}, and so is ours.
+_RATIO = 4
+# An envelope of a step takes about this factor in λ to fall.
+_EDGE = 1.7
+# A cutoff that has been bet on stays until another looks this many times cheaper.
+_HOLD = 2
+# No circuit on offer can resolve a step below this.
+_UNRESOLVED = 0.1 / MAX_REACH
+
+_Claim = tuple[End, float]  # an end, and the bound that it must come under
 
 
 @dataclass(frozen=True)
 class Search:
-    """Finds a cutoff with C(cutoff) ≤ `eta`."""
+    """Finds a cutoff with C(cutoff) ≤ `eta` and C(4 · cutoff) > `eta`/2."""
 
     task: Task
     eta: float
@@ -35,42 +39,47 @@ class Search:
         table = self._table(history)
         if not history:
             return opening(table)
-        if table.exhausted or self._certified(table) is not None:
+        held = _staked_cutoff(history)
+        if table.exhausted or (held and not self._open_claims(table, held)):
             return None
-        cutoff = _PLACE * self._boundary(table)
-        if cutoff <= self._free / AIM:
+        cutoff = self._place(table, held)
+        if not (claims := self._open_claims(table, cutoff)):
             return None
-        held = _staked_cutoffs(history)[-1:]
-        if held and cutoff >= _HOLD * held[0]:
-            cutoff = held[0]
-        end = self._end(cutoff)
-        plan = table.design([end], lambda bounds: np.where(bounds[0] <= AIM * self.eta, 0, np.inf))
-        (bet,) = plan.bets
-        hopeless = bet.limit > self.eta and table.at_full_depth and bet.limit > 0.95 * bet.bound
-        if hopeless or (table.near_budget and bet.bound > 2 * self.eta):
+        ends, needs = [end for end, _ in claims], np.array([need for _, need in claims])
+
+        def shortfall(bounds: Floats) -> Floats:
+            return 1 + np.max(bounds.T - needs, axis=-1) / self.eta
+
+        plan = table.design(ends, lambda bounds: np.where(shortfall(bounds) <= AIM, 0, np.inf))
+        planned = float(shortfall(np.array([bet.bound for bet in plan.bets])))
+        limit = float(shortfall(np.array([bet.limit for bet in plan.bets])))
+        hopeless = limit > max(1, 0.95 * planned) and table.at_full_depth
+        if hopeless or (table.near_budget and planned > 2):
             return None
-        planned = play(table, plan, [end], "cutoff", bet.bound / self.eta)
-        return planned and replace(planned, cutoff=cutoff)
+        next_round = play(table, plan, ends, "cutoff", planned)
+        return next_round and replace(next_round, cutoff=cutoff)
 
     def conclude(self, history: History, *, noisy: bool = False) -> Finding:
         """Return the largest cutoff that all the facts certify."""
         table, ledger = self._table(history), Ledger(self.task, history, noisy)
-        reached = None if noisy else self._certified(table)
-        known = reached or self._free
-        start = known or _PLACE * _UNRESOLVED
+        held = _staked_cutoff(history)
+        tried = [held, self._place(table, held)] if history and not noisy else []
+        reached = next((x for x in tried if x and not self._open_claims(table, x)), None)
+        known = max(reached or 0.0, self._free)
+        start = known or _UNRESOLVED
         if not known and ledger.weight_below(start, 1) > self.eta:
             reason = f"no cutoff was certified, as 0 may hold more than η: {table.obstacle}"
             return Finding(0.0, ledger.cutoff_ceiling(self.eta, start), reason=reason)
         cutoff = ledger.largest_cutoff(self.eta, start)
         tail = ledger.weight_below(cutoff, -1), min(ledger.weight_below(cutoff, 1), self.eta)
-        done = reached or (history and cutoff >= self._boundary(table) / 4)
+        done = reached or not self._open_claims(table, cutoff)
         return Finding(
             cutoff,
             ledger.cutoff_ceiling(self.eta, cutoff),
             cutoff=cutoff,
             refined_cutoff=cutoff,
             tail_weight=tail,
-            reason=None if done else table.obstacle,
+            reason=None if done else f"a much larger cutoff is not ruled out; {table.obstacle}",
         )
 
     def band(self, history: History, points: Floats) -> tuple[Floats, Floats]:
@@ -82,20 +91,36 @@ class Search:
         """The cutoff that needs no shots: at most N eigenvalues lie under it."""
         return self.eta / self.task.domain.dimension if self.task.domain.dimension else 0.0
 
-    def _boundary(self, table: Table) -> float:
-        """Return the forecast's λ_{η/2}."""
-        return max(table.guess.quantile(self.eta / 2), _UNRESOLVED)
-
     def _table(self, history: History) -> Table:
         return Table(self.task, history, Quantity(step_target(1.0)), self.eta / 2)
 
-    def _end(self, cutoff: float) -> End:
-        return End(1, step_target(cutoff), (1 - SURVEY_SHARE) * self.task.risk)
+    def _place(self, table: Table, held: float | None) -> float:
+        """Return the cutoff whose two claims look cheapest: a step at x takes a time like 1/x."""
 
-    def _certified(self, table: Table) -> float | None:
-        held = _staked_cutoffs(table.history)[-1:]
-        return held[0] if held and table.standing(self._end(held[0])) <= self.eta else None
+        def cost(x: float) -> float:
+            upper = self.eta - table.guess.integral(step_target(x * _EDGE))
+            lower = table.guess.integral(step_target(x * _RATIO / _EDGE)) - self.eta / 2
+            margins = [1.0 if x <= self._free else upper, 1.0 if x * _RATIO >= 1 else 2 * lower]
+            return sum((x * margin) ** -2 if margin > 0 else np.inf for margin in margins)
+
+        least = max(self._free, _UNRESOLVED)
+        best = min(np.geomspace(least, max(1 / _EDGE - 1e-9, least), 160).tolist(), key=cost)
+        return held if held and cost(held) <= _HOLD * cost(best) < np.inf else best
+
+    def _open_claims(self, table: Table, cutoff: float) -> list[_Claim]:
+        """Return what is left to show of C(cutoff) ≤ η and C(4 · cutoff) > η/2."""
+        ledger, risk = Ledger(self.task, table.history), (1 - SURVEY_SHARE) * self.task.risk / 2
+        claims = []
+        if cutoff > self._free:
+            claims.append((End(1, step_target(cutoff), risk), self.eta))
+        if _RATIO * cutoff < 1:
+            claims.append((End(-1, step_target(_RATIO * cutoff).facing(-1), risk), -self.eta / 2))
+        return [
+            (end, need)
+            for end, need in claims
+            if table.standing(end) >= need and ledger.bound(end.target, table.tolerance) >= need
+        ]
 
 
-def _staked_cutoffs(history: History) -> list[float]:
-    return [r.round.cutoff for r in history if r.round.wagers and r.round.cutoff]
+def _staked_cutoff(history: History) -> float | None:
+    return next((r.round.cutoff for r in reversed(history) if r.round.wagers), None)
