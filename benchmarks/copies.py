@@ -79,8 +79,8 @@ def benchmark(bench: Bench) -> None:
             ]
         )
         place = np.full(seeds, index // 2 + 0.3 * (index % 2) - 0.15)
-        style = {"color": f"C{index % 2}", "label": method if index < 2 else None, "alpha": 0.6}
-        axes.plot(np.array(runs["copies"]) / floor, place, "o", **style)
+        label = method if index < 2 else None
+        axes.plot(np.array(runs["copies"]) / floor, place, f"C{index % 2}o", label=label, alpha=0.6)
     axes.set(yticks=range(len(states)), yticklabels=states, xlabel="copies over the floor, by seed")
     axes.set_xlim(left=0)
     axes.invert_yaxis()

@@ -16,6 +16,7 @@ CASES: dict[str, tuple[dict[str, Any], int]] = {
     "moments": ({"method": "moments"}, 100),
     "qsvt": ({"method": "qsvt"}, 100),
     "cutoff": ({"eta": ETA}, 25),
+    "Rényi 2": ({"alpha": 2}, 50),
     "Rényi 1.5, qsvt": ({"alpha": 1.5}, 12),
     "Rényi 0.7, moments": ({"alpha": 0.7, "method": "moments", "max_copies": 1e7}, 12),
     "virtual DME, moments": ({"dme": "virtual", "method": "moments"}, 6),

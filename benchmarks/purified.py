@@ -13,8 +13,10 @@ ACCESS = ("copies", "purified")
 def measure(rank: int, access: str, seeds: int) -> tuple[float, float]:
     """Return the median copies and degree, for a flat state that fills a quarter of its space."""
     state = f"flat:rank={rank},qubits={rank.bit_length() + 1}"
-    settings = {"access": access, "base": "e", "engine": "spectral"}
-    runs = [estimate_entropy(state, seed=seed, **settings) for seed in range(seeds)]
+    runs = [
+        estimate_entropy(state, access=access, base="e", engine="spectral", seed=seed)
+        for seed in range(seeds)
+    ]
     return statistics.median(r.copies for r in runs), statistics.median(r.degree or 0 for r in runs)
 
 

@@ -19,6 +19,10 @@ def _degenerate(rng: Rng) -> Floats:
     return np.repeat(rng.uniform(0.2, 1, 2), rng.integers(1, 4, 2))
 
 
+def _long_tail(rng: Rng) -> Floats:
+    return rng.uniform(0.1, 0.45) ** np.arange(2 ** rng.integers(3, 6), dtype=np.float64)
+
+
 def _nearly_pure(rng: Rng) -> Floats:
     rest = 10 ** rng.uniform(-5, -1.3) * rng.dirichlet(np.ones(rng.integers(1, 8)))
     return np.append(1.0, rest)
@@ -37,10 +41,10 @@ def _flat_tail(rng: Rng) -> Floats:
 
 KINDS: dict[str, Callable[[Rng], Floats]] = {
     "random": _random,
-    "pure": lambda rng: np.eye(2 ** rng.integers(1, 9))[0],
+    "pure": lambda rng: np.eye(2 ** int(rng.integers(1, 9)))[0],
     "maximally mixed": lambda rng: np.ones(2 ** rng.integers(1, 5)),
     "degenerate": _degenerate,
-    "long tail": lambda rng: rng.uniform(0.1, 0.45) ** np.arange(2 ** rng.integers(3, 6)),
+    "long tail": _long_tail,
     "nearly pure": _nearly_pure,
     "weight just below the cutoff": _below_cutoff,
     "wide flat tail": _flat_tail,

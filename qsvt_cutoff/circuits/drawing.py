@@ -114,3 +114,6 @@ class _BoxedGadget(Gadget):
     def phase(self, angle: float) -> QuantumCircuit:
         used = 1 + self.signal if self.signal else self.width
         return _box("phase", self.width, f"phase({angle:.3g})", used)
+
+    def offset(self, angle: float) -> QuantumCircuit:
+        return _box("phase", self.width, f"offset({angle:.3g})", 2)

@@ -50,7 +50,7 @@ def result_text(result: Mapping[str, Any]) -> str:
         rows.append(("refined", f"{result['refined_cutoff']:.3g}"))
     if result["degree"]:
         rows.append(("degree", str(result["degree"])))
-    stages = ", ".join(f"{name} {count(n)}" for name, n in result["copies_by_stage"].items())
+    stages = ", ".join(f"{name} {count(n)}" for name, n in result["copies_by_stage"].items() if n)
     deepest = count(result["max_copies_per_circuit"])
     how = [result["preset"], result["signal"], f"seed {result['seed']}"]
     rows += [

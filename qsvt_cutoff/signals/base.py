@@ -41,7 +41,7 @@ class Signal(ABC):
     @classmethod
     @abstractmethod
     def evolution(cls, time: float, tolerance: float) -> Self:
-        """Return a call within `tolerance` of damping(0) · e^{−iλ·time}, relative to damping(0)."""
+        """Return a call within `tolerance` of e^{−iλ·time}, once divided by its model at 0."""
 
     @classmethod
     @abstractmethod

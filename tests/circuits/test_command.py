@@ -63,7 +63,7 @@ def moment(report):
 @pytest.mark.parametrize("phases", [(), PHASES], ids=["moment", "qsvt"])
 @pytest.mark.parametrize(
     "signal",
-    [Compensated(0.6, 2), Plain(0.01, 2), Virtual(1.2, 1), Purified(1.0, 1)],
+    [Compensated(0.6, 2, 0.3), Plain(0.01, 2), Virtual(1.2, 1), Purified(1.0, 1)],
     ids=lambda signal: signal.name,
 )
 def test_exports_keep_the_outcome(signal, phases, qubits, backend, tmp_path, outcome_mean):

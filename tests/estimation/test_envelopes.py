@@ -1,0 +1,63 @@
+"""Bounds from facts, against a search over measures on a grid much finer than theirs."""
+
+import numpy as np
+import pytest
+from scipy.optimize import linprog
+
+from qsvt_cutoff.estimation.domain import Domain
+from qsvt_cutoff.estimation.envelopes import NOTHING, Fact, best_bound, upper_bound
+from qsvt_cutoff.estimation.targets import Target, step_target
+from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.signals import Compensated, Purified
+
+FINE = np.union1d(np.geomspace(1e-7, 1, 3000), np.linspace(1e-3, 1, 12_000))
+LOG = Target(lambda x: -np.log(x))
+TARGETS = {
+    "log": LOG,
+    "minus log": LOG.facing(-1),
+    "root": Target(np.sqrt),
+    "step": step_target(0.1234),
+    "minus step": step_target(0.1234).facing(-1),
+    "wave": Target(lambda x: np.sin(90 * x), "lipschitz", slope=90),
+}
+
+
+def worst(values, size, rows=(), limits=()):
+    """The largest integral of the values over the measures that meet the constraints."""
+    rows, limits = [1 / FINE / size, *rows], [1, *limits]
+    return -linprog(-values, rows, limits, [np.ones_like(FINE)], [1]).fun
+
+
+@pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_bound_holds_for_every_measure_and_is_tight(name, seed):
+    rng, target, size = np.random.default_rng(seed), TARGETS[name], 2.0 ** (1 + 4 * seed)
+    signals = [Compensated(0.1, 150), Compensated(0.7, 3), Purified(1.0, 40)]
+    fact = Fact({Probe(signal, "real"): rng.normal() for signal in signals}, 0.3)
+    exact = 0.3 + worst(target(FINE) - fact(FINE), size)
+    assert exact - 1e-7 <= upper_bound(target, fact, Domain(size), 1e-5) <= exact + 0.01
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_the_best_combination_is_the_dual_of_the_worst_measure(name):
+    values, target = np.array([0.6, 0.25, 0.1, 0.05]), TARGETS[name]
+    probes = [Probe(Compensated(1 / t, t * t), p) for t in (1, 3, 8) for p in ("real", "imag")]
+    facts = [
+        Fact({p: sign}, sign * p.model(values) @ values + 0.01) for p in probes for sign in (1, -1)
+    ]
+    exact = worst(target(FINE), 8, [fact(FINE) for fact in facts], [fact.bound for fact in facts])
+    assert exact - 1e-7 <= best_bound(target, facts, Domain(8), 1e-5) <= exact + 0.02
+
+
+def test_a_peak_between_grid_points_is_not_missed():
+    grid = Domain(None).grid(1)
+    middle = (grid[-200] + grid[-199]) / 2
+    spike = Target(lambda x: np.maximum(1 - 5000 * abs(x - middle), 0), "lipschitz", slope=5000)
+    assert spike(grid).max() == 0
+    assert 1 <= upper_bound(spike, NOTHING, Domain(None), 1e-4) <= 1.01
+
+
+@pytest.mark.parametrize("qubits", [1, 20, 200])
+def test_with_no_facts_the_entropy_is_at_most_log_n(qubits):
+    bound = upper_bound(LOG, NOTHING, Domain(2.0**qubits), 1e-5)
+    assert qubits * np.log(2) <= bound <= qubits * np.log(2) + 0.01

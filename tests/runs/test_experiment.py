@@ -1,0 +1,58 @@
+"""Circuits that the user runs, here on Aer's own sampler."""
+
+import numpy as np
+import pytest
+from qiskit import transpile
+from qiskit_aer import AerSimulator
+
+from qsvt_cutoff import Experiment, InputError
+
+STATE, EXACT = "spectrum:0.7,0.3", 0.881291
+SIMULATOR = AerSimulator(method="density_matrix")
+
+
+def counts_of(batch, rng):
+    return [
+        SIMULATOR.run(
+            transpile(circuit, SIMULATOR, optimization_level=0),
+            shots=shots,
+            seed_simulator=int(rng.integers(2**31)),
+        )
+        .result()
+        .get_counts()
+        for circuit, shots in zip(batch.circuits, batch.shots, strict=True)
+    ]
+
+
+def test_a_run_by_hand_over_two_sittings(tmp_path):
+    rng, settings = np.random.default_rng(0), {"noiseless": True, "seed": 1, "run_dir": tmp_path}
+    with Experiment(STATE, epsilon=0.05, **settings) as first:
+        first.submit(counts_of(first.next_batch(), rng))
+        waiting, early = first.next_batch(), first.result()
+    with Experiment(STATE, epsilon=0.05, **settings) as second:
+        assert second.next_batch().shots == waiting.shots
+        while batch := second.next_batch():
+            second.submit(counts_of(batch, rng))
+        result = second.result()
+    assert (early.status, result.status, result.engine) == ("budget", "certified", "external")
+    assert early.interval[0] <= result.interval[0] <= EXACT <= result.interval[1]
+
+
+def test_counts_from_outside_are_not_certified_unless_said_to_be_noiseless():
+    assert Experiment(STATE, seed=1).result().status == "uncertified"
+
+
+def test_bad_counts_are_refused_and_the_batch_stays():
+    experiment = Experiment(STATE, seed=1)
+    with pytest.raises(InputError, match="next_batch first"):
+        experiment.submit([])
+    shots = experiment.next_batch().shots
+    for counts, cause in [
+        ([{"0": n} for n in shots[1:]], "a list of"),
+        ([{"0": n - 1} for n in shots], "needs exactly"),
+        ([{"00": n} for n in shots], "keys"),
+        ([{"0": n + 1, "1": -1} for n in shots], "whole numbers"),
+    ]:
+        with pytest.raises(InputError, match=cause):
+            experiment.submit(counts)
+    assert experiment.next_batch().shots == shots

@@ -1,0 +1,194 @@
+"""Run folders: whatever stops a run, it ends like an unbroken one."""
+
+import json
+import shutil
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from qsvt_cutoff import (
+    InputError,
+    Interrupted,
+    estimate_entropy,
+    estimate_mutual_information,
+    estimate_trace,
+    find_cutoff,
+    resume,
+)
+from qsvt_cutoff.runs.folder import locked
+
+STATE, OPTIONS = "spectrum:0.6,0.25,0.1,0.05", {"engine": "spectral", "seed": 5}
+STORED = Path(__file__).parent / "format-1"
+
+# Runs the command, and sends itself a signal just before it puts its nth file in place.
+KILLER = """
+import itertools, os, pathlib, signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
+from qsvt_cutoff.cli import main
+count, replace = itertools.count(1), pathlib.Path.replace
+def deadly(draft, target):
+    if next(count) == int(sys.argv[2]):
+        os.kill(os.getpid(), int(sys.argv[1]))
+    return replace(draft, target)
+pathlib.Path.replace = deadly
+sys.exit(main(sys.argv[3:]))
+"""
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("whole")
+    return folder, estimate_entropy(STATE, run_dir=folder, **OPTIONS)
+
+
+def signalled(number, at, *words):
+    program = [sys.executable, "-c", KILLER, str(int(number)), str(at), *map(str, words)]
+    return subprocess.run(program, capture_output=True, text=True)
+
+
+def start(folder):
+    return "entropy", STATE, "--engine", "spectral", "--seed", 5, "--run-dir", folder
+
+
+def stop_at(number):
+    def progress(step):
+        if step.round == number:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+def test_a_folder_changes_nothing_and_holds_the_result(unbroken):
+    folder, result = unbroken
+    assert result == estimate_entropy(STATE, **OPTIONS) == resume(folder)
+    assert json.loads((folder / "result.json").read_text()) == result.to_dict()
+    assert {file.suffix for file in folder.rglob("*.*")} <= {".json", ".npy"}
+
+
+def test_real_kills(unbroken, tmp_path):
+    again = "resume", tmp_path
+    for at, words in [(1, start(tmp_path)), (3, start(tmp_path)), (4, again), (5, again)]:
+        assert signalled(signal.SIGKILL, at, *words).returncode == -signal.SIGKILL
+    assert resume(tmp_path) == unbroken[1]
+
+
+def test_ctrl_c_prints_the_interval_so_far_and_how_to_go_on(unbroken, tmp_path):
+    done = signalled(signal.SIGINT, 7, *start(tmp_path), "--json")
+    low, high = json.loads(done.stdout)["interval"]
+    assert done.returncode == 130
+    assert f"qsvt-cutoff resume {tmp_path}" in done.stderr
+    assert 0 < low < unbroken[1].value < high
+    assert resume(tmp_path) == unbroken[1]
+
+
+@pytest.mark.parametrize("kept", [1, 2, 7, 8, -2, -1])
+def test_a_half_written_last_record(unbroken, tmp_path, kept):
+    folder = shutil.copytree(unbroken[0], tmp_path / "run")
+    files = sorted(folder.glob("rounds/*"), key=lambda f: (f.name[:4], "counts" in f.name))
+    for file in [*files[kept:][1:], folder / "result.json"]:
+        file.unlink()
+    files[kept].write_bytes(files[kept].read_bytes()[:60])
+    assert resume(folder) == unbroken[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "cause"),
+    [
+        ("rounds/0002.counts.json", "{", "0002.counts.json is damaged"),
+        ("rounds/0002.counts.json", None, "missing"),
+        ("run.json", "[", "run.json is damaged"),
+        ("run.json", '{"format": 2, "name": "x"}', "upgrade"),
+        ("run.json", None, "not a run folder"),
+    ],
+)
+def test_other_damage_is_named_and_nothing_is_removed(unbroken, tmp_path, name, content, cause):
+    folder = shutil.copytree(unbroken[0], tmp_path / "run")
+    (folder / name).unlink() if content is None else (folder / name).write_text(content)
+    before = set(folder.rglob("*.json"))
+    with pytest.raises(InputError, match=cause):
+        resume(folder)
+    assert set(folder.rglob("*.json")) == before
+
+
+def test_a_second_process_is_turned_away(unbroken):
+    with locked(unbroken[0], create=False):
+        done = signalled(0, 0, "resume", unbroken[0])
+    assert (done.returncode, "in use by another process" in done.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("state", "change", "cause"),
+    [
+        ("spectrum:0.6,0.25,0.11,0.04", {}, "another state"),
+        (STATE, {"alpha": 2}, "another quantity"),
+        (STATE, {"epsilon": 0.05}, "another epsilon"),
+        (STATE, {"seed": 6}, "another seed"),
+    ],
+)
+def test_a_folder_of_another_run_is_refused(unbroken, state, change, cause):
+    with pytest.raises(InputError, match=cause):
+        estimate_entropy(state, run_dir=unbroken[0], **{**OPTIONS, **change})
+
+
+def test_a_folder_of_other_files_is_left_alone(tmp_path):
+    (tmp_path / "notes.txt").write_text("mine")
+    with pytest.raises(InputError, match="other files"):
+        estimate_entropy(STATE, run_dir=tmp_path)
+    assert [file.name for file in tmp_path.iterdir()] == ["notes.txt"]
+
+
+def test_a_larger_budget_goes_on_from_the_copies_already_spent(tmp_path):
+    first = estimate_entropy(STATE, max_copies=3e4, run_dir=tmp_path, **OPTIONS)
+    counts = {file: file.read_text() for file in tmp_path.glob("rounds/*")}
+    second = resume(tmp_path, max_copies=1e9)
+    assert (first.status, second.status) == ("budget", "certified")
+    assert all(file.read_text() == text for file, text in counts.items())
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        lambda **o: estimate_entropy(np.array([[0.6, 0.2j], [-0.2j, 0.4]]), engine="aer", **o),
+        lambda **o: estimate_entropy("spectrum:0.7,0.3", preset="paper", **o),
+        lambda **o: find_cutoff(STATE, 0.02, hamiltonian="0.5*II+0.3*ZX", **o),
+        lambda **o: estimate_mutual_information(STATE, [0], [1], epsilon=0.4, dme="virtual", **o),
+    ],
+    ids=["aer", "paper", "hamiltonian", "three parts"],
+)
+def test_every_kind_of_run_resumes(run, tmp_path):
+    with pytest.raises(Interrupted):
+        run(seed=1, run_dir=tmp_path, progress=stop_at(2))
+    assert resume(tmp_path) == run(seed=1)
+
+
+def test_a_users_function_resumes_by_the_same_call(tmp_path):
+    options = {"shape": "concave", "epsilon": 0.02, **OPTIONS}
+    with pytest.raises(Interrupted):
+        estimate_trace(STATE, np.sqrt, run_dir=tmp_path, progress=stop_at(2), **options)
+    with pytest.raises(InputError, match="estimate_trace again"):
+        resume(tmp_path)
+    with pytest.raises(InputError, match="another function"):
+        estimate_trace(STATE, np.cbrt, run_dir=tmp_path, **options)
+    whole = estimate_trace(STATE, np.sqrt, **options)
+    assert estimate_trace(STATE, np.sqrt, run_dir=tmp_path, **options) == whole
+
+
+def test_a_folder_of_format_1_opens_whole(tmp_path):
+    stored = json.loads((STORED / "result.json").read_text())
+    result = resume(shutil.copytree(STORED, tmp_path / "run")).to_dict()
+    assert result["interval"] == pytest.approx(stored["interval"], abs=1e-3)
+    for key in ("status", "copies", "copies_by_stage", "cutoff", "degree", "engine", "seed"):
+        assert result[key] == stored[key]
+
+
+def test_an_unfinished_folder_of_format_1_goes_on(tmp_path):
+    folder = shutil.copytree(STORED, tmp_path / "run")
+    for file in [*sorted(folder.glob("rounds/*"))[4:], folder / "result.json"]:
+        file.unlink()
+    result = resume(folder)
+    assert result.status == "certified"
+    assert result.interval[0] <= 0.721928 <= result.interval[1]  # of 0.8 and 0.2

@@ -1,0 +1,58 @@
+"""The bounds on which the certificate rests, against the exact responses."""
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.signals import Compensated, Hamiltonian, Plain, Purified, Virtual
+
+GRID = np.linspace(0, 1, 4001)
+KINDS = [Compensated, Virtual, Plain, Purified, Hamiltonian]
+X, Z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
+
+
+def probes(kind):
+    rng = np.random.default_rng(0)
+    found = [Probe(s, part) for s in kind.menu(12, 200, 0.05) for part in kind.parts]
+    for degree in (2, 6, 14):
+        phases = tuple(rng.uniform(-np.pi, np.pi, degree + 1))
+        found.append(Probe(kind.for_offset_qsvt(degree, 0.05), "imag", phases))
+    return found
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_curvature_bounds_the_second_derivative(kind):
+    for probe in probes(kind):
+        bend = np.abs(np.diff(probe.model(GRID), 2)) / GRID[1] ** 2
+        assert np.all(bend <= probe.curvature(GRID[2:]) * (1 + 1e-6) + 1e-5)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_bias_bounds_the_distance_from_the_model(kind):
+    misses = [(np.abs(p.response(GRID) - p.model(GRID)).max(), p.bias) for p in probes(kind)]
+    assert all(miss <= bias for miss, bias in misses)
+    assert kind is not Plain or max(miss / bias for miss, bias in misses) > 0.9
+
+
+@pytest.mark.parametrize("kind", [Compensated, Virtual, Plain])
+@pytest.mark.parametrize("time", [0.7, 9.0, 300.0])
+def test_an_evolution_is_within_its_tolerance(kind, time):
+    signal = kind.evolution(time, 0.01)
+    damping, angle = signal.transfer(GRID)
+    relative = damping / signal.model(GRID)[0][0] * np.exp(-1j * angle)
+    assert np.abs(relative - np.exp(-1j * time * GRID)).max() <= 0.01
+
+
+def test_a_qsvt_response_is_an_entry_of_the_product_of_its_steps():
+    signal, phases, value = Compensated(0.3, 3, 0.4), (0.2, -0.9, 0.5), 0.37
+    step = np.cos(0.3) * np.eye(2) - 1j * value * np.sin(0.3) * X
+    call = np.linalg.matrix_power(step, 3) @ expm(-0.4j * X)
+    first, second, third = (expm(1j * phase * Z) for phase in phases)
+    expected = (third @ call @ second @ call @ first)[0, 0].imag
+    assert Probe(signal, "imag", phases).response([value])[0] == pytest.approx(expected)
+
+
+def test_the_walk_gives_chebyshev_polynomials():
+    expected = np.polynomial.Chebyshev.basis(7)(GRID)
+    np.testing.assert_allclose(Probe(Purified(1.0, 7), "real").response(GRID), expected, atol=1e-9)

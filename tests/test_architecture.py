@@ -1,0 +1,86 @@
+"""Data goes one way, and the estimator cannot reach the state."""
+
+import ast
+import graphlib
+import random
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import qsvt_cutoff
+
+PACKAGE = Path(qsvt_cutoff.__file__).parent
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.rglob("*.py")
+}
+
+
+def imports(module):
+    """Every module that this one names, inside functions too."""
+    names = set()
+    for node in ast.walk(ast.parse(MODULES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            names |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            inner = [f"{node.module}.{alias.name}" for alias in node.names]
+            names |= {name if name in MODULES else node.module for name in inner}
+    return names
+
+
+GRAPH = {module: imports(module) for module in MODULES}
+
+
+def reached(prefix):
+    seen, todo = set(), [module for module in MODULES if module.startswith(prefix)]
+    while todo:
+        new = GRAPH.get(todo.pop(), set()) - seen
+        seen |= new
+        todo += new
+    return seen
+
+
+def loaded_by(code):
+    program = f"import sys\ntry:\n {code}\nfinally:\n print(*sys.modules, file=sys.stderr)"
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return set(done.stderr.split())
+
+
+def test_the_estimator_reaches_no_state_circuit_or_engine():
+    ours = {name.split(".")[1] for name in reached("qsvt_cutoff.estimation") if name in MODULES}
+    assert ours == {"arrays", "errors", "estimation", "polynomials", "probes", "signals"}
+
+
+@pytest.mark.parametrize("part", ["estimation", "polynomials", "signals"])
+def test_the_mathematics_needs_no_qiskit(part):
+    assert not [name for name in reached(f"qsvt_cutoff.{part}") if name.startswith("qiskit")]
+
+
+def test_there_is_no_import_cycle():
+    graph = {module: names & MODULES.keys() for module, names in GRAPH.items()}
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)
+
+
+def test_help_loads_nothing_heavy():
+    loaded = loaded_by("from qsvt_cutoff.cli import main; main(['entropy', '--help'])")
+    assert not loaded & {"numpy", "scipy", "qiskit"}
+
+
+def test_every_export_exists_and_is_documented(root):
+    manual = (root / "docs" / "api.md").read_text(encoding="utf-8")
+    for name in qsvt_cutoff.__all__:
+        assert getattr(qsvt_cutoff, name).__doc__
+        assert f"`{name}" in manual
+
+
+@pytest.mark.parametrize("engine", ["aer", "spectral"])
+def test_a_run_is_silent_and_leaves_global_random_state_alone(engine, capfd, recwarn):
+    before = random.getstate(), np.random.get_state()  # noqa: NPY002
+    qsvt_cutoff.estimate_entropy("spectrum:0.7,0.3", engine=engine, epsilon=0.15)
+    np.testing.assert_equal((random.getstate(), np.random.get_state()), before)  # noqa: NPY002
+    assert capfd.readouterr() == ("", "")
+    assert [str(warning.message) for warning in recwarn] == []
