@@ -33,7 +33,8 @@ def benchmark(bench: Bench) -> None:
     axes.legend(fontsize=8, ncols=2)
     text = (
         f"Median copies over {seeds} seeds for `{STATE}`, to ±ε nats at 95%. The last column is "
-        "the fitted power of 1/ε. Shots alone give 2, and plain DME pays for its bias with more."
+        "the fitted power of 1/ε. Shots alone give 2. A smaller ε also brings smaller eigenvalues "
+        "into play, and plain DME pays about one more for its bias."
     )
     header = ["method", "DME", *(f"ε = {epsilon}" for epsilon in epsilons), "power"]
     bench.write("DME variants", [text, table(header, rows)], figure)

@@ -14,7 +14,6 @@ from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import compile_instance
 from qsvt_cutoff.probes import Instance, Probe
 from qsvt_cutoff.signals import Compensated, Purified, Virtual
-from qsvt_cutoff.signals.base import QSVT_ANGLE
 from qsvt_cutoff.specimen import Specimen
 from qsvt_cutoff.states import load_state
 
@@ -77,12 +76,8 @@ def exhibits() -> list[Exhibit]:
         ),
         _probe(
             "qsvt",
-            "QSVT of 0.2 − 0.6 cos 2y, with four DME steps in each of its two calls.",
-            Instance(
-                Probe(Compensated(QSVT_ANGLE / 4, 4), "imag", phases),
-                (((QSVT_ANGLE / 4, 4),),) * 2,
-                1,
-            ),
+            "QSVT of 0.2 − 0.6 cos 2y. Each of its two calls has an offset and two DME steps.",
+            Instance(Probe(Compensated(0.45, 2, 0.6), "imag", phases), (((0.45, 2),),) * 2, 1),
             transpiled=True,
         ),
         _probe(

@@ -80,7 +80,7 @@ class Result:
         They hold for every x at once, and together with `interval`, at `confidence`.
         """
         if self._curves is None:
-            raise InputError("this result has no band: it comes from several runs, or was pickled")
+            raise InputError("this result has no band: it has several parts, or was pickled")
         x = np.atleast_1d(np.asarray(points, dtype=float))
         if x.ndim != 1 or not np.all((x > 0) & (x <= 1)):
             raise InputError("the points of a band must be a list of numbers in (0, 1]")

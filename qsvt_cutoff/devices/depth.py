@@ -1,5 +1,6 @@
 """How deep a circuit a machine can bear."""
 
+import functools
 import math
 from dataclasses import replace
 
@@ -15,6 +16,7 @@ from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import Instance, Probe
 from qsvt_cutoff.signals import Signal
 from qsvt_cutoff.specimen import Specimen
+from qsvt_cutoff.states import load_state
 
 # With less of the signal sure to be left, the bound on the faults is larger than the signal.
 _LEAST_SURVIVAL = 0.5
@@ -37,7 +39,7 @@ class Gauge:
     def circuit(self, instance: Instance) -> QuantumCircuit:
         """Return the circuit that is run, or refuse one that the host cannot hold."""
         probe, host = instance.probe, self._host
-        key = probe.signal.gadget, probe.part, probe.phases, instance.schedule
+        key = probe.signal.gadget, probe.part, probe.phases, probe.signal.offset, instance.schedule
         if key not in self._circuits:
             circuit = timed(compile_for(instance, self._specimen, host), host)
             if host.route == "simulated" and (held := width(light_cone(circuit))) > MAX_QUBITS:
@@ -59,11 +61,25 @@ class Gauge:
         # A QSVT circuit's phases, and the undoing of its last step, take about one step more.
         return self._of_steps(probe.calls * probe.signal.steps + bool(probe.phases))
 
+    @functools.cached_property
+    def preparation_faults(self) -> float:
+        """The reported faults of each copy's preparation, beyond those of plain Bell pairs."""
+        size = self._specimen.state.num_qubits
+        if self._kind.gadget != "dme":
+            return 0.0
+        try:
+            pairs = Specimen(load_state(f"flat:rank={2**size},qubits={size}"))
+            plain = Gauge(pairs, self._host, self._kind)._of_steps(1)
+        except InputError:  # not even Bell pairs fit, so this preparation is the smaller one
+            return 0.0
+        return max(self._of_steps(1).reported - plain.reported, 0.0) / 2
+
     def require(self, probe: Probe) -> None:
         """Refuse a probe that would lose its signal."""
         if self.faults(probe).survival < _LEAST_SURVIVAL:
             what = f"this request needs a circuit of {probe.most_copies} copies"
-            raise self._refusal(what, "use a better backend, or ask for a lower --alpha")
+            advice = "use a better backend, or ask for a lower --alpha"
+            raise self._refusal(what, self._borne(bool(probe.phases)), advice)
 
     def cap(self, options: Options) -> float:
         """Return the most copies in a circuit, or refuse options that need more than is borne."""
@@ -74,10 +90,11 @@ class Gauge:
                 f"on {self._host.name} even the shortest circuit for this state would lose its "
                 "signal: choose fewer --qubits, a shorter preparation, or a better backend"
             )
+        borne = self._borne(options.method == "qsvt")
         if asked:
-            if asked > self._most_copies(_LEAST_SURVIVAL):
+            if asked > borne:
                 what = f"--max-copies-per-circuit is {asked}"
-                raise self._refusal(what, "lower it, or leave it out")
+                raise self._refusal(what, borne, "lower it, or leave it out")
             return asked
         # The tolerance 0.1 is the loosest that an estimator ever allows a signal.
         if options.method == "qsvt":
@@ -87,15 +104,19 @@ class Gauge:
         least, default = shortest.most_copies, self._most_copies(_DEFAULT_SURVIVAL)
         # One step gives the purity alone, so a second is worth having while it has any signal.
         if default == 1 + kind.copies_per_step:
-            default = min(default + kind.copies_per_step, self._most_copies(_LEAST_SURVIVAL))
-        if least > default and least > self._most_copies(_LEAST_SURVIVAL):
+            default += kind.copies_per_step
+        if least > borne:
             what = f"the shortest {name} circuit takes up to {least} copies"
-            raise self._refusal(what, "leave --method, --preset and --dme at their defaults")
-        return max(least, default)
+            raise self._refusal(what, borne, "leave --method, --preset and --dme at their defaults")
+        return max(least, min(default, borne))
 
-    def _refusal(self, what: str, advice: str) -> InputError:
+    def _borne(self, qsvt: bool) -> float:
+        """Return the most copies in a circuit that `require` lets pass."""
         most = self._most_copies(_LEAST_SURVIVAL)
-        roomless = most == 1 + most_steps(self._specimen, self._host)
+        return most - self._kind.copies_per_step if qsvt and self._host.noise else most
+
+    def _refusal(self, what: str, most: float, advice: str) -> InputError:
+        roomless = self._borne(False) == 1 + most_steps(self._specimen, self._host)
         cause = "it has no reset, and too few qubits" if roomless else "more would lose the signal"
         return InputError(
             f"{what}, and {self._host.name} bears at most {most:.0f} copies of this state "

@@ -13,6 +13,9 @@ from qsvt_cutoff.probes import Probe
 # the Hadamard qubit pulls it to 0. These are the shares of all faults that do either, and that do
 # the second: a least-squares fit to 13 states of one and two qubits, on two fake Heron devices.
 _EITHER, _TO_ZERO = 0.85, 0.3
+# In a long preparation most faults never reach the chosen qubits. Multiplying the faults by k in
+# this way multiplies their effect by about k to this power: the best for 12 states on `fake_fez`.
+_REACH = 0.7
 
 
 @dataclass(frozen=True)
@@ -23,13 +26,18 @@ class Correction:
     offset: float = 0.0
 
     @classmethod
-    def predict(cls, probe: Probe, faults: Faults, num_qubits: int) -> Self:
-        """Return the correction for a probe. It rests on the error rates, and on no spectrum."""
-        slope = faults.legible * math.exp(-_EITHER * faults.reported)
+    def predict(cls, probe: Probe, faults: Faults, preparation: float, num_qubits: int) -> Self:
+        """Return the correction for a probe. It rests on the error rates, and on no spectrum.
+
+        `preparation` is the part of the reported faults that each copy's preparation adds.
+        """
+        own = max(faults.reported - probe.copies * preparation, faults.reported / 100)
+        load = own ** (1 - _REACH) * faults.reported**_REACH
+        slope = faults.legible * math.exp(-_EITHER * load)
         if probe.signal.gadget != "dme":  # only a copy that is scrambled acts like another state
             return cls(slope)
         mixed = float(replace(probe, contrast=1.0).response(np.array([0.5**num_qubits]))[0])
-        return cls(slope, (faults.legible * math.exp(-_TO_ZERO * faults.reported) - slope) * mixed)
+        return cls(slope, (faults.legible * math.exp(-_TO_ZERO * load) - slope) * mixed)
 
     @property
     def contrast(self) -> float:

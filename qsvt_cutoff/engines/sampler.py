@@ -108,7 +108,8 @@ class SamplerEngine(Engine):
     def _correction(self, probe: Probe) -> Correction:
         if not self._mitigates:
             return Correction()
-        return Correction.predict(probe, self.gauge.faults(probe), self.specimen.state.num_qubits)
+        gauge, size = self.gauge, self.specimen.state.num_qubits
+        return Correction.predict(probe, gauge.faults(probe), gauge.preparation_faults, size)
 
     def _orders(
         self, probes: Sequence[Probe], shots: Sequence[int], rng: np.random.Generator

@@ -32,6 +32,11 @@ class Ledger:
         survey = survey_facts(self.history, self.task.risk, noisy=self.noisy)
         return staked_facts(self.history, noisy=self.noisy) + survey
 
+    @property
+    def contradicted(self) -> bool:
+        """Whether no μ fits all facts: they then put its total weight under 1."""
+        return self.weight_below(1.0, 1) < 0.999
+
     def bound(self, target: Target, tolerance: float, base: Fact = NOTHING) -> float:
         """Bound ∫ target dμ from above, with an envelope that holds `base` as it is."""
         alone = upper_bound(target, base, self.task.domain, tolerance)

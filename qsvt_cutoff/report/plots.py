@@ -1,5 +1,6 @@
 """The picture of a run."""
 
+import io
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,6 +12,14 @@ from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.report.text import headline
 
 Function = Callable[[Floats], Floats]
+
+
+class _Picture(Figure):
+    """A figure that a notebook shows even if pyplot has not been used."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(stream := io.BytesIO(), format="png")
+        return stream.getvalue()
 
 
 def draw_run(
@@ -25,7 +34,7 @@ def draw_run(
     if result["cutoff"]:
         points = np.union1d(points, [result["cutoff"]])
     low, high = band(points)
-    figure = Figure(figsize=(9.5 if polynomial else 5.5, 3.7), layout="constrained")
+    figure = _Picture(figsize=(9.5 if polynomial else 5.5, 3.7), layout="constrained")
     figure.suptitle(f"{headline(result)} ({result['status']}, {result['engine']} engine)")
     panels = figure.subplots(1, 2 if polynomial else 1, squeeze=False)[0]
 

@@ -30,7 +30,8 @@ def headline(result: Mapping[str, Any]) -> str:
     elif high is None:
         value = f"at least {_floor(low, digits)}{unit}"
     else:
-        value = f"{result['value']:.{digits}f} +/- {(high - low) / 2:.{digits}f}{unit}"
+        reach = max(high - result["value"], result["value"] - low)
+        value = f"{result['value']:.{digits}f} +/- {reach:.{digits}f}{unit}"
     return f"{result['quantity']}: {value}"
 
 

@@ -3,10 +3,13 @@
 import functools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 from threadpoolctl import threadpool_limits
 
 from qsvt_cutoff.estimation.base import QuantityEstimator
+from qsvt_cutoff.estimation.ledger import Ledger
 from qsvt_cutoff.estimation.rounds import History, spent
 from qsvt_cutoff.estimation.task import Estimator, Finding
 from qsvt_cutoff.results import Curves, FrozenCounts, Result
@@ -14,6 +17,16 @@ from qsvt_cutoff.runs.run import Run
 from qsvt_cutoff.runs.studies import Study
 
 _STAGES = ("pilot", "cutoff", "estimate")
+_CONTRADICTED = (
+    "no state gives these counts without noise, so the interval is the widened one, or else the "
+    "whole range"
+)
+
+
+class _Verdict(NamedTuple):
+    plain: Finding
+    wide: Finding  # with the device's errors allowed for
+    contradicted: bool
 
 
 def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = False) -> Result:
@@ -24,28 +37,30 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = Fals
     pairs = list(zip(run.estimators, histories, strict=True))
     unit = options.unit if study.form == "entropy" else 1.0
     with threadpool_limits(1):
-        findings = [estimator.conclude(history) for estimator, history in pairs]
-        low, high, fit = _total(study, findings, unit)
-        widened = None
-        if any(tally.noise for record in records for tally in record.tallies):
-            wide = _total(study, [e.conclude(history, noisy=True) for e, history in pairs], unit)
-            widened = min(low, wide[0]), math.inf if study.unbounded else max(high, wide[1])
+        noisy = any(tally.noise for record in records for tally in record.tallies)
+        verdicts = [_verdict(*pair, noisy, check=options.preset == "tuned") for pair in pairs]
+    findings, contradicted = [v.plain for v in verdicts], any(v.contradicted for v in verdicts)
+    low, high, fit = _total(study, findings, unit)
+    least, most, _ = _total(study, [verdict.wide for verdict in verdicts], unit)
+    widened = min(low, least), math.inf if study.unbounded else max(high, most)
+    value = fit if contradicted and fit is not None else (low + high) / 2
 
     short = next((finding.reason for finding in findings if finding.reason), None)
     if study.form != "search" and high - low <= 2 * options.epsilon:
         short = None  # one part may make up for another
     if stopped:
         short = "the run was stopped before its end"
-    caveats = [text for text in (caveat, study.caveat) if text]
+    caveats = [text for text in (caveat, study.caveat, contradicted and _CONTRADICTED) if text]
     # Of several parts, report the cutoff and the degree of the hardest.
     lead = min(findings, key=lambda finding: finding.cutoff or math.inf)
     probes = {(e.part, p) for e in run.journal.entries if e.tallies for p in e.round.probes}
     states = [state for p in study.parts for state in (p.specimen.state, p.specimen.copied)]
     notices = [n for s in states for n in s.notices] + [n for f in findings for n in f.notices]
     by_stage = {s: spent([r for r in records if r.round.stage == s]) for s in _STAGES}
+    trusted = [] if contradicted else records
     return Result(
         quantity=study.name,
-        value=low if study.form == "search" or study.unbounded else (low + high) / 2,
+        value=low if study.form == "search" or study.unbounded else value,
         interval=(low, math.inf if study.unbounded else high),
         base=options.base if study.form == "entropy" else None,  # type: ignore[arg-type]
         confidence=options.confidence,
@@ -57,7 +72,7 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = Fals
         engine=engine,
         reason="; ".join([*caveats, *([short] if short else [])]) or None,
         fit=fit,
-        widened_interval=widened,
+        widened_interval=widened if noisy else None,
         tail_weight=lead.tail_weight,
         refined_cutoff=lead.refined_cutoff,
         method=lead.method or str(options.method),
@@ -70,8 +85,20 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = Fals
         seed=run.seed,
         notices=tuple(dict.fromkeys(notices)),
         run_dir=None if options.run_dir is None else str(options.run_dir),
-        _curves=_curves(*pairs[0]) if len(pairs) == 1 else None,
+        _curves=_curves(run.estimators[0], trusted) if len(pairs) == 1 else None,
     )
+
+
+def _verdict(estimator: Estimator, history: History, noisy: bool, *, check: bool) -> _Verdict:
+    """Conclude one part. With `check`, set aside facts that contradict one another."""
+    plain = estimator.conclude(history)
+    wide = estimator.conclude(history, noisy=True) if noisy else plain
+    if not (check and Ledger(estimator.task, history).contradicted):
+        return _Verdict(plain, wide, False)
+    if not noisy or Ledger(estimator.task, history, noisy=True).contradicted:
+        wide = estimator.conclude([])
+    fit = plain.fit and min(max(plain.fit, wide.low), wide.high)
+    return _Verdict(replace(wide, fit=fit, reason=None), wide, True)
 
 
 def _total(

@@ -145,7 +145,7 @@ def test_drawings(circuit, stored):
 
 def test_boxes_account_for_every_step_and_long_drawings_are_cut():
     specimen = Specimen(load_state(RHO))
-    (instance,) = Probe(Virtual(0.9, 30), "imag", PHASES).draw(1, np.random.default_rng(0))
+    (instance,) = Probe(Virtual(0.9, 30, 0.2), "imag", PHASES).draw(1, np.random.default_rng(0))
     text = drawing(boxed(instance, specimen), ".txt").decode()
     assert sum(int(k or 1) for k in re.findall(r"(?:(\d+) x )?DME", text)) == instance.steps > 60
     gates = drawing(assemble(instance, specimen), ".txt").decode()

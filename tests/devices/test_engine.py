@@ -5,13 +5,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from qiskit.circuit.library import efficient_su2
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit.providers.fake_provider import GenericBackendV2
+from qiskit.quantum_info import Statevector, partial_trace
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error, pauli_error
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
-from qsvt_cutoff import InputError, estimate_entropy, plan, resume
+from qsvt_cutoff import InputError, estimate_entropy, estimate_trace, plan, resume
 from qsvt_cutoff.engines.sampler import SamplerEngine
 from qsvt_cutoff.estimation.task import Resources
 from qsvt_cutoff.options import Options
@@ -129,6 +131,17 @@ def test_mitigation_removes_most_of_the_error(state):
         engine = engine_for(backend, state, mitigation=mitigation, max_copies_per_circuit=3)
         gaps, _, probes = errors(engine, PROBES, 10**8)
         left.append(np.abs(gaps / [probe.contrast for probe in probes]).max())
+    assert left[1] < left[0] / 3
+
+
+def test_a_long_preparation_is_not_corrected_too_much():
+    chain = efficient_su2(5, reps=4, entanglement="linear")
+    chain = chain.assign_parameters(np.random.default_rng(3).uniform(0, 1.2, chain.num_parameters))
+    purity, left = partial_trace(Statevector(chain), range(1, 5)).purity().real, []
+    for mitigation in (False, True):
+        options = {"backend": "fake_fez", "mitigation": mitigation, "max_copies_per_circuit": 2}
+        result = estimate_trace(chain, "purity", qubits=[0], epsilon=0.004, seed=1, **options)
+        left.append(abs(result.value - purity))
     assert left[1] < left[0] / 3
 
 

@@ -117,7 +117,9 @@ def test_a_false_statement_about_f_is_refused(f, stated, cause):
 def test_relative_entropy():
     rho, sigma = mixed(2, 7), mixed(2, 8)
     exact = np.trace(rho @ (logm(rho) - logm(sigma))).real / math.log(2)
-    result = qc.estimate_relative_entropy(rho, sigma, least_eigenvalue=0.15, engine="fused", **SEEDED)
+    result = qc.estimate_relative_entropy(
+        rho, sigma, least_eigenvalue=0.15, engine="fused", **SEEDED
+    )
     assert_certifies(result, exact)
     open_ended = qc.estimate_relative_entropy(rho, sigma, **SPECTRAL)
     assert exact - 0.2 <= open_ended.interval[0] <= exact

@@ -42,6 +42,16 @@ def test_counts_from_outside_are_not_certified_unless_said_to_be_noiseless():
     assert Experiment(STATE, seed=1).result().status == "uncertified"
 
 
+def test_counts_that_no_state_gives_are_not_certified():
+    experiment = Experiment(STATE, noiseless=True, seed=1)
+    while batch := experiment.next_batch():
+        experiment.submit([{"0": shots} for shots in batch.shots])
+    result = experiment.result()
+    assert result.status == "uncertified"
+    assert result.interval == pytest.approx((0, 1))
+    assert "no state gives these counts" in result.reason
+
+
 def test_bad_counts_are_refused_and_the_batch_stays():
     experiment = Experiment(STATE, seed=1)
     with pytest.raises(InputError, match="next_batch first"):
