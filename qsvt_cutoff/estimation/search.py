@@ -68,7 +68,7 @@ class Search:
         known = max(reached or 0.0, self._free)
         start = known or _UNRESOLVED
         if not known and ledger.weight_below(start, 1) > self.eta:
-            reason = f"no cutoff was certified, as 0 may hold more than η: {table.obstacle}"
+            reason = f"no cutoff was certified, as 0 may hold more than eta: {table.obstacle}"
             return Finding(0.0, ledger.cutoff_ceiling(self.eta, start), reason=reason)
         cutoff = ledger.largest_cutoff(self.eta, start)
         tail = ledger.weight_below(cutoff, -1), min(ledger.weight_below(cutoff, 1), self.eta)

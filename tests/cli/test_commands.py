@@ -1,6 +1,9 @@
 """The command, as a user meets it."""
 
 import json
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -66,6 +69,18 @@ def test_a_plan_gives_both_methods_with_their_circuits(command):
         assert cost["qubits"] == 5
         assert cost["depth"] > cost["two_qubit_gates"] >= 10 * (cost["max_copies_per_circuit"] - 2)
     assert f"{plan['copies']:,}" in command("plan", "bell.qasm", "--qubits", "0")[1]
+
+
+def test_a_narrow_encoding_or_a_closed_pipe_gives_no_traceback():
+    words = [sys.executable, "-m", "qsvt_cutoff", "circuit", QUBIT, "--draw"]
+    done = subprocess.run(
+        words, capture_output=True, env={**os.environ, "PYTHONIOENCODING": "ascii"}
+    )
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert b"offset(" in done.stdout
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        process.stdout.close()
+        assert process.stderr.read() == b""
 
 
 def test_a_plot_is_written(command):
