@@ -1,6 +1,7 @@
 """Wall time and memory of the engines, beside Aer's own sampler, and of the phase solvers."""
 
 import itertools
+import math
 import os
 import platform
 from collections.abc import Callable, Mapping, Sequence
@@ -32,8 +33,8 @@ _STEPS = {
 _DEGREES = {"pyqsp": (20, 100, 400), "nlft": (20, 100, 400, 2000)}
 # The steps of the sweep over qubits, and the qubits of the sweep over steps.
 _FIXED_STEPS, _FIXED_QUBITS = 4, 2
-# The copies that the plain sampler is given: some seconds' worth, or about 100 seconds'.
-_QUICK_COPIES, _FULL_COPIES = 1e5, 1.5e6
+# In a quick run the plain sampler is given this many copies: some seconds' worth.
+_QUICK_COPIES = 3e4
 
 
 def benchmark(bench: Bench) -> None:
@@ -54,11 +55,11 @@ def benchmark(bench: Bench) -> None:
     sections = [
         f"Measured on {os.cpu_count()} {platform.machine()} cores, with Python "
         f"{platform.python_version()}, {packages}. Each figure is from a fresh process. Times "
-        "leave out the imports and include building and transpiling; work under a second is the "
+        "leave out the imports and include building and transpiling; a sweep's work under a second is the "
         "best of up to five repeats. Memory is the peak of the process, of which "
         f"{in_fresh_process(int)[1]:.0f} MiB is the imports.",
         "## A whole run",
-        *_whole_run(bench.quick),
+        *_whole_runs(bench.quick),
         "## Against the qubits",
         f"{circuit}, with {_FIXED_STEPS} DME steps.",
         _table("qubits", wide),
@@ -80,29 +81,37 @@ def benchmark(bench: Bench) -> None:
     bench.write("Engine timings", sections, figure)
 
 
-def _whole_run(quick: bool) -> list[str]:
-    plain, memory = in_fresh_process(timings.plain_run, _QUICK_COPIES if quick else _FULL_COPIES)
-    rows = {PLAIN: (plain["seconds"], memory)}
-    for engine in ("fused", "spectral"):
-        rows[engine] = in_fresh_process(timings.run_seconds, engine)
-    text = (
-        f"The entropy to ±0.1 nats of a state of 2 qubits with eigenvalues {SPECTRUM}, in a random "
-        f"basis: {plain['jobs']} circuits over all rounds, {plain['shots']:,} shots and "
-        f"{plain['all']:,.0f} copies. An engine's time includes the planning and the certificate. "
-        "The plain sampler only runs the circuits. The `aer` engine is left out: it evolves a "
-        "density matrix through every gate, which takes minutes for this run."
-    )
-    if plain["run"] < plain["all"]:
-        text += (
-            " Its time is extrapolated: it ran every circuit with a share of its shots, "
-            f"{plain['run'] / plain['all']:.0%} of the copies in all, and the time beyond that of "
-            "single shots is scaled up by the copies."
+def _whole_runs(quick: bool) -> list[str]:
+    cells = []
+    for base, unit in list({"2": "bits", "e": "nats"}.items())[quick:]:
+        plain, memory = in_fresh_process(
+            timings.plain_run, _QUICK_COPIES if quick else math.inf, base
         )
-    cells = [
-        (name, f"{seconds:.3g}", f"{mebibytes:.0f}", f"{plain['seconds'] / seconds:.1f}")
-        for name, (seconds, mebibytes) in rows.items()
+        rows = {PLAIN: (plain["seconds"], memory)}
+        for engine in ("aer", "fused", "spectral")[quick:]:
+            rows[engine] = in_fresh_process(timings.run_seconds, engine, base)
+        cells += [
+            (
+                f"0.1 {unit}",
+                f"{plain['copies']:,.0f}",
+                name,
+                f"{seconds:.3g}",
+                f"{mebibytes:.0f}",
+                f"{plain['seconds'] / seconds:.1f}",
+            )
+            for name, (seconds, mebibytes) in rows.items()
+        ]
+    text = (
+        f"The entropy of a state of 2 qubits with eigenvalues {SPECTRUM}, in a random basis. An "
+        "engine's time includes the planning and the certificate, which are nearly all of it for "
+        "`fused`, the default at this size. The plain sampler only runs the circuits."
+    )
+    if quick:
+        text += " Its time is scaled up from a share of the shots."
+    return [
+        text,
+        table(("ε", "copies", "engine", "seconds", "MiB", "times faster than plain"), cells),
     ]
-    return [text, table(("engine", "seconds", "MiB", "times faster than plain"), cells)]
 
 
 def _table(label: str, found: Sweep) -> str:

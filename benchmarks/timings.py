@@ -60,20 +60,22 @@ def circuit_seconds(engine: str, qubits: int, steps: int) -> float:
     return _best(functools.partial(work, rho, steps))
 
 
-def run_seconds(engine: str) -> float:
+def run_seconds(engine: str, base: str) -> float:
     """Time a whole run, with its planning and its certificate."""
     estimate_entropy("spectrum:0.7,0.3", epsilon=0.3, engine=engine, seed=0)  # loads the libraries
-    return _best(functools.partial(_run, engine=engine))
+    start = time.perf_counter()  # only once: a repeat would find parts of its work in caches
+    _run(engine=engine, base=base)
+    return time.perf_counter() - start
 
 
-def plain_run(most_copies: float) -> dict[str, float]:
+def plain_run(most_copies: float, base: str) -> dict[str, float]:
     """Time the plain sampler on that run's circuits: with all their shots, if those are few enough.
 
     If not, every circuit gets the same share of its shots, and the time beyond that of single
     shots is scaled up by the copies. The sampler evolves each shot on its own, because of resets.
     """
     with tempfile.TemporaryDirectory() as folder:
-        _run(engine="fused", run_dir=folder)
+        _run(engine="fused", base=base, run_dir=folder)
         rounds = [entry.round for entry in Folder(Path(folder)).entries]
     jobs = [job for planned in rounds for job in zip(planned.probes, planned.shots, strict=True)]
     specimen = Specimen(load_state(_state()))
@@ -89,8 +91,7 @@ def plain_run(most_copies: float) -> dict[str, float]:
     if copies < total:
         fixed, least = timed(0)
         seconds = fixed + (seconds - fixed) * (total - least) / (copies - least)
-    shots = sum(shots for _, shots in jobs)
-    return {"seconds": seconds, "jobs": len(jobs), "shots": shots, "all": total, "run": copies}
+    return {"seconds": seconds, "copies": total}
 
 
 def phase_seconds(solver: str, degree: int) -> float:
@@ -108,7 +109,7 @@ def _state() -> Complexes:
 
 
 def _run(**options: Any) -> None:
-    estimate_entropy(_state(), epsilon=0.1, base="e", seed=0, **options)
+    estimate_entropy(_state(), epsilon=0.1, seed=0, **options)
 
 
 def _sample(specimen: Specimen, jobs: Sequence[tuple[Probe, int]]) -> None:

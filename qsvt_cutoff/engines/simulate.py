@@ -8,8 +8,8 @@ from qsvt_cutoff.arrays import Complexes
 
 # What all of Aer's methods take. The density-matrix one rejects cswap, crz and others.
 _BASIS = ["u", "h", "x", "sdg", "p", "rz", "ry", "t", "tdg", "cx", "ccx", "cp", "reset"]
-# The unitary method takes these too, so a phase needs no transpiling, which is most of its time.
-_UNITARY_GATES = {*_BASIS, "crz", "mcphase", "unitary"}
+# The unitary method takes these too, so a DME block needs no transpiling, most of its time.
+_UNITARY_GATES = {*_BASIS, "crx", "crz", "mcphase", "unitary"}
 
 
 def outcome_mean(circuit: QuantumCircuit) -> float:
@@ -30,7 +30,9 @@ def reduced_state(circuit: QuantumCircuit, num_qubits: int) -> Complexes:
 
 def unitary(circuit: QuantumCircuit) -> Complexes:
     """Return the matrix of a circuit."""
-    circuit = circuit.copy() if circuit.count_ops().keys() <= _UNITARY_GATES else _lowered(circuit)
+    circuit = circuit.decompose("rccx")
+    if not circuit.count_ops().keys() <= _UNITARY_GATES:
+        circuit = _lowered(circuit)
     circuit.save_unitary()
     return np.asarray(_run(circuit, "unitary")["unitary"])
 

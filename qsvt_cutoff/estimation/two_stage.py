@@ -4,6 +4,7 @@ Stage 2 measures a polynomial F ≤ f. Stage 1 certifies what F misses: the inte
 max(f − F, a step at the cutoff), which is the paper's bounding function P.
 """
 
+import functools
 import math
 from dataclasses import dataclass, replace
 
@@ -43,7 +44,8 @@ class TwoStage(QuantityEstimator):
         if table.exhausted:
             return None
         if _stage_two_index(history) is not None:
-            return None if self.conclude(history).reason is None else moments.advance(table)
+            met = self.quantity.width(*self._ends(history)) <= 2 * self.epsilon
+            return None if met or not self.conclude(history).reason else moments.advance(table)
         if _fell_back(history) or not any(record.round.filter for record in history):
             # While even the moments method has its goal out of sight, its pilots serve as well.
             planned = moments.advance(table)
@@ -60,18 +62,24 @@ class TwoStage(QuantityEstimator):
         table, ledger = self.table(history), Ledger(self.task, history, noisy)
         if noisy:
             return self.finding(table, ledger)
-        planned, (tally,) = history[index].round, history[index].tallies
-        assert planned.filter is not None
-        integral = _Integral(self.table(history[:index]), planned.filter, planned.probes[0])
-        ends = integral(*exact_interval(tally.plus, tally.shots, planned.risk))
-        cutoff = planned.filter.cutoff
+        chosen = history[index].round.filter
+        assert chosen is not None
+        cutoff = chosen.cutoff
         return replace(
-            self.finding(table, ledger, ends, moments.standing(table)),
+            self.finding(table, ledger, self._ends(history), moments.standing(table)),
             cutoff=cutoff,
-            degree=planned.filter.degree,
+            degree=chosen.degree,
             tail_weight=(ledger.weight_below(cutoff, -1), ledger.weight_below(cutoff, 1)),
             notices=(_TOPPED_UP,) if index < len(history) - 1 else (),
         )
+
+    def _ends(self, history: History) -> tuple[float, float]:
+        """Return the interval for the integral that stages 1 and 2 give."""
+        index = _stage_two_index(history)
+        assert index is not None
+        planned, (tally,) = history[index].round, history[index].tallies
+        integral = _integral(self, tuple(history[:index]), planned.filter, planned.probes[0])
+        return integral(*exact_interval(tally.plus, tally.shots, planned.risk))
 
     def _moments(self, history: History) -> Moments:
         used = sum(record.round.risk for record in history)
@@ -99,7 +107,7 @@ class TwoStage(QuantityEstimator):
     def _stage_two(self, table: Table, chosen: Filter) -> Round:
         """Return the QSVT round, with the shots that suffice wherever its mean is likely to be."""
         probe, risk = self.task.resources.dress(chosen.probe()), LOOK_STAKE * self.stake / 2
-        integral = _Integral(table, chosen, probe)
+        integral = _integral(self, tuple(table.history), chosen, probe)
 
         def enough(low: float, high: float) -> bool:
             return bool(self.quantity.width(*integral(low, high)) <= 2 * AIM * self.epsilon)
@@ -123,6 +131,11 @@ class _Integral:
 
     def __call__(self, low: float, high: float) -> tuple[float, float]:
         return self._below + self.scale * low, min(self._above + self.scale * high, self._ceiling)
+
+
+@functools.lru_cache(maxsize=4)  # it sizes stage 2, decides the stop, and gives the result
+def _integral(estimator: TwoStage, stage_one: History, chosen: Filter, probe: Probe) -> _Integral:
+    return _Integral(estimator.table(stage_one), chosen, probe)
 
 
 def _stage_two_index(history: History) -> int | None:
