@@ -55,8 +55,8 @@ def benchmark(bench: Bench) -> None:
     sections = [
         f"Measured on {os.cpu_count()} {platform.machine()} cores, with Python "
         f"{platform.python_version()}, {packages}. Each figure is from a fresh process. Times "
-        "leave out the imports and include building and transpiling; a sweep's work under a second is the "
-        "best of up to five repeats. Memory is the peak of the process, of which "
+        "leave out the imports and include building and transpiling; a sweep's work under a "
+        "second is the best of up to five repeats. Memory is the peak of the process, of which "
         f"{in_fresh_process(int)[1]:.0f} MiB is the imports.",
         "## A whole run",
         *_whole_runs(bench.quick),
