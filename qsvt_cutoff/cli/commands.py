@@ -10,7 +10,7 @@ from typing import Any
 
 from qsvt_cutoff import api
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.report.text import count
+from qsvt_cutoff.report.text import count, counted
 from qsvt_cutoff.results import Interrupted, Progress, Result
 
 # Runs that end sooner than this print no progress.
@@ -81,8 +81,8 @@ def _progress_printer() -> Callable[[Progress], None]:
     def report(progress: Progress) -> None:
         if time.monotonic() - start > _QUIET_SECONDS:
             _note(
-                f"round {progress.round} ({progress.stage}): {count(progress.shots)} shots of "
-                f"{progress.circuits} circuits; {count(progress.copies)} copies so far"
+                f"round {progress.round} ({progress.stage}): {counted(progress.shots, 'shot')} of "
+                f"{counted(progress.circuits, 'circuit')}; {count(progress.copies)} copies so far"
             )
 
     return report

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from qsvt_cutoff.devices.packing import JOB_SECONDS, Usage
 from qsvt_cutoff.errors import InputError, RunError
-from qsvt_cutoff.report.text import count, span
+from qsvt_cutoff.report.text import counted, span
 
 # A round is one job, and a run on a device seldom has half as many.
 _JOBS = 15
@@ -67,5 +67,5 @@ class Consent:
 
 
 def _text(usage: Usage) -> str:
-    jobs = f"{count(usage.jobs)} job{'s' * (usage.jobs != 1)}"
-    return f"{jobs}, {count(usage.shots)} shots, about {span(usage.seconds)} of device time"
+    jobs, shots = counted(usage.jobs, "job"), counted(usage.shots, "shot")
+    return f"{jobs}, {shots}, about {span(usage.seconds)} of device time"

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-from qsvt_cutoff.report.text import count
+from qsvt_cutoff.report.text import count, counted
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class CircuitReport:
         steps = f"{count(row.steps)} of size {row.step:.3g} ({row.signal})"
         form = f"on {self.backend}" if self.backend else "as one-qubit gates and CX"
         lines = [
-            ("stage", f"{', '.join(row.stages)}: {count(row.shots)} shots"),
+            ("stage", f"{', '.join(row.stages)}: {counted(row.shots, 'shot')}"),
             ("steps", f"{steps} in each of {row.calls} calls" if row.calls > 1 else steps),
             ("copies", count(self.copies)),
             ("qubits", str(self.qubits)),

@@ -52,14 +52,12 @@ def result_text(result: Mapping[str, Any]) -> str:
     if result["degree"]:
         rows.append(("degree", str(result["degree"])))
     stages = ", ".join(f"{name} {count(n)}" for name, n in result["copies_by_stage"].items() if n)
-    deepest = count(result["max_copies_per_circuit"])
+    rounds = counted(result["rounds"], "round")
+    deepest = counted(result["max_copies_per_circuit"], "copy", "copies")
     how = [result["preset"], result["signal"], f"seed {result['seed']}"]
     rows += [
         ("copies", count(result["copies"]) + (f" ({stages})" if stages else "")),
-        (
-            "circuits",
-            f"{result['circuits']} in {result['rounds']} rounds, of up to {deepest} copies",
-        ),
+        ("circuits", f"{result['circuits']} in {rounds}, of up to {deepest}"),
         (
             "engine",
             f"{result['engine']} ({', '.join(how if search else [result['method'], *how])})",
@@ -89,6 +87,12 @@ def plan_text(plan: Mapping[str, Any]) -> str:
 def count(number: float) -> str:
     """Write a count in full if it is short, and to three figures if not."""
     return f"{number:,.0f}" if number < 1e7 else f"{number:.2e}"
+
+
+def counted(number: float, noun: str, plural: str = "") -> str:
+    """Write a count with its noun, as in "1 job" and "2 jobs"."""
+    digits = count(number)
+    return f"{digits} {noun if digits == '1' else plural or noun + 's'}"
 
 
 def span(seconds: float) -> str:
