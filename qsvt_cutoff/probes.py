@@ -1,5 +1,6 @@
 """One Hadamard test and its outcome, as frozen data."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -73,6 +74,12 @@ class Probe:
         if self.phases:
             return size * getattr(qsp_amplitude(self.phases, angle), self.part)
         return size * (np.cos(angle) if self.part == "real" else -np.sin(angle))
+
+
+def models(probes: Collection[Probe], eigenvalues: Floats) -> Floats:
+    """Return `model` for each probe, as rows. Probes with one signal share its work."""
+    calls = {signal: signal.model(eigenvalues) for signal in {probe.signal for probe in probes}}
+    return np.array([probe._read(*calls[probe.signal]) for probe in probes])
 
 
 @dataclass(frozen=True)

@@ -16,13 +16,15 @@ from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.estimation.domain import Domain
 from qsvt_cutoff.estimation.fitting import Measure, tilted_measure
 from qsvt_cutoff.estimation.menus import Menu, prices
-from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.probes import Probe, models
 
 # More iterations save under 5% of the copies.
 _ITERATIONS = 24
 # Only long-tailed spectra want this many probes. Each one adds to the time of every later round.
 _MOST_PROBES = 80
 _LEAST_SHARE = 0.02  # of the largest share
+# The factors by which one iteration may change the copies.
+_TRIALS = np.geomspace(1 / 3, 3, 221)
 
 
 @dataclass(frozen=True)
@@ -71,14 +73,15 @@ def design(
     menu: Menu, domain: Domain, guess: Measure, sides: Sequence[Side], goal: Goal, most: float
 ) -> Design:
     """Return the cheapest way to the goal if μ is `guess`, or else the best use of `most`."""
-    means, costs = np.array([guess.integral(p.model) for p in menu.probes]), prices(menu.probes)
+    means = np.array([row @ guess.weights for row in models(menu.probes, guess.points)])
+    costs = prices(menu.probes)
     solvers = [_SideSolver(side, menu, domain, guess, means) for side in sides]
     active = np.arange(len(means))
     shares, copies = np.full(len(means), 1 / len(means)), most
     for iteration in range(1, _ITERATIONS + 1):
         for solver in solvers:
             solver.fit_envelope(active, shares / costs[active], copies)
-        trials = np.minimum(copies * np.geomspace(1 / 3, 3, 221), most)
+        trials = np.minimum(copies * _TRIALS, most)
         laters = goal(np.array([solver.bounds(trials) for solver in solvers]))
         best = np.argmin(trials + laters) if np.isfinite(laters).any() else -1
         copies, later = float(trials[best]), float(laters[best])
@@ -121,18 +124,18 @@ class _SideSolver:
 
     def fit_envelope(self, active: NDArray[np.intp], shots_per_copy: Floats, copies: float) -> None:
         """Find the best envelope for these shots and the current weight."""
-        values, means, models = self.side.values, self.means[active], self.menu.models[active]
+        values, means, offered = self.side.values, self.means[active], self.menu.models[active]
         spread = self.variances[active] / (shots_per_copy * copies)
         # A bias costs bias·|c|, which acts as the variance bias/(θ|c|) near the current c.
         spread += self.biases[active] / (self.tilt * self.sizes[active])
-        gaps, places = models[:, self.columns] - means[:, None], self.columns
+        gaps, places = offered[:, self.columns] - means[:, None], self.columns
         rows = gaps / np.sqrt(spread)[:, None]
         rival, tilt = tilted_measure(
             rows, self.inverse[places], self.domain, values[places], self.tilt, self.near
         )
         shift = gaps @ rival
         self.near, self.coefficients = float(values[places] @ rival), shift / spread / tilt
-        excess = values - self.coefficients @ models
+        excess = values - self.coefficients @ offered
         a, b = self.domain.offset(self.inverse, excess)
         self._add_peaks(excess - b * self.inverse)
         self.sizes[active] = np.abs(self.coefficients) + 1e-9

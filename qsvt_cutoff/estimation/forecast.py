@@ -5,6 +5,7 @@ import numpy as np
 from qsvt_cutoff.estimation.domain import Domain
 from qsvt_cutoff.estimation.fitting import Measure, closest_measure, tilted_measure
 from qsvt_cutoff.estimation.rounds import History, pooled
+from qsvt_cutoff.probes import models
 
 _RESAMPLES = 12
 # The lean may cost this much log-likelihood: enough to choose among equal fits, and no more.
@@ -21,12 +22,11 @@ def forecast(history: History, domain: Domain, rng: np.random.Generator) -> Meas
     reach = max([1.0, *(probe.time for probe in totals)])
     grid = domain.grid(reach, 0.5)
     inverse, surprise = domain.inverse(grid), -np.log(grid + 0.01 / reach)
-    models = np.array([probe.model(grid) for probe in totals])
     means = np.array([tally.mean for tally in totals.values()])
     shots = np.array([float(tally.shots) for tally in totals.values()])
     biases = np.array([probe.bias for probe in totals])
     errors = np.sqrt((1 - means**2 + 2 / shots) / shots + biases**2)
-    rows = (models - means[:, None]) / errors[:, None]
+    rows = (models(totals, grid) - means[:, None]) / errors[:, None]
 
     best = closest_measure(rows, inverse, domain)
     misfit, level = np.sum((rows @ best) ** 2) / 2, -float(surprise @ best)

@@ -10,7 +10,7 @@ import numpy as np
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.estimation.task import Resources
-from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.probes import Probe, models
 from qsvt_cutoff.signals import Compensated, Signal
 
 # The longest evolution time on offer. A design at this reach takes seconds.
@@ -27,7 +27,7 @@ class Menu:
     @functools.cached_property
     def models(self) -> Floats:
         """One row for each probe."""
-        return np.array([probe.model(self.grid) for probe in self.probes])
+        return models(self.probes, self.grid)
 
 
 def prices(probes: Sequence[Probe]) -> Floats:

@@ -1,11 +1,13 @@
 """A run in progress: ask it for the next round, and tell it the counts."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from qsvt_cutoff.engines.base import Engine
 from qsvt_cutoff.estimation.rounds import spent
@@ -16,6 +18,14 @@ from qsvt_cutoff.runs.journal import Entry, Journal
 from qsvt_cutoff.runs.studies import Study
 
 Restriction = Callable[[Resources], Resources]
+
+# The estimators load their libraries on import, so one scan finds them all.
+_libraries = functools.cache(ThreadpoolController)
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Hold BLAS to one thread: more would slow the small matrices, and change their rounding."""
+    return _libraries().limit(limits=1)
 
 
 class Run:
@@ -46,8 +56,7 @@ class Run:
         if self.journal.finished or self.journal.open_entry:
             return self.journal.open_entry
         while self._part < len(self.estimators):
-            # The matrices are small: threads only slow them, and would change their rounding.
-            with threadpool_limits(1):
+            with one_thread():
                 planned = self.estimators[self._part].next_round(self.journal.history(self._part))
             if planned is not None:
                 return self.journal.plan(self._part, planned)

@@ -6,14 +6,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from threadpoolctl import threadpool_limits
-
 from qsvt_cutoff.estimation.base import QuantityEstimator
 from qsvt_cutoff.estimation.ledger import Ledger
 from qsvt_cutoff.estimation.rounds import History, spent
 from qsvt_cutoff.estimation.task import Estimator, Finding
 from qsvt_cutoff.results import Curves, FrozenCounts, Result
-from qsvt_cutoff.runs.run import Run
+from qsvt_cutoff.runs.run import Run, one_thread
 from qsvt_cutoff.runs.studies import Study
 
 _STAGES = ("pilot", "cutoff", "estimate")
@@ -36,7 +34,7 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = Fals
     records = [record for history in histories for record in history]
     pairs = list(zip(run.estimators, histories, strict=True))
     unit = options.unit if study.form == "entropy" else 1.0
-    with threadpool_limits(1):
+    with one_thread():
         noisy = any(tally.noise for record in records for tally in record.tallies)
         verdicts = [_verdict(*pair, noisy, check=options.preset == "tuned") for pair in pairs]
     findings, contradicted = [v.plain for v in verdicts], any(v.contradicted for v in verdicts)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.probes import Probe, models
 from qsvt_cutoff.signals import Compensated, Hamiltonian, Plain, Purified, Virtual
 
 GRID = np.linspace(0, 1, 4001)
@@ -33,6 +33,12 @@ def test_bias_bounds_the_distance_from_the_model(kind):
     misses = [(np.abs(p.response(GRID) - p.model(GRID)).max(), p.bias) for p in probes(kind)]
     assert all(miss <= bias for miss, bias in misses)
     assert kind is not Plain or max(miss / bias for miss, bias in misses) > 0.9
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_probes_that_share_a_signal_keep_their_own_models(kind):
+    found = probes(kind)
+    np.testing.assert_array_equal(models(found, GRID), [probe.model(GRID) for probe in found])
 
 
 @pytest.mark.parametrize("kind", [Compensated, Virtual, Plain])
