@@ -39,11 +39,10 @@ class Search:
         table = self._table(history)
         if not history:
             return opening(table)
-        held = _staked_cutoff(history)
-        if table.exhausted or (held and not self._open_claims(table, held)):
+        if table.exhausted:
             return None
-        cutoff = self._place(table, held)
-        if not (claims := self._open_claims(table, cutoff)):
+        cutoff, claims = self._aim(table)
+        if not claims:
             return None
         ends, needs = [end for end, _ in claims], np.array([need for _, need in claims])
 
@@ -62,9 +61,10 @@ class Search:
     def conclude(self, history: History, *, noisy: bool = False) -> Finding:
         """Return the largest cutoff that all the facts certify."""
         table, ledger = self._table(history), Ledger(self.task, history, noisy)
-        held = _staked_cutoff(history)
-        tried = [held, self._place(table, held)] if history and not noisy else []
-        reached = next((x for x in tried if x and not self._open_claims(table, x)), None)
+        reached = None
+        if history and not noisy:
+            aim, claims = self._aim(table)
+            reached = None if claims else aim
         known = max(reached or 0.0, self._free)
         start = known or _UNRESOLVED
         if not known and ledger.weight_below(start, 1) > self.eta:
@@ -93,6 +93,15 @@ class Search:
 
     def _table(self, history: History) -> Table:
         return Table(self.task, history, Quantity(step_target(1.0)), self.eta / 2)
+
+    def _aim(self, table: Table) -> tuple[float, list[_Claim]]:
+        """Return the cutoff to work towards and its open claims. A proved one is never given up."""
+        held = _staked_cutoff(table.history)
+        claims = self._open_claims(table, held) if held else []
+        if held and not claims:
+            return held, claims
+        cutoff = self._place(table, held)
+        return cutoff, claims if cutoff == held else self._open_claims(table, cutoff)
 
     def _place(self, table: Table, held: float | None) -> float:
         """Return the cutoff whose two claims look cheapest: a step at x takes a time like 1/x."""
