@@ -1,13 +1,12 @@
 """The headline figure: copies for a certified entropy of six states, beside the floor."""
 
-import resource
 import statistics
 import time
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.harness import MACHINE, Bench, figure_of, main, table
+from benchmarks.harness import MACHINE, Bench, figure_of, main, peak_mebibytes, table
 from benchmarks.references import floor_copies
 from benchmarks.spectra import eigenvalues, entropy
 from qsvt_cutoff import estimate_entropy, plan
@@ -41,7 +40,7 @@ def run(state: str, method: str, seed: int) -> dict[str, float]:
         "deepest": result.max_copies_per_circuit,
         "covered": result.status == "certified" and low <= entropy(eigenvalues(state)) <= high,
         "seconds": seconds,
-        "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+        "megabytes": peak_mebibytes(),
     }
 
 

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 import platform
 from collections.abc import Callable, Mapping, Sequence
 from importlib.metadata import version
@@ -11,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from benchmarks import timings
-from benchmarks.harness import Bench, main, table
+from benchmarks.harness import MACHINE, Bench, main, table
 from benchmarks.timings import PLAIN, SHOTS, SPECTRUM, in_fresh_process
 
 # For each engine or solver, the seconds and the MiB at each size.
@@ -53,7 +52,7 @@ def benchmark(bench: Bench) -> None:
     packages = ", ".join(f"{name} {version(name)}" for name in ("qiskit", "qiskit-aer"))
     circuit = f"One moment circuit with {SHOTS:,} shots, on a random state of rank 2"
     sections = [
-        f"Measured on {os.cpu_count()} {platform.machine()} cores, with Python "
+        f"Measured on {MACHINE}, under Python "
         f"{platform.python_version()}, {packages}. Each figure is from a fresh process. Times "
         "leave out the imports and include building and transpiling; a sweep's work under a "
         "second is the best of up to five repeats. Memory is the peak of the process, of which "
@@ -82,13 +81,15 @@ def benchmark(bench: Bench) -> None:
 
 
 def _whole_runs(quick: bool) -> list[str]:
+    units = {"e": "nats"} if quick else {"2": "bits", "e": "nats"}
+    engines = ("fused", "spectral") if quick else ("aer", "fused", "spectral")
     cells = []
-    for base, unit in list({"2": "bits", "e": "nats"}.items())[quick:]:
+    for base, unit in units.items():
         plain, memory = in_fresh_process(
             timings.plain_run, _QUICK_COPIES if quick else math.inf, base
         )
         rows = {PLAIN: (plain["seconds"], memory)}
-        for engine in ("aer", "fused", "spectral")[quick:]:
+        for engine in engines:
             rows[engine] = in_fresh_process(timings.run_seconds, engine, base)
         cells += [
             (

@@ -5,7 +5,9 @@ import contextlib
 import multiprocessing
 import os
 import platform
+import resource
 import statistics
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, ProcessPoolExecutor
 from dataclasses import dataclass
@@ -14,7 +16,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from qsvt_cutoff import estimate_entropy
+from qsvt_cutoff import Result, estimate_entropy
 
 RESULTS = Path(__file__).parent.parent / "docs" / "results"
 MACHINE = f"{platform.machine()} with {os.cpu_count()} cores"
@@ -64,12 +66,23 @@ def main(name: str, benchmark: Callable[[Bench], None]) -> None:
         benchmark(Bench(name, flags.quick, folder, executor))
 
 
-def median_copies(state: str, seeds: int, **options: Any) -> float | None:
-    """Return the median copies for an entropy in nats, or None unless every run is certified."""
-    runs = [
+def peak_mebibytes() -> float:
+    """Return the most memory that this process has held."""
+    unit = 2**20 if sys.platform == "darwin" else 2**10  # bytes there, KiB on Linux
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+
+
+def seeded_runs(state: str, seeds: int, **options: Any) -> list[Result]:
+    """Return an entropy in nats from the spectral engine, for each of the first seeds."""
+    return [
         estimate_entropy(state, base="e", engine="spectral", seed=seed, **options)
         for seed in range(seeds)
     ]
+
+
+def median_copies(state: str, seeds: int, **options: Any) -> float | None:
+    """Return the median copies for an entropy in nats, or None unless every run is certified."""
+    runs = seeded_runs(state, seeds, **options)
     certified = all(run.status == "certified" for run in runs)
     return statistics.median(run.copies for run in runs) if certified else None
 

@@ -53,7 +53,7 @@ def figure_three() -> tuple[Figure, str]:
     for axes, (index, printed) in zip(figure.subplots(2, 2).flat, _PRINTED.items(), strict=True):
         level, cdf = level_estimate(index)
         slack = level.zeta + level.xi
-        star = level.delta * np.flatnonzero(cdf[1:] <= ETA - slack).max(initial=0)
+        star = level.lambda_star(cdf, ETA)
         rows.append(
             [f"2^−{index}", level.degree, printed, f"{star:.4f}", f"{star / level.delta:g}"]
         )

@@ -4,8 +4,7 @@ import statistics
 
 from matplotlib.figure import Figure
 
-from benchmarks.harness import Bench, figure_of, main, table
-from qsvt_cutoff import estimate_entropy
+from benchmarks.harness import Bench, figure_of, main, seeded_runs, table
 
 ACCESS = ("copies", "purified")
 
@@ -13,10 +12,7 @@ ACCESS = ("copies", "purified")
 def measure(rank: int, access: str, seeds: int) -> tuple[float, float]:
     """Return the median copies and degree, for a flat state that fills a quarter of its space."""
     state = f"flat:rank={rank},qubits={rank.bit_length() + 1}"
-    runs = [
-        estimate_entropy(state, access=access, base="e", engine="spectral", seed=seed)
-        for seed in range(seeds)
-    ]
+    runs = seeded_runs(state, seeds, access=access)
     return statistics.median(r.copies for r in runs), statistics.median(r.degree or 0 for r in runs)
 
 

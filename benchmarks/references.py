@@ -12,6 +12,7 @@ from qsvt_cutoff.estimation.menus import moment_probes, prices
 from qsvt_cutoff.estimation.paper.polynomial import Recipe, qsvt_round
 from qsvt_cutoff.estimation.targets import Target
 from qsvt_cutoff.estimation.task import Resources
+from qsvt_cutoff.probes import models
 from qsvt_cutoff.signals import Compensated
 
 RISK = 0.05
@@ -38,11 +39,11 @@ def floor_copies(values: Floats, qubits: int, epsilon: float) -> float:
 def _floor(points: Floats, weights: Floats, qubits: int, epsilon: float, reach: float) -> float:
     probes, size = moment_probes(Resources(Compensated), reach, epsilon), 2.0**qubits
     grid = np.union1d(Domain(size).grid(reach, 0.5), points[weights > 1e-6])
-    models = np.array([probe.model(grid) for probe in probes]).T
+    responses = models(probes, grid).T
     means = np.array([probe.model(points) @ weights for probe in probes])
     # The unknowns are t, and then for each end a, b·N and the two signs of c. All but a are ≥ 0.
     rank, roots = 1 / (size * grid), np.sqrt(prices(probes))
-    basis = np.column_stack([np.ones_like(grid), rank, models, -models])
+    basis = np.column_stack([np.ones_like(grid), rank, responses, -responses])
     f, blank = -np.log(grid)[:, None], np.zeros_like(basis)
     rows = np.block([[f, -basis, blank], [-f, blank, -basis]])
     rows /= np.tile(np.maximum(rank, 1), 2)[:, None]

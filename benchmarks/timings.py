@@ -3,8 +3,6 @@
 import functools
 import math
 import multiprocessing
-import resource
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
@@ -18,6 +16,7 @@ from qiskit.quantum_info import random_density_matrix, random_unitary
 from qiskit_aer import AerSimulator
 from qiskit_aer.primitives import SamplerV2
 
+from benchmarks.harness import peak_mebibytes
 from qsvt_cutoff import estimate_entropy, qsp_phases
 from qsvt_cutoff.arrays import Complexes
 from qsvt_cutoff.circuits.assembly import assemble
@@ -131,6 +130,4 @@ def _best(work: Callable[[], object]) -> float:
 
 
 def _with_memory(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    value = function(*arguments)
-    unit = 2**20 if sys.platform == "darwin" else 2**10  # bytes there, KiB on Linux
-    return value, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+    return function(*arguments), peak_mebibytes()

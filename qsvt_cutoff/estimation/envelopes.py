@@ -10,7 +10,7 @@ from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.estimation.domain import Domain
 from qsvt_cutoff.estimation.programs import solve_lazily
 from qsvt_cutoff.estimation.targets import Target
-from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.probes import Probe, models
 
 # Cells end here. The eigenvalues below are covered by their number, at most N.
 SMALLEST = 1e-300
@@ -94,11 +94,12 @@ def best_bound(
         return upper_bound(target, base, domain, tolerance)
     reach = max(fact.reach for fact in (base, *facts))
     nodes = domain.grid(reach, breaks=target.breaks)
-    models = {p: p.model(nodes) for p in {p: 0 for fact in facts for p in fact.coefficients}}
+    probes = list({probe for fact in facts for probe in fact.coefficients})
+    modelled = dict(zip(probes, models(probes, nodes), strict=True))
     # Each fact, less its bound, is a function with integral at most 0, scaled to size 1.
     scales = np.array([sum(map(abs, f.coefficients.values())) or 1.0 for f in facts])
     columns = [
-        sum((c * models[p] for p, c in fact.coefficients.items()), np.zeros_like(nodes))
+        sum((c * modelled[p] for p, c in fact.coefficients.items()), np.zeros_like(nodes))
         - fact.bound
         for fact in facts
     ]

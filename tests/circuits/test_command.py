@@ -40,10 +40,10 @@ def stored(tmp_path_factory):
 
 
 @pytest.fixture
-def circuit(capsys):
+def circuit(command):
     def run(*flags):
-        assert main(["circuit", *map(str, flags)]) == 0
-        text = capsys.readouterr().out
+        status, text, _ = command("circuit", *flags)
+        assert status == 0
         return json.loads(text) if "--json" in flags else text
 
     return run

@@ -67,6 +67,11 @@ class Level:
         series = czt(sums, len(self.points), np.exp(1j * self.delta))
         return 0.5 + self._series[1].sum() / (sum(record.round.shots) / 2) * series.imag
 
+    def lambda_star(self, curve: Floats, eta: float) -> float:
+        """Return λ*: the last grid point x whose curve, at x + δ, is at most η − ζ − ξ; or 0."""
+        passed = curve[1:] <= eta - self.zeta - self.xi
+        return float(self.delta * np.flatnonzero(passed).max(initial=0))
+
     @functools.cached_property
     def _series(self) -> tuple[list[Signal], Floats]:
         """The evolutions, and 2|F_j| over the amplitude that each keeps. These sum to 𝓕."""

@@ -64,10 +64,9 @@ def search(
         if start + l > len(history):
             return _request(task, history, level)
         cdf = level.estimate(history[start + l - 1])
-        passed = (prefactor(level.points) * cdf)[1:] <= eta - zeta - xi
-        lambda_star = delta * np.flatnonzero(passed).max(initial=0)
+        lambda_star = level.lambda_star(prefactor(level.points) * cdf, eta)
         if lambda_star >= 2 * delta:
-            return Cutoff(2 * delta, float(lambda_star), level, cdf, start + l)
+            return Cutoff(2 * delta, lambda_star, level, cdf, start + l)
     raise AssertionError("unreachable")
 
 
