@@ -6,13 +6,14 @@ from matplotlib.figure import Figure
 from qiskit import QuantumCircuit, transpile
 
 from benchmarks.harness import Bench, main, table
-from qsvt_cutoff.circuits.assembly import assemble, swap_test
+from qsvt_cutoff.circuits.assembly import assemble
 from qsvt_cutoff.circuits.gadgets import DmeGadget, dme_step
+from qsvt_cutoff.circuits.shallow import swap_test
 from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import size_of
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.probes import Instance, Probe
 from qsvt_cutoff.signals import Compensated
-from qsvt_cutoff.specimen import Specimen
 from qsvt_cutoff.states import load_state
 
 LATTICES = {"no routing": None, "heavy-hex": "fake_fez", "square": "fake_miami"}
@@ -27,12 +28,12 @@ def build(kind: str, qubits: int, form: str, reset: bool) -> QuantumCircuit:
         return dme_step(qubits, ANGLE, form=form)
     product = QuantumCircuit(qubits)
     product.ry(1.0, range(qubits))
-    specimen = Specimen(load_state(product))
+    inputs = StateAndGenerator(load_state(product))
     if kind == "three steps":
         instance = Instance(Probe(Compensated(ANGLE, 3), "imag"), (((ANGLE, 3),),), 1)
-        return assemble(instance, specimen, reset=reset, gadget=DmeGadget(specimen, form))
+        return assemble(instance, inputs, reset=reset, gadget=DmeGadget(inputs, form))
     if form == "bell":
-        return swap_test(specimen, math.pi / 2)
+        return swap_test(inputs, math.pi / 2)
     textbook = QuantumCircuit(1 + 2 * qubits, 1)
     textbook.ry(1.0, range(1, 1 + 2 * qubits))
     textbook.h(0)

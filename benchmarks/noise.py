@@ -12,14 +12,14 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, 
 
 from benchmarks.harness import MACHINE, Bench, main, table
 from qsvt_cutoff import Result, estimate_entropy
+from qsvt_cutoff.certificate.history import Round
 from qsvt_cutoff.engines.sampler import SamplerEngine
-from qsvt_cutoff.estimation.rounds import Round
 from qsvt_cutoff.estimation.task import Resources
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.runs.journal import Journal
 from qsvt_cutoff.signals import Compensated
-from qsvt_cutoff.specimen import Specimen
 from qsvt_cutoff.states import State, load_state
 
 # Qubit 0 of each has these as its smaller eigenvalue.
@@ -63,8 +63,8 @@ def bias(kind: str, rate: float, name: str, mitigation: bool) -> float:
     """Return the error in bits that noise alone leaves in the swap test, which fixes a qubit."""
     backend = kind if kind.startswith("fake") else simulator((kind,), rate)
     options = Options(backend=backend, mitigation=mitigation, max_copies_per_circuit=2)
-    engine, journal = SamplerEngine(Specimen(state(name)), options), Journal()
-    probe = engine.restrict(Resources(Compensated)).dress(
+    engine, journal = SamplerEngine(StateAndGenerator(state(name)), options), Journal()
+    probe = engine.restrict(Resources(Compensated)).with_contrast(
         Probe(Compensated(math.pi / 2, 1), "imag")
     )
     planned = journal.plan(0, Round("estimate", (probe,), (10**14,))).round

@@ -9,13 +9,13 @@ from benchmarks.harness import Bench, figure_of, main, table
 from benchmarks.spectra import boundary, eigenvalues, family, weight_up_to
 from qsvt_cutoff import find_cutoff
 from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.certificate.history import Record
 from qsvt_cutoff.engines.spectral import SpectralEngine
 from qsvt_cutoff.estimation.paper.cdf import Level
-from qsvt_cutoff.estimation.rounds import Record
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.runs.journal import Journal
 from qsvt_cutoff.signals import Virtual
-from qsvt_cutoff.specimen import Specimen
 from qsvt_cutoff.states import load_state
 
 RANK, SIGMA, ETA = 1024, 5, 0.1
@@ -35,7 +35,7 @@ def level_estimate(index: int, seed: int = 0) -> tuple[Level, Floats]:
     level = Level(2.0**-index, ETA / 8, ETA / 8, 0.3 / (math.pi * index) ** 2, Virtual)
     rng, journal = np.random.default_rng([seed, index]), Journal()
     planned = journal.plan(0, level.round(rng)).round
-    engine = SpectralEngine(Specimen(load_state(STATE)), Options())
+    engine = SpectralEngine(StateAndGenerator(load_state(STATE)), Options())
     tallies = engine.run(planned.probes, planned.shots, rng, journal.job_log())
     return level, level.estimate(Record(planned, tuple(tallies)))
 

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.optimize import brentq, linprog
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.estimation.domain import Domain
-from qsvt_cutoff.estimation.menus import moment_probes, prices
+from qsvt_cutoff.certificate.domain import Domain
+from qsvt_cutoff.certificate.targets import Target
 from qsvt_cutoff.estimation.paper.polynomial import Recipe, qsvt_round
-from qsvt_cutoff.estimation.targets import Target
 from qsvt_cutoff.estimation.task import Resources
+from qsvt_cutoff.estimation.tuning.candidates import moment_probes, prices
 from qsvt_cutoff.probes import models
 from qsvt_cutoff.signals import Compensated
 

@@ -21,11 +21,11 @@ from qsvt_cutoff import estimate_entropy, qsp_phases
 from qsvt_cutoff.arrays import Complexes
 from qsvt_cutoff.circuits.assembly import assemble
 from qsvt_cutoff.engines.registry import open_engines
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.runs.folder import Folder
 from qsvt_cutoff.signals import Compensated
-from qsvt_cutoff.specimen import Specimen
 from qsvt_cutoff.states import load_state
 
 PLAIN = "plain SamplerV2"
@@ -46,12 +46,12 @@ def circuit_seconds(engine: str, qubits: int, steps: int) -> float:
     rho = random_density_matrix(2**qubits, rank=2, seed=qubits).data
 
     def work(state: Any, steps: int) -> None:
-        specimen = Specimen(load_state(state))
+        inputs = StateAndGenerator(load_state(state))
         probe = Probe(Compensated(1 / math.sqrt(steps), steps), "real")
         if engine == PLAIN:
-            _sample(specimen, [(probe, SHOTS)])
+            _sample(inputs, [(probe, SHOTS)])
         else:
-            (opened,) = open_engines([specimen], Options(engine=engine))
+            (opened,) = open_engines([inputs], Options(engine=engine))
             no_log: Any = None  # simulators submit no jobs
             opened.run([probe], [SHOTS], np.random.default_rng(0), no_log)
 
@@ -77,14 +77,14 @@ def plain_run(most_copies: float, base: str) -> dict[str, float]:
         _run(engine="fused", base=base, run_dir=folder)
         rounds = [entry.round for entry in Folder(Path(folder)).entries]
     jobs = [job for planned in rounds for job in zip(planned.probes, planned.shots, strict=True)]
-    specimen = Specimen(load_state(_state()))
+    inputs = StateAndGenerator(load_state(_state()))
 
     def timed(share: float) -> tuple[float, float]:
         part = [(probe, max(round(share * shots), 1)) for probe, shots in jobs]
         copies = sum(probe.copies * shots for probe, shots in part)
-        return _best(functools.partial(_sample, specimen, part)), copies
+        return _best(functools.partial(_sample, inputs, part)), copies
 
-    _sample(specimen, jobs[:1])  # loads the libraries
+    _sample(inputs, jobs[:1])  # loads the libraries
     total = sum(probe.copies * shots for probe, shots in jobs)
     seconds, copies = timed(min(most_copies / total, 1))
     if copies < total:
@@ -111,10 +111,10 @@ def _run(**options: Any) -> None:
     estimate_entropy(_state(), epsilon=0.1, seed=0, **options)
 
 
-def _sample(specimen: Specimen, jobs: Sequence[tuple[Probe, int]]) -> None:
+def _sample(inputs: StateAndGenerator, jobs: Sequence[tuple[Probe, int]]) -> None:
     rng = np.random.default_rng(0)
     instances = [instance for probe, shots in jobs for instance in probe.draw(shots, rng)]
-    circuits = [assemble(instance, specimen) for instance in instances]
+    circuits = [assemble(instance, inputs) for instance in instances]
     circuits = transpile(circuits, AerSimulator(), optimization_level=0, num_processes=1)
     pubs = [(circuit, None, i.shots) for circuit, i in zip(circuits, instances, strict=True)]
     SamplerV2(seed=0).run(pubs).result()

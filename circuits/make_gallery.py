@@ -12,14 +12,14 @@ from qsvt_cutoff.circuits.drawing import boxed, drawing
 from qsvt_cutoff.circuits.export import circuit_counts, exported
 from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import compile_instance
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.probes import Instance, Probe
 from qsvt_cutoff.signals import Compensated, Purified, Virtual
-from qsvt_cutoff.specimen import Specimen
 from qsvt_cutoff.states import load_state
 
 HERE = Path(__file__).parent
 BACKEND = "fake_fez"
-SPECIMEN = Specimen(load_state(HERE / "examples" / "thermal_pair.qasm", 0))
+SPECIMEN = StateAndGenerator(load_state(HERE / "examples" / "thermal_pair.qasm", 0))
 
 _INTRODUCTION = f"""\
 # Circuit gallery

@@ -17,8 +17,9 @@ if TYPE_CHECKING:
     from qsvt_cutoff.circuits.builders import hadamard_test_circuit, qsvt_circuit
     from qsvt_cutoff.circuits.gadgets import dme_step
     from qsvt_cutoff.errors import InputError, RunError
+    from qsvt_cutoff.plans import Plan
     from qsvt_cutoff.polynomials.phases import qsp_phases
-    from qsvt_cutoff.results import Interrupted, Plan, Result
+    from qsvt_cutoff.results import Interrupted, Result
     from qsvt_cutoff.runs.experiment import Experiment
 
 __version__ = "0.1.0"
@@ -49,6 +50,7 @@ __all__ = [
 _HOMES = (
     "errors",
     "results",
+    "plans",
     "polynomials.phases",
     "api",
     "circuits.gadgets",

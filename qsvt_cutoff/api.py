@@ -12,7 +12,8 @@ from typing import Any
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.hamiltonians import load_hamiltonian
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.results import Plan, Result
+from qsvt_cutoff.plans import Plan
+from qsvt_cutoff.results import Result
 from qsvt_cutoff.runs.execute import execute, resume_folder
 from qsvt_cutoff.runs.request import Request, single_state_request
 from qsvt_cutoff.states import load_state

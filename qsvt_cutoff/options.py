@@ -62,6 +62,7 @@ class Options:
     engine: str = "auto"
     backend: Any = None
     mitigation: bool = True
+    gate_error: float | None = None
     max_copies: float | None = None
     max_copies_per_circuit: int | None = None
     seed: int | None = None
@@ -87,6 +88,8 @@ class Options:
                 f"and no engine can certify it: use {LEAST_EPSILON:g} or more"
             )
         self._set("confidence", number("confidence", self.confidence, above=0, below=1))
+        if self.gate_error is not None:
+            self._set("gate_error", number("gate-error", self.gate_error, above=-1e-300, below=1))
         if self.max_copies not in (None, math.inf):
             self._set("max_copies", number("max-copies", self.max_copies, above=0))
         for name, least in (("max_copies_per_circuit", 2), ("seed", 0)):

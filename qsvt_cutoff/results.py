@@ -72,7 +72,7 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as JSON values. An unbounded end is None."""
-        return {f.name: _plain(getattr(self, f.name)) for f in fields(self) if f.name != "_curves"}
+        return {f.name: plain(getattr(self, f.name)) for f in fields(self) if f.name != "_curves"}
 
     def band(self, points: Sequence[float] | Floats) -> tuple[Floats, Floats]:
         """Return lower and upper bounds on C(x), the weight of the eigenvalues up to each x.
@@ -105,58 +105,6 @@ class Result:
         return {**self.__dict__, "_curves": None}  # the curves hold closures
 
 
-@dataclass(frozen=True, kw_only=True)
-class Cost:
-    """What one method is predicted to take. Depth and gates are those of its deepest circuit.
-
-    On a backend they are counted after transpiling. Only a device has `jobs` and `device_seconds`.
-    """
-
-    status: str
-    copies: int
-    copies_by_stage: Mapping[str, int]
-    shots: int
-    circuits: int
-    rounds: int
-    cutoff: float | None
-    degree: int | None
-    max_copies_per_circuit: int
-    qubits: int | None
-    depth: int | None
-    two_qubit_gates: int | None
-    jobs: int | None = None
-    device_seconds: float | None = None
-    reason: str | None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Plan:
-    """The predicted `Cost` of each method. `method` is the one that these options would run."""
-
-    methods: Mapping[str, Cost]
-    method: str
-    epsilon: float
-    base: int | str
-    confidence: float
-    engine: str
-    notices: tuple[str, ...]
-
-    @property
-    def copies(self) -> int:
-        """The predicted copies of `method`."""
-        return self.methods[self.method].copies
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the fields as JSON values, with those of the chosen method at the top too."""
-        methods = {name: _plain(vars(cost)) for name, cost in self.methods.items()}
-        return {**methods[self.method], **_plain(vars(self)), "methods": methods}
-
-    def __str__(self) -> str:
-        from qsvt_cutoff.report.text import plan_text
-
-        return plan_text(self.to_dict())
-
-
 @dataclass(frozen=True)
 class Progress:
     """The round that is about to run, and the copies that were spent before it."""
@@ -176,9 +124,10 @@ class Interrupted(KeyboardInterrupt):
         self.result = result
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """Return a field as JSON values."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if isinstance(value, tuple):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

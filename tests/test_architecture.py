@@ -52,7 +52,16 @@ def loaded_by(code):
 
 def test_the_estimator_reaches_no_state_circuit_or_engine():
     ours = {name.split(".")[1] for name in reached("qsvt_cutoff.estimation") if name in MODULES}
-    assert ours == {"arrays", "errors", "estimation", "polynomials", "probes", "signals"}
+    assert ours == {
+        "arrays",
+        "certificate",
+        "errors",
+        "estimation",
+        "linear_programs",
+        "polynomials",
+        "probes",
+        "signals",
+    }
 
 
 @pytest.mark.parametrize("part", ["estimation", "polynomials", "signals"])

@@ -9,11 +9,11 @@ from qiskit import QuantumCircuit
 
 from qsvt_cutoff.circuits.assembly import MAX_GATES, assemble
 from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options, number, whole_number
 from qsvt_cutoff.polynomials.phases import qsp_phases
 from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.signals import SIGNALS, Compensated, Signal, Virtual
-from qsvt_cutoff.specimen import Specimen
 from qsvt_cutoff.states import load_state
 
 # The bias that plain DME is given when the caller does not choose the steps.
@@ -48,7 +48,7 @@ def hadamard_test_circuit(
         cheapest = math.ceil(time**2)
         steps = cheapest if kind is Compensated else kind.evolution(time, _DEFAULT_BIAS).steps
     probe = Probe(_in_steps(kind, time, steps), part)
-    return _circuit(probe, Specimen(load_state(state, qubits)), seed, reset, measure)
+    return _circuit(probe, StateAndGenerator(load_state(state, qubits)), seed, reset, measure)
 
 
 def qsvt_circuit(
@@ -78,7 +78,7 @@ def qsvt_circuit(
             raise InputError("purified access has no DME steps: drop steps")
         signal = _in_steps(kind, signal.step * signal.steps, steps)
     probe = Probe(signal, "imag", phases)
-    return _circuit(probe, Specimen(load_state(state, qubits)), seed, reset, measure)
+    return _circuit(probe, StateAndGenerator(load_state(state, qubits)), seed, reset, measure)
 
 
 def _in_steps(kind: type[Signal], time: float, steps: int) -> Signal:
@@ -93,8 +93,8 @@ def _in_steps(kind: type[Signal], time: float, steps: int) -> Signal:
 
 
 def _circuit(
-    probe: Probe, specimen: Specimen, seed: int | None, reset: bool, measure: bool
+    probe: Probe, inputs: StateAndGenerator, seed: int | None, reset: bool, measure: bool
 ) -> QuantumCircuit:
     seed = None if seed is None else whole_number("seed", seed, 0)
     (instance,) = probe.draw(1, np.random.default_rng(seed))
-    return assemble(instance, specimen, reset=reset, measure=measure)
+    return assemble(instance, inputs, reset=reset, measure=measure)

@@ -6,8 +6,8 @@ from qiskit import transpile
 
 from qsvt_cutoff.circuits.assembly import assemble
 from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.probes import Instance, Probe
-from qsvt_cutoff.specimen import Specimen
 
 
 @dataclass(frozen=True)
@@ -19,7 +19,7 @@ class Size:
     two_qubit_gates: int
 
 
-def circuit_size(probe: Probe, specimen: Specimen) -> Size | None:
+def circuit_size(probe: Probe, inputs: StateAndGenerator) -> Size | None:
     """Extrapolate from short circuits: every further step, and phase, adds the same gates.
 
     Return None for a state whose preparation is too large to build.
@@ -28,7 +28,7 @@ def circuit_size(probe: Probe, specimen: Specimen) -> Size | None:
     def measured(calls: int, steps: int) -> Size:
         short = replace(probe, phases=(1.0,) * (calls + 1) if probe.phases else ())
         instance = Instance(short, (((probe.signal.step, steps),),) * calls, 1)
-        circuit = assemble(instance, specimen)
+        circuit = assemble(instance, inputs)
         circuit = transpile(circuit, basis_gates=["u", "cx", "reset"], optimization_level=0)
         return Size(circuit.num_qubits, circuit.depth(), circuit.count_ops().get("cx", 0))
 

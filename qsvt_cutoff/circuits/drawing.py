@@ -9,8 +9,8 @@ from qiskit.circuit import Gate
 
 from qsvt_cutoff.circuits.assembly import assemble
 from qsvt_cutoff.circuits.gadgets import GADGETS, Gadget
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.probes import Instance
-from qsvt_cutoff.specimen import Specimen
 from qsvt_cutoff.states import Preparation, State
 
 # These keep a drawing to about a page: steps drawn one by one, operations, and text columns.
@@ -21,7 +21,7 @@ _COLOURS = {"prepare": "#a7f0ba", "step": "#bae6ff", "phase": "#ffd6e8", "gap": 
 _STEP_NAMES = {"dme": "DME({:.3g})", "walk": "walk", "evolution": "exp(-{:.3g}iH)"}
 
 
-def boxed(instance: Instance, specimen: Specimen) -> QuantumCircuit:
+def boxed(instance: Instance, inputs: StateAndGenerator) -> QuantumCircuit:
     """Return the circuit with one box for each preparation, step and phase. It is for drawing only.
 
     In a long circuit a box "k x DME" stands for k steps in a row, each on a new copy.
@@ -32,11 +32,11 @@ def boxed(instance: Instance, specimen: Specimen) -> QuantumCircuit:
         schedule = tuple(tuple((size, 1) for size, _ in call) for call in instance.schedule)
         instance = replace(instance, schedule=schedule)
     name = instance.probe.signal.gadget
-    states = [_BoxedState(specimen.state, "rho")]
-    if isinstance(specimen.operator, State):
-        states.append(_BoxedState(specimen.operator, "sigma"))
-    gadget = _BoxedGadget(GADGETS[name](specimen), _STEP_NAMES[name])
-    circuit = assemble(instance, Specimen(*cast(list[State], states)), gadget=gadget)
+    states = [_BoxedState(inputs.state, "rho")]
+    if isinstance(inputs.generator, State):
+        states.append(_BoxedState(inputs.generator, "sigma"))
+    gadget = _BoxedGadget(GADGETS[name](inputs), _STEP_NAMES[name])
+    circuit = assemble(instance, StateAndGenerator(*cast(list[State], states)), gadget=gadget)
     steps = [index for index, gate in enumerate(circuit.data) if gate.name == "step"]
     for index, repeats in zip(steps, runs, strict=True) if fold else ():
         if repeats > 1:

@@ -11,7 +11,7 @@ from qiskit.quantum_info import SparsePauliOp
 
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.hamiltonians import KnownHamiltonian
-from qsvt_cutoff.specimen import Specimen
+from qsvt_cutoff.inputs import StateAndGenerator
 
 
 def dme_step(num_qubits: int, angle: float, *, form: str = "bell") -> QuantumCircuit:
@@ -68,8 +68,8 @@ class Gadget(ABC):
     spare = 0
     takes_copies = False
 
-    def __init__(self, specimen: Specimen) -> None:
-        self.system = specimen.state.num_qubits
+    def __init__(self, inputs: StateAndGenerator) -> None:
+        self.system = inputs.state.num_qubits
 
     @property
     def width(self) -> int:
@@ -95,14 +95,24 @@ class DmeGadget(Gadget):
     signal = 1
     takes_copies = True
 
-    def __init__(self, specimen: Specimen, form: str = "bell") -> None:
-        super().__init__(specimen)
+    def __init__(self, inputs: StateAndGenerator, form: str = "bell") -> None:
+        super().__init__(inputs)
         self.spare, self.form = self.system, form
 
     def step(self, size: float, *, last: bool = False) -> QuantumCircuit:
         if last:
             return _step_without_return(_basis_change(self.system, self.form), size, self.form)
         return dme_step(self.system, size, form=self.form)
+
+    def filter_step(self, size: float) -> QuantumCircuit:
+        """Return the step with no control, on the qubits q, system and copy."""
+        controlled = _basis_change(self.system, self.form)
+        change = QuantumCircuit(*controlled.qregs[1:])
+        for gate in controlled.data:
+            change.append(gate)
+        circuit = change.copy()
+        (circuit.rz if self.form == "bell" else circuit.rx)(2 * size, 0)
+        return circuit.compose(change.inverse())
 
     def phase(self, angle: float) -> QuantumCircuit:
         circuit = QuantumCircuit(self.width)
@@ -118,9 +128,9 @@ class DmeGadget(Gadget):
 class WalkGadget(Gadget):
     """Qubitization of U† · SWAP · U, whose block on the spare qubits' |0…0⟩ is ρ."""
 
-    def __init__(self, specimen: Specimen) -> None:
-        super().__init__(specimen)
-        preparation = specimen.copied.preparation()
+    def __init__(self, inputs: StateAndGenerator) -> None:
+        super().__init__(inputs)
+        preparation = inputs.copied.preparation()
         if not preparation.is_unitary:
             raise InputError(
                 "purified access needs a unitary circuit, and this one resets qubits: "
@@ -152,10 +162,10 @@ class WalkGadget(Gadget):
 class EvolutionGadget(Gadget):
     """Controlled e^{−iHt}, with no Trotter error."""
 
-    def __init__(self, specimen: Specimen) -> None:
-        super().__init__(specimen)
-        assert isinstance(specimen.operator, KnownHamiltonian)
-        self.hamiltonian = specimen.operator
+    def __init__(self, inputs: StateAndGenerator) -> None:
+        super().__init__(inputs)
+        assert isinstance(inputs.generator, KnownHamiltonian)
+        self.hamiltonian = inputs.generator
 
     def step(self, size: float, *, last: bool = False) -> QuantumCircuit:
         circuit, terms = QuantumCircuit(self.width), self.hamiltonian.terms
@@ -172,7 +182,7 @@ class EvolutionGadget(Gadget):
         return circuit
 
 
-GADGETS: dict[str, Callable[[Specimen], Gadget]] = {
+GADGETS: dict[str, Callable[[StateAndGenerator], Gadget]] = {
     "dme": DmeGadget,
     "walk": WalkGadget,
     "evolution": EvolutionGadget,

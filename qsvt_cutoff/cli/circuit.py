@@ -43,10 +43,10 @@ def circuit_report(
     (instance,) = item.probe.draw(1, np.random.default_rng(seed))
     backend = load_backend(flags["backend"]) if "backend" in flags else None
     if backend is None:
-        circuit = assemble(instance, item.specimen)
+        circuit = assemble(instance, item.inputs)
     else:
-        circuit = compile_instance(instance, item.specimen, backend)  # routed as in a run
-    shown = boxed(instance, item.specimen) if backend is None and draw else circuit
+        circuit = compile_instance(instance, item.inputs, backend)  # routed as in a run
+    shown = boxed(instance, item.inputs) if backend is None and draw else circuit
     for path in pictures:
         _write(path, drawing(shown, path.suffix.lower()))
     for path in exports:
@@ -59,7 +59,7 @@ def circuit_report(
         **circuit_counts(circuit),
         drawing=drawing(shown, ".txt").decode() if draw == "-" else None,
         files=tuple(map(str, pictures + exports)),
-        notices=(*item.specimen.state.notices, *([_RANDOM] if random else [])),
+        notices=(*item.inputs.state.notices, *([_RANDOM] if random else [])),
     )
 
 
@@ -74,7 +74,7 @@ def _rehearsed(
         raise InputError("give a STATE, or a stored run with --run-dir DIR")
     request = single_state_request(state, qubits, Options(**options), alpha=alpha, eta=eta)
     run = rehearse_request(request)
-    return catalogue(run.study, run.journal), run.seed
+    return catalogue(run.problem, run.journal), run.seed
 
 
 def _stored(run_dir: str, **flags: Any) -> tuple[list[Item], int]:

@@ -100,6 +100,7 @@ def _add_options(command: argparse.ArgumentParser) -> None:
     add("--engine", choices=CHOICES["engine"], help="the simulator (auto)")
     add("--backend", metavar="NAME", help="an IBM device (ibm_fez), or its model (fake_fez)")
     add("--no-mitigation", dest="mitigation", action="store_false", help="leave noise uncorrected")
+    add("--gate-error", type=float, metavar="P", help="depolarising error of two-qubit gates (0)")
     add("--max-copies", type=float, metavar="N", help="the budget (1e12; less on a backend)")
     add("--max-copies-per-circuit", type=float, metavar="N", help="a cap on depth")
     add("--seed", type=int, help="fixes every random choice")

@@ -1,1 +1,1 @@
-"""Backends: finding one, fitting circuits to it, its errors, and its jobs."""
+"""Backends: estimate one, fitting circuits to it, its errors, and its jobs."""

@@ -8,14 +8,15 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import PassManager, Target, TranspilerError, generate_preset_pass_manager
 
-from qsvt_cutoff.circuits.assembly import assemble, swap_test
+from qsvt_cutoff.circuits.assembly import assemble
 from qsvt_cutoff.circuits.counting import Size
+from qsvt_cutoff.circuits.shallow import swap_test
 from qsvt_cutoff.devices.faults import Faults
 from qsvt_cutoff.devices.hosts import Host, find_host
 from qsvt_cutoff.devices.steps import light_cone
 from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.probes import Instance
-from qsvt_cutoff.specimen import Specimen
 
 # Routing is random. The best of this many tries is within a few percent of the best of many more.
 _TRIES = 4
@@ -24,21 +25,21 @@ _FRESH_QUBITS = 12
 
 
 def compile_instance(
-    instance: Instance, specimen: Specimen, backend: Any, seed: int | None = None
+    instance: Instance, inputs: StateAndGenerator, backend: Any, seed: int | None = None
 ) -> QuantumCircuit:
     """Return the circuit in a backend's own gates and qubits. A run uses the default `seed`."""
-    return compile_for(instance, specimen, find_host(backend), seed or 0)
+    return compile_for(instance, inputs, find_host(backend), seed or 0)
 
 
 def compile_for(
-    instance: Instance, specimen: Specimen, host: Host, seed: int = 0
+    instance: Instance, inputs: StateAndGenerator, host: Host, seed: int = 0
 ) -> QuantumCircuit:
     """Return the circuit in the host's own gates and qubits, or refuse one that does not fit."""
     tries = _TRIES if host.noise and host.target.build_coupling_map() is not None else 1
     try:
         candidates = [
             _transpiler(host, _TRIES * seed + attempt).run(circuit)
-            for circuit in _forms(instance, specimen, host)
+            for circuit in _forms(instance, inputs, host)
             for attempt in range(tries)
         ]
     except TranspilerError as error:
@@ -90,26 +91,26 @@ def size_of(circuit: QuantumCircuit) -> Size:
     return Size(len(used), depth, circuit.num_nonlocal_gates())
 
 
-def most_steps(specimen: Specimen, host: Host) -> float:
+def most_steps(inputs: StateAndGenerator, host: Host) -> float:
     """Return how many DME steps the host has qubits for. Only a lack of resets limits that."""
     if "reset" in host.target or not host.target.num_qubits:
         return math.inf
-    system, copy = (s.preparation().circuit.num_qubits for s in (specimen.state, specimen.copied))
+    system, copy = (s.preparation().circuit.num_qubits for s in (inputs.state, inputs.copied))
     return max((host.target.num_qubits - 2 - system) // copy, 1)  # h and q are the 2
 
 
-def _forms(instance: Instance, specimen: Specimen, host: Host) -> list[QuantumCircuit]:
+def _forms(instance: Instance, inputs: StateAndGenerator, host: Host) -> list[QuantumCircuit]:
     """Return the circuits with the instance's outcome that the host has room for."""
     probe, resets = instance.probe, "reset" in host.target
-    forms = [assemble(instance, specimen, reset=resets)]
+    forms = [assemble(instance, inputs, reset=resets)]
     if probe.signal.gadget == "dme" and (instance.steps, probe.part, probe.phases) == (
         1,
         "imag",
         (),
     ):
-        forms.insert(0, swap_test(specimen, instance.schedule[0][0][0]))
+        forms.insert(0, swap_test(inputs, instance.schedule[0][0][0]))
     elif resets and host.noise and instance.copies <= _FRESH_QUBITS:
-        fresh = assemble(instance, specimen, reset=False)
+        fresh = assemble(instance, inputs, reset=False)
         forms += [fresh] if fresh.num_qubits <= _FRESH_QUBITS else []
     if not resets and "reset" in forms[0].count_ops():
         cause = "purified access" if probe.signal.gadget == "walk" else "this state's circuit"

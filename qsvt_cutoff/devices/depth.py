@@ -9,13 +9,13 @@ from qiskit import QuantumCircuit
 from qsvt_cutoff.devices.compile import compile_for, most_steps, timed
 from qsvt_cutoff.devices.faults import Faults
 from qsvt_cutoff.devices.hosts import Host
-from qsvt_cutoff.devices.simulate import MAX_QUBITS, width
+from qsvt_cutoff.devices.noisy_simulator import MAX_QUBITS, width
 from qsvt_cutoff.devices.steps import light_cone
 from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import Instance, Probe
 from qsvt_cutoff.signals import Signal
-from qsvt_cutoff.specimen import Specimen
 from qsvt_cutoff.states import load_state
 
 # With less of the signal sure to be left, the bound on the faults is larger than the signal.
@@ -29,10 +29,10 @@ _GENERIC_ANGLE = 0.7
 
 
 class Gauge:
-    """Compiles a specimen's circuits for a host, each once, and predicts their faults."""
+    """Compiles a inputs's circuits for a host, each once, and predicts their faults."""
 
-    def __init__(self, specimen: Specimen, host: Host, kind: type[Signal]) -> None:
-        self._specimen, self._host, self._kind = specimen, host, kind
+    def __init__(self, inputs: StateAndGenerator, host: Host, kind: type[Signal]) -> None:
+        self._specimen, self._host, self._kind = inputs, host, kind
         self._circuits: dict[object, QuantumCircuit] = {}
         self._faults: dict[int, Faults] = {}
 
@@ -68,7 +68,7 @@ class Gauge:
         if self._kind.gadget != "dme":
             return 0.0
         try:
-            pairs = Specimen(load_state(f"flat:rank={2**size},qubits={size}"))
+            pairs = StateAndGenerator(load_state(f"flat:rank={2**size},qubits={size}"))
             plain = Gauge(pairs, self._host, self._kind)._of_steps(1)
         except InputError:  # not even Bell pairs fit, so this preparation is the smaller one
             return 0.0

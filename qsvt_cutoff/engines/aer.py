@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from qsvt_cutoff.circuits.assembly import assemble
+from qsvt_cutoff.engines.aer_calls import outcome_mean
 from qsvt_cutoff.engines.base import Engine, JobLog, draw_plus
-from qsvt_cutoff.engines.simulate import outcome_mean
 from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import NO_SHOTS, Instance, Probe, Tally
-from qsvt_cutoff.specimen import Specimen
 
 # A density matrix of this many qubits takes 256 MiB, and 30 ms a gate.
 MAX_QUBITS = 12
@@ -25,12 +25,12 @@ class AerEngine(Engine):
 
     name = "aer"
 
-    def __init__(self, specimen: Specimen, options: Options) -> None:
-        super().__init__(specimen, options)
-        if specimen.state.num_qubits > MAX_QUBITS:
-            raise _too_wide(specimen.state.num_qubits + 1)
-        signal = specimen.signal(options.signal)(1.0, 1)
-        sample = assemble(Instance(Probe(signal, "real"), (((1.0, 2),),), 1), specimen)
+    def __init__(self, inputs: StateAndGenerator, options: Options) -> None:
+        super().__init__(inputs, options)
+        if inputs.state.num_qubits > MAX_QUBITS:
+            raise _too_wide(inputs.state.num_qubits + 1)
+        signal = inputs.signal(options.signal)(1.0, 1)
+        sample = assemble(Instance(Probe(signal, "real"), (((1.0, 2),),), 1), inputs)
         if sample.num_qubits > MAX_QUBITS:
             raise _too_wide(sample.num_qubits)
         gates = len(sample.decompose(reps=2)) / 2
@@ -53,7 +53,7 @@ class AerEngine(Engine):
     def means(self, instances: Sequence[Instance]) -> list[float]:
         """Return the exact mean outcome of each circuit."""
         new = {key: i for i in instances if (key := (i.probe, i.schedule)) not in self._known}
-        circuits = [assemble(instance, self.specimen, measure=False) for instance in new.values()]
+        circuits = [assemble(instance, self.inputs, measure=False) for instance in new.values()]
         self._known.update(zip(new, self.map(outcome_mean, circuits), strict=True))
         return [self._known[instance.probe, instance.schedule] for instance in instances]
 

@@ -6,10 +6,11 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
+from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.estimation.task import Resources
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import Probe, Tally
-from qsvt_cutoff.specimen import Specimen
+from qsvt_cutoff.probes import AnyProbe, Probe, RepeatedFilter, Tally
 
 
 class JobLog(Protocol):
@@ -27,12 +28,12 @@ class JobLog(Protocol):
 
 
 class Engine(ABC):
-    """Runs probes on one specimen. The constructor refuses a specimen that is too large."""
+    """Runs probes on one inputs. The constructor refuses a inputs that is too large."""
 
     name: ClassVar[str]
 
-    def __init__(self, specimen: Specimen, options: Options) -> None:
-        self.specimen, self.options = specimen, options
+    def __init__(self, inputs: StateAndGenerator, options: Options) -> None:
+        self.inputs, self.options = inputs, options
 
     @property
     def label(self) -> str:
@@ -77,20 +78,41 @@ class AveragingEngine(Engine):
     def means(self, probes: Sequence[Probe]) -> list[float]:
         """Return the exact mean outcome of each probe."""
 
+    def survival(self, probe: RepeatedFilter) -> Floats:
+        """Return the exact chance that a filter's first 1, 2, … passes all read 0."""
+        raise NotImplementedError
+
     def run(
-        self, probes: Sequence[Probe], shots: Sequence[int], rng: np.random.Generator, log: JobLog
+        self,
+        probes: Sequence[AnyProbe],
+        shots: Sequence[int],
+        rng: np.random.Generator,
+        log: JobLog,
     ) -> list[Tally]:
-        return [
-            Tally(
-                draw_plus(mean, count, rng),
-                count,
-                count + probe.signal.draw_copies(probe.calls * count, rng),
-            )
-            for probe, count, mean in zip(probes, shots, self.means(probes), strict=True)
-        ]
+        tests = [probe for probe in probes if isinstance(probe, Probe)]
+        means, tallies = dict(zip(tests, self.means(tests), strict=True)), []
+        for probe, count in zip(probes, shots, strict=True):
+            if isinstance(probe, RepeatedFilter):
+                tallies.append(draw_filter(probe, self.survival(probe), count, rng))
+            else:
+                plus = draw_plus(means[probe], count, rng)
+                copies = count + probe.signal.draw_copies(probe.calls * count, rng)
+                tallies.append(Tally(plus, count, copies))
+        return tallies
 
 
 def draw_plus(mean: float, shots: int, rng: np.random.Generator) -> int:
     """Draw how many of the shots give +1."""
     # Rounding hides the last bits, in which engines and machines differ.
     return int(rng.binomial(shots, min(max(round((1 + mean) / 2, 13), 0.0), 1.0)))
+
+
+def draw_filter(
+    probe: RepeatedFilter, survival: Floats, shots: int, rng: np.random.Generator
+) -> Tally:
+    """Draw the pass at which each shot fails, given the chances of surviving 1, 2, … passes."""
+    alive, before = [shots], 1.0
+    for chance in survival:
+        alive.append(draw_plus(2 * chance / before - 1, alive[-1], rng) if before > 0 else 0)
+        before = float(chance)
+    return probe.tally(shots, alive[1:])

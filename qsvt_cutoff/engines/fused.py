@@ -6,12 +6,12 @@ import numpy as np
 
 from qsvt_cutoff.arrays import Complexes
 from qsvt_cutoff.circuits.gadgets import GADGETS, Gadget
+from qsvt_cutoff.engines.aer_calls import reduced_state, unitary
 from qsvt_cutoff.engines.base import AveragingEngine
-from qsvt_cutoff.engines.simulate import reduced_state, unitary
 from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import Probe
-from qsvt_cutoff.specimen import Specimen
 from qsvt_cutoff.states import State
 
 # The matrix of a block on this many qubits takes a fifth of a second.
@@ -29,14 +29,14 @@ class FusedEngine(AveragingEngine):
 
     name = "fused"
 
-    def __init__(self, specimen: Specimen, options: Options) -> None:
-        super().__init__(specimen, options)
-        if (qubits := specimen.state.num_qubits) >= MAX_QUBITS:
+    def __init__(self, inputs: StateAndGenerator, options: Options) -> None:
+        super().__init__(inputs, options)
+        if (qubits := inputs.state.num_qubits) >= MAX_QUBITS:
             raise _too_wide(qubits + 1)
         self._gadgets: dict[str, Gadget] = {}
-        self._gadget(specimen.signal(options.signal).gadget)
-        self._weigher = _prepared(specimen.state)
-        self._copy = _prepared(specimen.copied)
+        self._gadget(inputs.signal(options.signal).gadget)
+        self._weigher = _prepared(inputs.state)
+        self._copy = _prepared(inputs.copied)
         self._blocks: dict[tuple[str, str, float], Complexes] = {}
 
     def means(self, probes: Sequence[Probe]) -> list[float]:
@@ -85,7 +85,7 @@ class FusedEngine(AveragingEngine):
 
     def _gadget(self, name: str) -> Gadget:
         if name not in self._gadgets:
-            self._gadgets[name] = GADGETS[name](self.specimen)
+            self._gadgets[name] = GADGETS[name](self.inputs)
         if (gadget := self._gadgets[name]).width > MAX_QUBITS:
             raise _too_wide(gadget.width)
         return gadget

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 from qsvt_cutoff.engines.base import Engine
 from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.specimen import Specimen
 
 # Each is imported on first use, as Aer and the IBM client are slow to load.
 _ENGINES = {
@@ -18,35 +18,35 @@ _ENGINES = {
 }
 
 
-def open_engines(specimens: Sequence[Specimen], options: Options) -> list[Engine]:
-    """Return an engine for each specimen, all of one kind."""
+def open_engines(all_inputs: Sequence[StateAndGenerator], options: Options) -> list[Engine]:
+    """Return an engine for each inputs, all of one kind."""
     name = options.engine if options.backend is None else "sampler"
     if name != "auto":
-        return [_open(name, specimen, options) for specimen in specimens]
-    for name in _quick(specimens, options):
+        return [_open(name, inputs, options) for inputs in all_inputs]
+    for name in _quick(all_inputs, options):
         with contextlib.suppress(InputError):
-            return [_open(name, specimen, options) for specimen in specimens]
-    return [_open("spectral", specimen, options) for specimen in specimens]
+            return [_open(name, inputs, options) for inputs in all_inputs]
+    return [_open("spectral", inputs, options) for inputs in all_inputs]
 
 
-def _quick(specimens: Sequence[Specimen], options: Options) -> list[str]:
+def _quick(all_inputs: Sequence[StateAndGenerator], options: Options) -> list[str]:
     """Return the engines that run circuits and would take seconds, the most literal first."""
-    qubits = max(specimen.state.num_qubits for specimen in specimens)
+    qubits = max(inputs.state.num_qubits for inputs in all_inputs)
     if qubits > 3 or options.preset == "paper":  # the paper's preset has thousands of circuits
         return []
     try:
-        circuits = [s.preparation().circuit for x in specimens for s in (x.state, x.copied)]
+        circuits = [s.preparation().circuit for x in all_inputs for s in (x.state, x.copied)]
     except InputError:
         return []
     width, size = max(c.num_qubits for c in circuits), max(len(c) for c in circuits)
     shallow = options.signal in ("compensated", "purified") and options.epsilon >= 0.05
     # Only a state's own eigenvalues are kept from being small by their number.
-    if qubits == 1 and width <= 3 and size <= 60 and shallow and not specimens[0].operator:
+    if qubits == 1 and width <= 3 and size <= 60 and shallow and not all_inputs[0].generator:
         return ["aer", "fused"]
     return ["fused"] if width <= 12 and options.epsilon >= 1e-3 else []
 
 
-def _open(name: str, specimen: Specimen, options: Options) -> Engine:
+def _open(name: str, inputs: StateAndGenerator, options: Options) -> Engine:
     module, kind = _ENGINES[name].split(".")
     engine = getattr(importlib.import_module(f"qsvt_cutoff.engines.{module}"), kind)
-    return engine(specimen, options)
+    return engine(inputs, options)

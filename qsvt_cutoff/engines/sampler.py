@@ -16,14 +16,14 @@ from qsvt_cutoff.devices.faults import Faults
 from qsvt_cutoff.devices.hosts import find_host
 from qsvt_cutoff.devices.jobs import Order, Queue, Reply, counts_of
 from qsvt_cutoff.devices.mitigation import Correction
+from qsvt_cutoff.devices.noisy_simulator import Simulator
 from qsvt_cutoff.devices.packing import Usage, shot_seconds, usage
-from qsvt_cutoff.devices.simulate import Simulator
 from qsvt_cutoff.devices.steps import light_cone
 from qsvt_cutoff.engines.base import Engine, JobLog, draw_plus
 from qsvt_cutoff.estimation.task import Resources
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import NO_SHOTS, Instance, Probe, Tally
-from qsvt_cutoff.specimen import Specimen
 
 # A sampler that simulates shot by shot takes up to an hour for this many copies.
 _SAMPLER_COPIES = 1e7
@@ -34,11 +34,11 @@ class SamplerEngine(Engine):
 
     name = "sampler"
 
-    def __init__(self, specimen: Specimen, options: Options) -> None:
-        super().__init__(specimen, options)
+    def __init__(self, inputs: StateAndGenerator, options: Options) -> None:
+        super().__init__(inputs, options)
         self.host = find_host(options.backend)
-        kind = specimen.signal(options.signal)
-        self.gauge = Gauge(specimen, self.host, kind)
+        kind = inputs.signal(options.signal)
+        self.gauge = Gauge(inputs, self.host, kind)
         self._least_copies = 1 + kind.copies_per_step
         self._mitigates = options.mitigation and self.host.noise is not None
         self._simulator = Simulator(self.host.noise)
@@ -108,7 +108,7 @@ class SamplerEngine(Engine):
     def _correction(self, probe: Probe) -> Correction:
         if not self._mitigates:
             return Correction()
-        gauge, size = self.gauge, self.specimen.state.num_qubits
+        gauge, size = self.gauge, self.inputs.state.num_qubits
         return Correction.predict(probe, gauge.faults(probe), gauge.preparation_faults, size)
 
     def _orders(

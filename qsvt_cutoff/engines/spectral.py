@@ -1,11 +1,14 @@
 """The spectral engine: each probe's exact response, summed over the eigenvalues."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
+from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.engines.base import AveragingEngine
+from qsvt_cutoff.estimation.task import Resources
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import Probe
-from qsvt_cutoff.specimen import Specimen
+from qsvt_cutoff.probes import Probe, RepeatedFilter
 
 
 class SpectralEngine(AveragingEngine):
@@ -13,11 +16,17 @@ class SpectralEngine(AveragingEngine):
 
     name = "spectral"
 
-    def __init__(self, specimen: Specimen, options: Options) -> None:
-        super().__init__(specimen, options)
-        values, weights = specimen.measure
+    def __init__(self, inputs: StateAndGenerator, options: Options) -> None:
+        super().__init__(inputs, options)
+        values, weights = inputs.measure
         felt = weights > 1e-18 / len(weights)  # the rest cannot change a double
         self._values, self._weights = values[felt], weights[felt]
 
     def means(self, probes: Sequence[Probe]) -> list[float]:
         return [float(probe.response(self._values) @ self._weights) for probe in probes]
+
+    def survival(self, probe: RepeatedFilter) -> Floats:
+        return probe.survival(self._values, self._weights)
+
+    def restrict(self, resources: Resources) -> Resources:
+        return replace(resources, filters="dynamic")

@@ -4,12 +4,12 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.estimation.evidence import SURVEY_SHARE
-from qsvt_cutoff.estimation.ledger import Ledger
-from qsvt_cutoff.estimation.rounds import History, Round
-from qsvt_cutoff.estimation.table import Table
-from qsvt_cutoff.estimation.targets import Target
-from qsvt_cutoff.estimation.task import Finding, Quantity, Task
+from qsvt_cutoff.certificate.bounds import CertifiedBounds
+from qsvt_cutoff.certificate.constraints import SURVEY_SHARE
+from qsvt_cutoff.certificate.history import History, Round
+from qsvt_cutoff.certificate.targets import Target
+from qsvt_cutoff.estimation.task import Estimate, Quantity, Task
+from qsvt_cutoff.estimation.tuning.planner import Planner
 
 # Designs aim this far inside the width that was asked, to leave room for the envelopes' slack.
 AIM = 0.997
@@ -38,26 +38,28 @@ class QuantityEstimator(ABC):
         """Return the round to run next, or None when there is none."""
 
     @abstractmethod
-    def conclude(self, history: History, *, noisy: bool = False) -> Finding:
+    def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
         """Return what the history certifies; with `noisy`, widened by the device's errors."""
 
     def band(self, history: History, points: Floats) -> tuple[Floats, Floats]:
         """Return lower and upper bounds on C(x) at the points."""
-        return Ledger(self.task, history).band(points)
+        return CertifiedBounds(self.task, history).band(points)
 
-    def table(self, history: History) -> Table:
+    def planner(self, history: History) -> Planner:
         """Return the position after these rounds."""
-        return Table(self.task, history, self.quantity, self.epsilon)
+        return Planner(self.task, history, self.quantity, self.epsilon)
 
-    def finding(self, table: Table, ledger: Ledger, *known: tuple[float, float]) -> Finding:
-        """Return the interval that the ledger gives, within those `known` for the integral."""
-        found = ledger.interval(self.quantity.target, table.tolerance)
+    def estimate(
+        self, planner: Planner, bounds: CertifiedBounds, *known: tuple[float, float]
+    ) -> Estimate:
+        """Return the interval that the bounds gives, within those `known` for the integral."""
+        found = bounds.interval(self.quantity.target, planner.tolerance)
         lows, highs = zip(found, *known, strict=True)
-        finding = Finding(*self.quantity.interval(max(lows), min(highs)))
-        if table.history:
-            level = table.guess.integral(self.quantity.target)
+        estimate = Estimate(*self.quantity.interval(max(lows), min(highs)))
+        if planner.history:
+            level = planner.guess.integral(self.quantity.target)
             fit = self.quantity.interval(level, level)[0]
-            finding = replace(finding, fit=min(max(fit, finding.low), finding.high))
-        if finding.high - finding.low > 2 * self.epsilon:
-            finding = replace(finding, reason=table.obstacle)
-        return finding
+            estimate = replace(estimate, fit=min(max(fit, estimate.low), estimate.high))
+        if estimate.high - estimate.low > 2 * self.epsilon:
+            estimate = replace(estimate, reason=planner.obstacle)
+        return estimate

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.certificate.bounds import CertifiedBounds
+from qsvt_cutoff.certificate.history import History, Round
 from qsvt_cutoff.estimation.base import AIM, QuantityEstimator
-from qsvt_cutoff.estimation.betting import opening, play
-from qsvt_cutoff.estimation.ledger import Ledger
-from qsvt_cutoff.estimation.rounds import History, Round
-from qsvt_cutoff.estimation.table import End, Table
-from qsvt_cutoff.estimation.task import Finding
+from qsvt_cutoff.estimation.task import Estimate
+from qsvt_cutoff.estimation.tuning.planner import End, Planner
+from qsvt_cutoff.estimation.tuning.rounds import opening, play
 
 # The method needs no cutoff, and reports the one that its shots certify for the paper's η.
 REPORTED_ETA = 0.1
@@ -28,54 +28,56 @@ class Moments(QuantityEstimator):
     risk_used: float = 0.0
 
     def next_round(self, history: History) -> Round | None:
-        table = self.table(history)
-        return self.advance(table) if history else opening(table)
+        planner = self.planner(history)
+        return self.advance(planner) if history else opening(planner)
 
-    def advance(self, table: Table) -> Round | None:
+    def advance(self, planner: Planner) -> Round | None:
         """Return the next round from a position with at least one round behind it."""
-        width = float(self.quantity.width(*self.standing(table)))
-        # All the facts together often give a tenth less than the wagers alone.
-        if width <= 2 * self.epsilon or (width <= 3 * self.epsilon and self._met(table)):
+        width = float(self.quantity.width(*self.standing(planner)))
+        # All the constraints together often give a tenth less than the wagers alone.
+        if width <= 2 * self.epsilon or (width <= 3 * self.epsilon and self._met(planner)):
             return None
-        if table.exhausted:
+        if planner.exhausted:
             return None
-        plan = table.design(self._ends, self._goal)
+        plan = planner.design(self._ends, self._goal)
         upper, lower = plan.bets
         planned = float(self.quantity.width(-lower.bound, upper.bound))
         floor = float(self.quantity.width(-lower.limit, upper.limit))
-        stalled = floor > max(2 * self.epsilon, (1 - _STALL) * planned) and table.at_full_depth
-        if (stalled or (table.near_budget and plan.later)) and planned > (1 - _STALL / 5) * width:
+        stalled = floor > max(2 * self.epsilon, (1 - _STALL) * planned) and planner.at_full_depth
+        if (stalled or (planner.near_budget and plan.later)) and planned > (1 - _STALL / 5) * width:
             return None
         if stalled and floor > (1 - 2 * _STALL) * width:
             return None
-        return play(table, plan, self._ends, "estimate", planned / (2 * self.epsilon), stalled)
+        return play(planner, plan, self._ends, "estimate", planned / (2 * self.epsilon), stalled)
 
-    def pilot(self, table: Table) -> Round | None:
+    def pilot(self, planner: Planner) -> Round | None:
         """Return a round that places no bet, and sharpens the forecast where f needs it."""
-        plan = replace(table.design(self._ends, self._goal), copies=table.horizon)
-        return play(table, plan, (), "pilot", 1.0)
+        plan = replace(planner.design(self._ends, self._goal), copies=planner.horizon)
+        return play(planner, plan, (), "pilot", 1.0)
 
-    def conclude(self, history: History, *, noisy: bool = False) -> Finding:
-        table, ledger = self.table(history), Ledger(self.task, history, noisy)
+    def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
+        planner, bounds = self.planner(history), CertifiedBounds(self.task, history, noisy)
         if noisy:
-            return self.finding(table, ledger)
-        finding = self.finding(table, ledger, self.standing(table))
-        if table.short_circuit:
-            finding = replace(finding, method="power", degree=self.quantity.power)
+            return self.estimate(planner, bounds)
+        estimate = self.estimate(planner, bounds, self.standing(planner))
+        if planner.short_circuit:
+            estimate = replace(estimate, method="power", degree=self.quantity.power)
         if self.task.domain.dimension is None:
-            return finding
-        cutoff = ledger.largest_cutoff(REPORTED_ETA, REPORTED_ETA / self.task.domain.dimension)
-        tail = min(ledger.weight_below(cutoff, 1), REPORTED_ETA)
-        return replace(finding, cutoff=cutoff, tail_weight=(ledger.weight_below(cutoff, -1), tail))
+            return estimate
+        cutoff = bounds.largest_cutoff(REPORTED_ETA, REPORTED_ETA / self.task.domain.dimension)
+        tail = min(bounds.weight_below(cutoff, 1), REPORTED_ETA)
+        return replace(estimate, cutoff=cutoff, tail_weight=(bounds.weight_below(cutoff, -1), tail))
 
-    def standing(self, table: Table) -> tuple[float, float]:
+    def standing(self, planner: Planner) -> tuple[float, float]:
         """Return the interval for the integral that the wagers alone certify."""
         upper, lower = self._ends
-        return -table.standing(lower), table.standing(upper)
+        return -planner.standing(lower), planner.standing(upper)
 
-    def _met(self, table: Table) -> bool:
-        """Whether all the facts together give the width that was asked."""
-        ends = Ledger(self.task, table.history).interval(self.quantity.target, table.tolerance)
+    def _met(self, planner: Planner) -> bool:
+        """Whether all the constraints together give the width that was asked."""
+        ends = CertifiedBounds(self.task, planner.history).interval(
+            self.quantity.target, planner.tolerance
+        )
         return bool(self.quantity.width(*ends) <= 2 * self.epsilon)
 
     @property

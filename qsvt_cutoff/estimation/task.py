@@ -8,9 +8,9 @@ from typing import Protocol
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.estimation.domain import Domain
-from qsvt_cutoff.estimation.rounds import History, Round
-from qsvt_cutoff.estimation.targets import Target
+from qsvt_cutoff.certificate.domain import Domain
+from qsvt_cutoff.certificate.history import History, Round
+from qsvt_cutoff.certificate.targets import Target
 from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.signals import Signal
 
@@ -21,6 +21,8 @@ class Resources:
 
     `contrast` gives the share of a probe's signal that the engine keeps. `frugal_jobs` asks for
     few rounds, with shot counts that are multiples of one number, as a device's queue prefers.
+    `filters` is the form of repeated filter that the engine runs: "dynamic", which stops early,
+    "static", or None.
     """
 
     signal: type[Signal]
@@ -28,8 +30,9 @@ class Resources:
     max_copies_per_circuit: float = math.inf
     contrast: Callable[[Probe], float] | None = None
     frugal_jobs: bool = False
+    filters: str | None = None
 
-    def dress(self, probe: Probe) -> Probe:
+    def with_contrast(self, probe: Probe) -> Probe:
         """Return the probe with the contrast that the engine gives it."""
         return replace(probe, contrast=self.contrast(probe)) if self.contrast else probe
 
@@ -75,7 +78,7 @@ class Quantity:
 
 
 @dataclass(frozen=True)
-class Finding:
+class Estimate:
     """What the shots so far certify.
 
     `low` and `high` bound the quantity, or in a search the boundary cutoff λ_η. `tail_weight`
@@ -106,7 +109,7 @@ class Estimator(Protocol):
     def next_round(self, history: History) -> Round | None:
         """Return the round to run next, or None when there is none."""
 
-    def conclude(self, history: History, *, noisy: bool = False) -> Finding:
+    def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
         """Return what the history certifies; with `noisy`, widened by the device's errors."""
 
     def band(self, history: History, points: Floats) -> tuple[Floats, Floats]:

@@ -8,18 +8,17 @@ import functools
 import math
 from dataclasses import dataclass, replace
 
+from qsvt_cutoff.certificate.bounds import CertifiedBounds
+from qsvt_cutoff.certificate.constraints import exact_interval, shots_needed
+from qsvt_cutoff.certificate.envelopes import Constraint
+from qsvt_cutoff.certificate.history import History, Round
 from qsvt_cutoff.estimation.base import AIM, QuantityEstimator
-from qsvt_cutoff.estimation.betting import opening, play
-from qsvt_cutoff.estimation.envelopes import Fact
-from qsvt_cutoff.estimation.evidence import exact_interval, shots_needed
-from qsvt_cutoff.estimation.filters import Filter
-from qsvt_cutoff.estimation.ledger import Ledger
 from qsvt_cutoff.estimation.moments import Moments
-from qsvt_cutoff.estimation.rounds import History, Round
-from qsvt_cutoff.estimation.table import Table
-from qsvt_cutoff.estimation.task import Finding
-from qsvt_cutoff.estimation.tradeoff import DOUBT, LOOK_STAKE, Tradeoff
-from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.estimation.task import Estimate
+from qsvt_cutoff.estimation.tuning.planner import Planner
+from qsvt_cutoff.estimation.tuning.rounds import opening, play
+from qsvt_cutoff.estimation.tuning.tradeoff import DOUBT, LOOK_STAKE, Tradeoff
+from qsvt_cutoff.probes import Probe, QsvtPolynomial
 
 _NO_ROOM = (
     "No QSVT circuit fits the limits on copies, depth and degree, so moment circuits stood in."
@@ -38,38 +37,38 @@ class TwoStage(QuantityEstimator):
     """
 
     def next_round(self, history: History) -> Round | None:
-        table, moments = self.table(history), self._moments(history)
+        planner, moments = self.planner(history), self._moments(history)
         if not history:
-            return opening(table)
-        if table.exhausted:
+            return opening(planner)
+        if planner.exhausted:
             return None
         if _stage_two_index(history) is not None:
             met = self.quantity.width(*self._ends(history)) <= 2 * self.epsilon
-            return None if met or not self.conclude(history).reason else moments.advance(table)
+            return None if met or not self.conclude(history).reason else moments.advance(planner)
         if _fell_back(history) or not any(record.round.filter for record in history):
             # While even the moments method has its goal out of sight, its pilots serve as well.
-            planned = moments.advance(table)
+            planned = moments.advance(planner)
             if _fell_back(history) or (planned and planned.stage == "pilot"):
                 return planned
-        return self._stage_one(table) or moments.advance(table)
+        return self._stage_one(planner) or moments.advance(planner)
 
-    def conclude(self, history: History, *, noisy: bool = False) -> Finding:
+    def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
         moments = self._moments(history)
         if (index := _stage_two_index(history)) is None:
-            finding = moments.conclude(history, noisy=noisy)
-            ended = _fell_back(history) or finding.reason is None
-            return replace(finding, method="moments", notices=(_NO_ROOM,)) if ended else finding
-        table, ledger = self.table(history), Ledger(self.task, history, noisy)
+            estimate = moments.conclude(history, noisy=noisy)
+            ended = _fell_back(history) or estimate.reason is None
+            return replace(estimate, method="moments", notices=(_NO_ROOM,)) if ended else estimate
+        planner, bounds = self.planner(history), CertifiedBounds(self.task, history, noisy)
         if noisy:
-            return self.finding(table, ledger)
+            return self.estimate(planner, bounds)
         chosen = history[index].round.filter
         assert chosen is not None
         cutoff = chosen.cutoff
         return replace(
-            self.finding(table, ledger, self._ends(history), moments.standing(table)),
+            self.estimate(planner, bounds, self._ends(history), moments.standing(planner)),
             cutoff=cutoff,
             degree=chosen.degree,
-            tail_weight=(ledger.weight_below(cutoff, -1), ledger.weight_below(cutoff, 1)),
+            tail_weight=(bounds.weight_below(cutoff, -1), bounds.weight_below(cutoff, 1)),
             notices=(_TOPPED_UP,) if index < len(history) - 1 else (),
         )
 
@@ -85,34 +84,34 @@ class TwoStage(QuantityEstimator):
         used = sum(record.round.risk for record in history)
         return Moments(self.task, self.quantity, self.epsilon, used)
 
-    def _stage_one(self, table: Table) -> Round | None:
+    def _stage_one(self, planner: Planner) -> Round | None:
         """Return stage 1's next round, or stage 2's first; None if they cannot be paid for."""
-        if (option := Tradeoff(table, self.stake / 2).best()) is None:
+        if (option := Tradeoff(planner, self.stake / 2).best()) is None:
             return None
         ready = option.total_now <= 1.02 * option.total < math.inf
-        if ready and option.total > _TRUST * table.spent and not table.near_budget:
-            return self._moments(table.history).pilot(table)
-        settled = option.plan.copies < table.horizon or table.near_budget
-        if settled and option.total > table.left:
+        if ready and option.total > _TRUST * planner.spent and not planner.near_budget:
+            return self._moments(planner.history).pilot(planner)
+        settled = option.plan.copies < planner.horizon or planner.near_budget
+        if settled and option.total > planner.left:
             return None
         if ready:
-            look = self._stage_two(table, option.filter)
+            look = self._stage_two(planner, option.filter)
             # The certified offsets could leave less room than their forecast did.
-            most = min(4 * option.total_now + table.spent, table.left)
+            most = min(4 * option.total_now + planner.spent, planner.left)
             return look if look.shots[0] * look.probes[0].most_copies <= most else None
-        shortfall = option.plan.bets[0].bound / (2 * table.accuracy)
-        planned = play(table, option.plan, [option.end], "cutoff", shortfall)
+        shortfall = option.plan.bets[0].bound / (2 * planner.accuracy)
+        planned = play(planner, option.plan, [option.end], "cutoff", shortfall)
         return planned and replace(planned, filter=option.filter)
 
-    def _stage_two(self, table: Table, chosen: Filter) -> Round:
+    def _stage_two(self, planner: Planner, chosen: QsvtPolynomial) -> Round:
         """Return the QSVT round, with the shots that suffice wherever its mean is likely to be."""
-        probe, risk = self.task.resources.dress(chosen.probe()), LOOK_STAKE * self.stake / 2
-        integral = _integral(self, tuple(table.history), chosen, probe)
+        probe, risk = self.task.resources.with_contrast(chosen.probe()), LOOK_STAKE * self.stake / 2
+        integral = _integral(self, tuple(planner.history), chosen, probe)
 
         def enough(low: float, high: float) -> bool:
             return bool(self.quantity.width(*integral(low, high)) <= 2 * AIM * self.epsilon)
 
-        mean, doubt = table.guess.integral(probe.model), DOUBT * table.accuracy / integral.scale
+        mean, doubt = planner.guess.integral(probe.model), DOUBT * planner.accuracy / integral.scale
         low, high = max(mean - doubt, -1), min(mean + doubt, 1)
         shots = max(shots_needed(m, risk, enough) for m in (low, min(max(0, low), high), high))
         return Round("estimate", (probe,), (shots,), risk=risk, filter=chosen)
@@ -121,21 +120,23 @@ class TwoStage(QuantityEstimator):
 class _Integral:
     """Bounds ∫ f dμ from the QSVT probe's mean: it gives F's part, and stage 1 gives the rest."""
 
-    def __init__(self, stage_one: Table, chosen: Filter, probe: Probe) -> None:
-        ledger, f = Ledger(stage_one.task, stage_one.history), stage_one.quantity.target
+    def __init__(self, stage_one: Planner, chosen: QsvtPolynomial, probe: Probe) -> None:
+        bounds, f = CertifiedBounds(stage_one.task, stage_one.history), stage_one.quantity.target
         self.scale, tolerance = chosen.scale / probe.contrast, stage_one.tolerance
         bias = self.scale * probe.bias
-        self._below = -ledger.bound(f.facing(-1), tolerance, Fact({probe: -self.scale}, bias))
-        self._above = ledger.bound(f, tolerance, Fact({probe: self.scale}, bias))
-        self._ceiling = ledger.bound(f, tolerance)
+        self._below = -bounds.bound(f.facing(-1), tolerance, Constraint({probe: -self.scale}, bias))
+        self._above = bounds.bound(f, tolerance, Constraint({probe: self.scale}, bias))
+        self._ceiling = bounds.bound(f, tolerance)
 
     def __call__(self, low: float, high: float) -> tuple[float, float]:
         return self._below + self.scale * low, min(self._above + self.scale * high, self._ceiling)
 
 
 @functools.lru_cache(maxsize=4)  # it sizes stage 2, decides the stop, and gives the result
-def _integral(estimator: TwoStage, stage_one: History, chosen: Filter, probe: Probe) -> _Integral:
-    return _Integral(estimator.table(stage_one), chosen, probe)
+def _integral(
+    estimator: TwoStage, stage_one: History, chosen: QsvtPolynomial, probe: Probe
+) -> _Integral:
+    return _Integral(estimator.planner(stage_one), chosen, probe)
 
 
 def _stage_two_index(history: History) -> int | None:

@@ -5,20 +5,6 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 _UNITS = {2: " bits", "e": " nats", None: ""}
-_PLAN_ROWS = {
-    "copies": "copies",
-    "shots": "shots",
-    "circuits": "circuits",
-    "rounds": "rounds",
-    "degree": "degree",
-    "max_copies_per_circuit": "deepest: copies",
-    "qubits": "deepest: qubits",
-    "depth": "deepest: depth",
-    "two_qubit_gates": "deepest: 2q gates",
-    "jobs": "jobs",
-    "device_seconds": "device time",
-    "status": "status",
-}
 
 
 def headline(result: Mapping[str, Any]) -> str:
@@ -66,22 +52,6 @@ def result_text(result: Mapping[str, Any]) -> str:
     rows += [(name, result[key]) for name, key in (("folder", "run_dir"), ("reason", "reason"))]
     rows += [("note", notice) for notice in result["notices"]]
     return "\n".join([headline(result), *(f"  {name:<12}{text}" for name, text in rows if text)])
-
-
-def plan_text(plan: Mapping[str, Any]) -> str:
-    """Return the table of a plan."""
-    methods = plan["methods"]
-    title = "predicted cost" + ("" if plan["engine"] == "spectral" else f" on {plan['engine']}")
-    room = max(20, len(title))
-    lines = [f"{title:<{room}}" + "".join(f"{name:>14}" for name in methods)]
-    for key, label in _PLAN_ROWS.items():
-        cells = [cost[key] for cost in methods.values()]
-        write = span if key == "device_seconds" else count
-        texts = ["-" if c is None else c if isinstance(c, str) else write(c) for c in cells]
-        if key not in ("jobs", "device_seconds") or any(cells):
-            lines.append(f"  {label:<{room - 2}}" + "".join(f"{text:>14}" for text in texts))
-    reasons = [f"{name}: {cost['reason']}" for name, cost in methods.items() if cost["reason"]]
-    return "\n".join([*lines, *(f"note: {text}" for text in (*reasons, *plan["notices"]))])
 
 
 def count(number: float) -> str:

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.runs.folder import Folder
 from qsvt_cutoff.runs.journal import Journal
+from qsvt_cutoff.runs.problems import PROBLEMS, Problem
 from qsvt_cutoff.runs.settings import restore_request
-from qsvt_cutoff.runs.studies import STUDIES, Study
-from qsvt_cutoff.specimen import Specimen
 
 # A circuit of this many copies still fits on a page, and is about what a device can bear.
 _SHALLOW = 9
@@ -18,22 +18,22 @@ _SHALLOW = 9
 
 @dataclass(frozen=True)
 class Item:
-    """One probe on one specimen, with the stages that used it and its shots in all of them."""
+    """One probe on one inputs, with the stages that used it and its shots in all of them."""
 
     index: int
     probe: Probe
-    specimen: Specimen
+    inputs: StateAndGenerator
     stages: tuple[str, ...] = ()
     shots: int = 0
 
 
-def catalogue(study: Study, journal: Journal) -> list[Item]:
+def catalogue(problem: Problem, journal: Journal) -> list[Item]:
     """Return the probes of all planned rounds, in the order of first use."""
     items: dict[tuple[int, Probe], Item] = {}
     for entry in journal.entries:
-        specimen = study.parts[entry.part].specimen
+        inputs = problem.parts[entry.part].inputs
         for probe, shots in zip(entry.round.probes, entry.round.shots, strict=True):
-            item = items.get((entry.part, probe)) or Item(len(items), probe, specimen)
+            item = items.get((entry.part, probe)) or Item(len(items), probe, inputs)
             stages = tuple(dict.fromkeys([*item.stages, entry.round.stage]))
             items[entry.part, probe] = replace(item, stages=stages, shots=item.shots + shots)
     if not items:
@@ -46,10 +46,10 @@ def stored_catalogue(path: Path) -> tuple[list[Item], int]:
     folder = Folder(path)
     if (settings := folder.settings) is None:
         raise InputError(f"{path} is not a run folder")
-    if settings.get("function"):  # a user's f is not stored, and has no bearing on the specimen
+    if settings.get("function"):  # a user's f is not stored, and has no bearing on the inputs
         settings = {**settings, "function": None, "parameters": {"function": "purity"}}
     request = restore_request(settings, path, {"backend": None})
-    return catalogue(STUDIES[request.kind](request), folder), request.options.seed or 0
+    return catalogue(PROBLEMS[request.kind](request), folder), request.options.seed or 0
 
 
 def choose(items: Sequence[Item], wanted: str | None) -> Item:

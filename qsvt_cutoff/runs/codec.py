@@ -3,9 +3,8 @@
 from dataclasses import asdict
 from typing import Any
 
-from qsvt_cutoff.estimation.filters import Filter
-from qsvt_cutoff.estimation.rounds import Round, Wager
-from qsvt_cutoff.probes import Probe, Tally
+from qsvt_cutoff.certificate.history import Round, Wager
+from qsvt_cutoff.probes import Probe, QsvtPolynomial, Tally
 from qsvt_cutoff.runs.journal import Entry
 from qsvt_cutoff.signals import SIGNALS, Signal
 
@@ -61,13 +60,15 @@ def _decode_probe(data: dict[str, Any]) -> Probe:
     return Probe(_decode_signal(data), data["part"], tuple(data["phases"]), data["contrast"])
 
 
-def _encode_filter(chosen: Filter) -> dict[str, Any]:
+def _encode_filter(chosen: QsvtPolynomial) -> dict[str, Any]:
     return {**asdict(chosen), **_encode_signal(chosen.signal)}
 
 
-def _decode_filter(data: dict[str, Any]) -> Filter:
+def _decode_filter(data: dict[str, Any]) -> QsvtPolynomial:
     series = tuple(data["series"])
-    return Filter(_decode_signal(data), data["cutoff"], series, data["shift"], data["least_scale"])
+    return QsvtPolynomial(
+        _decode_signal(data), data["cutoff"], series, data["shift"], data["least_scale"]
+    )
 
 
 def _encode_signal(signal: Signal) -> dict[str, Any]:

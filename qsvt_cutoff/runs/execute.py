@@ -8,18 +8,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from qsvt_cutoff.certificate.history import spent
 from qsvt_cutoff.engines.base import Engine
 from qsvt_cutoff.engines.registry import open_engines
 from qsvt_cutoff.errors import InputError, RunError
-from qsvt_cutoff.estimation.rounds import spent
 from qsvt_cutoff.results import Interrupted, Result
 from qsvt_cutoff.runs.folder import Folder, locked
 from qsvt_cutoff.runs.journal import Journal
+from qsvt_cutoff.runs.problems import PROBLEMS, Problem
 from qsvt_cutoff.runs.rehearsal import rehearse
 from qsvt_cutoff.runs.request import Request
 from qsvt_cutoff.runs.run import Run
 from qsvt_cutoff.runs.settings import adopt, restore_request, store_request
-from qsvt_cutoff.runs.studies import STUDIES, Study
 from qsvt_cutoff.runs.summary import summarise
 
 # Where a run on a device is kept if the user names no folder.
@@ -30,8 +30,8 @@ def execute(request: Request) -> Result:
     """Run the request. If its folder already holds the same run, go on with that."""
     options = request.options
     if options.backend is not None and options.run_dir is None:
-        study = STUDIES[request.kind](request)
-        engines = open_engines([part.specimen for part in study.parts], options)
+        problem = PROBLEMS[request.kind](request)
+        engines = open_engines([part.inputs for part in problem.parts], options)
         if not engines[0].is_device:
             return _run(seeded(request), Journal(), engines)
         name = f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(2)}"
@@ -56,7 +56,7 @@ def open_journal(request: Request) -> Iterator[tuple[Request, Journal]]:
     if request.options.run_dir is None:
         yield seeded(request), Journal()
         return
-    STUDIES[request.kind](request)  # bad parameters must not leave a folder behind
+    PROBLEMS[request.kind](request)  # bad parameters must not leave a folder behind
     path = Path(request.options.run_dir)
     with locked(path, create=True) as folder:
         yield adopt(request, folder.settings, path) if folder.settings else seeded(request), folder
@@ -83,16 +83,16 @@ def record_settings(request: Request, journal: Journal, engine: str) -> None:
 
 
 def _run(request: Request, journal: Journal, engines: Sequence[Engine] = ()) -> Result:
-    study, options = STUDIES[request.kind](request), request.options
+    problem, options = PROBLEMS[request.kind](request), request.options
     if not engines:
         stored = journal.settings if isinstance(journal, Folder) else None
         # `auto` keeps to the engine that began the run.
         pinned = stored and options.backend is None and options.engine == "auto"
         chosen = replace(options, engine=stored["engine"]) if stored and pinned else options
-        engines = open_engines([part.specimen for part in study.parts], chosen)
-    run = Run(study, options, journal, [engine.restrict for engine in engines])
+        engines = open_engines([part.inputs for part in problem.parts], chosen)
+    run = Run(problem, options, journal, [engine.restrict for engine in engines])
     if not journal.entries:
-        _preflight(study, request, engines)
+        _preflight(problem, request, engines)
     name, caveat = engines[0].label, engines[0].caveat
     record_settings(request, journal, name)
     try:
@@ -108,13 +108,13 @@ def _run(request: Request, journal: Journal, engines: Sequence[Engine] = ()) -> 
     return result
 
 
-def _preflight(study: Study, request: Request, engines: Sequence[Engine]) -> None:
+def _preflight(problem: Problem, request: Request, engines: Sequence[Engine]) -> None:
     """Refuse at once what a simulator would work on for long and then fail to finish."""
     options = request.options
     paper = options.preset == "paper" and not (options.max_copies or options.max_copies_per_circuit)
     if options.backend is not None or not (paper or options.engine == "aer"):
         return
-    run = rehearse(study, options)
+    run = rehearse(problem, options)
     for index, (estimator, engine) in enumerate(zip(run.estimators, engines, strict=True)):
         history = run.journal.history(index)
         if paper and (reason := estimator.conclude(history).reason):

@@ -14,9 +14,9 @@ from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import NO_SHOTS, Instance, Tally
 from qsvt_cutoff.results import Result
 from qsvt_cutoff.runs.execute import open_journal, record_settings
+from qsvt_cutoff.runs.problems import PROBLEMS
 from qsvt_cutoff.runs.request import single_state_request
 from qsvt_cutoff.runs.run import Run
-from qsvt_cutoff.runs.studies import STUDIES
 from qsvt_cutoff.runs.summary import summarise
 
 _ENGINE = "external"
@@ -62,7 +62,7 @@ class Experiment:
         with contextlib.ExitStack() as stack:
             request, journal = stack.enter_context(open_journal(request))
             limits = [lambda resources: replace(resources, frugal_jobs=True)]
-            self._run = Run(STUDIES[request.kind](request), request.options, journal, limits)
+            self._run = Run(PROBLEMS[request.kind](request), request.options, journal, limits)
             record_settings(request, journal, _ENGINE)
             self._stack = stack.pop_all()
 
@@ -70,8 +70,8 @@ class Experiment:
         """Return the circuits to run next, or None at the end. It repeats until `submit`."""
         if (entry := self._run.pending()) is None:
             return None
-        instances, specimen = self._instances(), self._run.study.parts[0].specimen
-        circuits = tuple(assemble(instance, specimen, reset=self._reset) for instance in instances)
+        instances, inputs = self._instances(), self._run.problem.parts[0].inputs
+        circuits = tuple(assemble(instance, inputs, reset=self._reset) for instance in instances)
         return Batch(entry.round.stage, circuits, tuple(instance.shots for instance in instances))
 
     def submit(self, counts: Sequence[Mapping[str, int]]) -> None:

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from qsvt_cutoff.estimation.rounds import Record, Round
+from qsvt_cutoff.certificate.history import Record, Round
 from qsvt_cutoff.probes import Tally
 
 
 @dataclass
 class Entry:
-    """A round of one part of the study: first planned, then submitted, then counted."""
+    """A round of one part of the problem: first planned, then submitted, then counted."""
 
     part: int
     round: Round

@@ -8,11 +8,11 @@ from qsvt_cutoff.circuits.counting import circuit_size
 from qsvt_cutoff.engines.registry import open_engines
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.options import CHOICES
-from qsvt_cutoff.results import Cost, Plan
+from qsvt_cutoff.plans import Cost, Plan
+from qsvt_cutoff.runs.problems import PROBLEMS
 from qsvt_cutoff.runs.rehearsal import rehearse
 from qsvt_cutoff.runs.request import Request
 from qsvt_cutoff.runs.run import Run
-from qsvt_cutoff.runs.studies import STUDIES
 from qsvt_cutoff.runs.summary import summarise
 
 if TYPE_CHECKING:
@@ -52,10 +52,10 @@ def make_plan(request: Request) -> Plan:
 
 
 def _rehearsal(request: Request) -> tuple[Run, list["SamplerEngine"]]:
-    study, options = STUDIES[request.kind](request), request.options
-    specimens = [part.specimen for part in study.parts]
-    engines = [] if options.backend is None else open_engines(specimens, options)
-    run = rehearse(study, options, [engine.restrict for engine in engines])
+    problem, options = PROBLEMS[request.kind](request), request.options
+    all_inputs = [part.inputs for part in problem.parts]
+    engines = [] if options.backend is None else open_engines(all_inputs, options)
+    run = rehearse(problem, options, [engine.restrict for engine in engines])
     for entry in run.journal.entries if engines else ():
         engines[entry.part].check(entry.round.probes, entry.round.shots)
     return run, cast("list[SamplerEngine]", engines)
@@ -84,7 +84,7 @@ def _cost(run: Run) -> Cost:
     size = None
     if probes:
         deepest = max(probes, key=lambda probe: (probe.copies, probe.time))
-        size = circuit_size(deepest, run.study.parts[0].specimen)
+        size = circuit_size(deepest, run.problem.parts[0].inputs)
     return Cost(
         status=result.status,
         copies=result.copies,

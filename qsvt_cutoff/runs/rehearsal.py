@@ -1,4 +1,4 @@
-"""Run a study with no shot noise and no copies spent, to learn what it would take."""
+"""Run a problem with no shot noise and no copies spent, to learn what it would take."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,8 +10,8 @@ from qsvt_cutoff.engines.spectral import SpectralEngine
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import Probe, Tally
 from qsvt_cutoff.runs.journal import Journal
+from qsvt_cutoff.runs.problems import Problem
 from qsvt_cutoff.runs.run import Restriction, Run
-from qsvt_cutoff.runs.studies import Study
 
 
 class _ExpectedCounts(SpectralEngine):
@@ -24,12 +24,12 @@ class _ExpectedCounts(SpectralEngine):
         ]
 
 
-def rehearse(study: Study, options: Options, limits: Sequence[Restriction] = ()) -> Run:
+def rehearse(problem: Problem, options: Options, limits: Sequence[Restriction] = ()) -> Run:
     """Return the finished run in which every probe gave its expected counts.
 
     This reads the spectrum, so it serves plans and refusals. No estimate ever depends on it.
     """
     options = replace(options, seed=options.seed or 0, progress=None)
-    run = Run(study, options, Journal(), limits)
-    run.drive([_ExpectedCounts(part.specimen, options) for part in study.parts])
+    run = Run(problem, options, Journal(), limits)
+    run.drive([_ExpectedCounts(part.inputs, options) for part in problem.parts])
     return run

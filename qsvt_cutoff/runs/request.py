@@ -11,7 +11,7 @@ from qsvt_cutoff.states import State, load_state
 
 @dataclass(frozen=True)
 class Request:
-    """The quantity `kind`, a key of `STUDIES`, with its inputs and its JSON-valued `parameters`."""
+    """The quantity `kind`, a key of `PROBLEMS`, with its inputs and JSON-valued `parameters`."""
 
     kind: str
     states: tuple[State, ...]

@@ -9,13 +9,13 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from qsvt_cutoff.certificate.history import spent
 from qsvt_cutoff.engines.base import Engine
-from qsvt_cutoff.estimation.rounds import spent
 from qsvt_cutoff.estimation.task import Resources, Task
 from qsvt_cutoff.options import DEFAULT_MAX_COPIES, Options
 from qsvt_cutoff.results import Progress
 from qsvt_cutoff.runs.journal import Entry, Journal
-from qsvt_cutoff.runs.studies import Study
+from qsvt_cutoff.runs.problems import Problem
 
 Restriction = Callable[[Resources], Resources]
 
@@ -29,18 +29,27 @@ def one_thread() -> AbstractContextManager[object]:
 
 
 class Run:
-    """The estimators of a study, and their journal. `options.seed` must be set."""
+    """The estimators of a problem, and their journal. `options.seed` must be set."""
 
     def __init__(
-        self, study: Study, options: Options, journal: Journal, limits: Sequence[Restriction] = ()
+        self,
+        problem: Problem,
+        options: Options,
+        journal: Journal,
+        limits: Sequence[Restriction] = (),
     ) -> None:
         assert options.seed is not None
-        self.study, self.options, self.journal, self.seed = study, options, journal, options.seed
+        self.problem, self.options, self.journal, self.seed = (
+            problem,
+            options,
+            journal,
+            options.seed,
+        )
         default = math.inf if options.preset == "paper" else DEFAULT_MAX_COPIES
         self.estimators = []
-        for index, part in enumerate(study.parts):
+        for index, part in enumerate(problem.parts):
             resources = Resources(
-                part.specimen.signal(options.signal),
+                part.inputs.signal(options.signal),
                 options.max_copies or default,
                 options.max_copies_per_circuit or math.inf,
             )

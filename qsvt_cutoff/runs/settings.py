@@ -73,7 +73,7 @@ def adopt(request: Request, settings: dict[str, Any], folder: Path) -> Request:
         and np.allclose(samples, settings["function"] or [], rtol=1e-12, atol=0),
     }
     for name, value in request.options.stored().items():
-        same[name] = name in _FREE or value == stored[name]
+        same[name] = name in _FREE or value == stored.get(name, getattr(Options, name))
     if other := next((name for name, agrees in same.items() if not agrees), None):
         raise InputError(
             f"{folder} holds a run with another {other.replace('_', '-')}: "

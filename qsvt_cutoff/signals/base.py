@@ -56,7 +56,7 @@ class Signal(ABC):
         return replace(cls.for_qsvt(degree, tolerance, time), offset=offset)
 
     @classmethod
-    def menu(cls, reach: float, max_steps: float, tolerance: float) -> Iterator[Self]:
+    def candidates(cls, reach: float, max_steps: float, tolerance: float) -> Iterator[Self]:
         """Yield the calls that moment circuits may choose from, up to the time `reach`."""
         return (cls.evolution(time, tolerance) for time in time_ladder(reach))
 

@@ -10,7 +10,7 @@ import numpy as np
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.signals.base import QSVT_ANGLE, Signal, time_ladder
 
-# Up to this many steps the menu has every step count, each at several angles.
+# Up to this many steps the candidates has every step count, each at several angles.
 _SHALLOW = 8
 
 
@@ -36,7 +36,7 @@ class Compensated(Signal):
         return cls(time / steps, steps)
 
     @classmethod
-    def menu(cls, reach: float, max_steps: float, tolerance: float) -> Iterator[Self]:
+    def candidates(cls, reach: float, max_steps: float, tolerance: float) -> Iterator[Self]:
         yield cls(math.pi / 2, 1)  # the swap test
         deep = {round(time**2) for time in time_ladder(reach) if time**2 > _SHALLOW}
         for steps in sorted({int(min(k, max_steps)) for k in {*range(2, _SHALLOW + 1), *deep}}):

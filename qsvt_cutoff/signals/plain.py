@@ -30,7 +30,7 @@ class Plain(Signal):
         return cls.evolution(time, tolerance / degree)
 
     @classmethod
-    def menu(cls, reach: float, max_steps: float, tolerance: float) -> Iterator[Self]:
+    def candidates(cls, reach: float, max_steps: float, tolerance: float) -> Iterator[Self]:
         # A probe with a small coefficient can afford more bias, so offer several.
         levels = [tolerance * 4.0**power for power in range(-3, 2)]
         return (cls.evolution(time, level) for time in time_ladder(reach) for level in levels)

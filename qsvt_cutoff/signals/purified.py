@@ -36,7 +36,7 @@ class Purified(Signal):
         return cls.for_qsvt(degree, tolerance)  # no one gate turns all of the walk's planes
 
     @classmethod
-    def menu(cls, reach: float, max_steps: float, tolerance: float) -> Iterator[Self]:
+    def candidates(cls, reach: float, max_steps: float, tolerance: float) -> Iterator[Self]:
         # Near λ = 0 the even polynomials are cosines and the odd ones sines: keep one of each.
         degrees = {int(time) + odd for time in time_ladder(reach) for odd in (1, 2)}
         return (cls(1.0, degree) for degree in sorted(degrees))

@@ -18,9 +18,9 @@ from qsvt_cutoff.circuits.export import exported
 from qsvt_cutoff.cli import main
 from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import compile_instance
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.signals import Compensated, Plain, Purified, Virtual
-from qsvt_cutoff.specimen import Specimen
 from qsvt_cutoff.states import load_state
 
 RHO = random_density_matrix(2, seed=1).data
@@ -68,14 +68,17 @@ def moment(report):
 )
 def test_exports_keep_the_outcome(signal, phases, qubits, backend, tmp_path, outcome_mean):
     rho = random_density_matrix(2**qubits, rank=2, seed=qubits).data
-    specimen, probe = Specimen(load_state(rho)), Probe(signal, "imag" if phases else "real", phases)
+    inputs, probe = (
+        StateAndGenerator(load_state(rho)),
+        Probe(signal, "imag" if phases else "real", phases),
+    )
     draws = probe.draw(40, np.random.default_rng(0))
     instance = min(draws, key=lambda draw: abs(draw.steps - 4))  # a virtual one with a rare term
-    built = assemble(instance, specimen)
+    built = assemble(instance, inputs)
     values = np.linalg.eigvalsh(rho)
     exact = outcome_mean(built) if signal.name == "virtual" else values @ probe.response(values)
     if backend:
-        built = compile_instance(instance, specimen, load_backend(backend))
+        built = compile_instance(instance, inputs, load_backend(backend))
     for suffix in (".qasm", ".qpy"):
         (tmp_path / f"c{suffix}").write_bytes(exported(built, suffix))
     for again in loaded("c"):
@@ -144,11 +147,11 @@ def test_drawings(circuit, stored):
 
 
 def test_boxes_account_for_every_step_and_long_drawings_are_cut():
-    specimen = Specimen(load_state(RHO))
+    inputs = StateAndGenerator(load_state(RHO))
     (instance,) = Probe(Virtual(0.9, 30, 0.2), "imag", PHASES).draw(1, np.random.default_rng(0))
-    text = drawing(boxed(instance, specimen), ".txt").decode()
+    text = drawing(boxed(instance, inputs), ".txt").decode()
     assert sum(int(k or 1) for k in re.findall(r"(?:(\d+) x )?DME", text)) == instance.steps > 60
-    gates = drawing(assemble(instance, specimen), ".txt").decode()
+    gates = drawing(assemble(instance, inputs), ".txt").decode()
     assert "more ..." in gates
     assert len(gates.splitlines()) < 200
 

@@ -23,7 +23,7 @@ from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM
 from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 from qsvt_cutoff.devices.noise import Calibration
-from qsvt_cutoff.devices.simulate import Simulator
+from qsvt_cutoff.devices.noisy_simulator import Simulator
 from qsvt_cutoff.devices.steps import light_cone
 
 NAME, TOKEN = "ibm_standin", "made-up-token"

@@ -1,4 +1,4 @@
-"""Finding a backend, and packing its jobs."""
+"""Estimate a backend, and packing its jobs."""
 
 import sys
 

@@ -17,11 +17,11 @@ from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import compile_instance, flipped, timed
 from qsvt_cutoff.devices.hosts import find_host
 from qsvt_cutoff.devices.jobs import counts_of
-from qsvt_cutoff.devices.simulate import Simulator, width
+from qsvt_cutoff.devices.noisy_simulator import Simulator, width
 from qsvt_cutoff.devices.steps import light_cone
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.signals import Compensated, Purified
-from qsvt_cutoff.specimen import Specimen
 from qsvt_cutoff.states import load_state
 
 MOMENT = Probe(Compensated(0.6, 3), "imag")
@@ -32,8 +32,8 @@ def mixed(qubits, seed=5):
     return load_state(random_density_matrix(2**qubits, seed=seed).data)
 
 
-def compiled(probe, specimen, backend):
-    return compile_instance(probe.draw(1, np.random.default_rng(0))[0], specimen, backend)
+def compiled(probe, inputs, backend):
+    return compile_instance(probe.draw(1, np.random.default_rng(0))[0], inputs, backend)
 
 
 def cx_count(circuit):
@@ -50,11 +50,16 @@ def test_the_short_step_is_the_unitary_of_the_controlled_swaps(qubits):
 @pytest.mark.parametrize(("qubits", "angle"), [(1, math.pi / 2), (2, 0.4)])
 def test_the_swap_test_has_the_outcome_of_one_step(qubits, angle):
     rho, sigma = mixed(qubits), mixed(qubits, 6)
-    circuit = swap_test(Specimen(rho, sigma), angle).remove_final_measurements(inplace=False)
+    circuit = swap_test(StateAndGenerator(rho, sigma), angle).remove_final_measurements(
+        inplace=False
+    )
     zero, one = Statevector(circuit).probabilities([0])
     overlap = np.trace(rho.density_matrix() @ sigma.density_matrix()).real
     assert zero - one == pytest.approx(-math.sin(angle) * overlap, abs=1e-12)
-    assert cx_count(swap_test(Specimen(load_state(QuantumCircuit(qubits))), angle)) == 4 * qubits
+    assert (
+        cx_count(swap_test(StateAndGenerator(load_state(QuantumCircuit(qubits))), angle))
+        == 4 * qubits
+    )
 
 
 @pytest.mark.parametrize(
@@ -67,10 +72,10 @@ def test_the_swap_test_has_the_outcome_of_one_step(qubits, angle):
     ],
 )
 def test_a_transpiled_circuit_fits_and_keeps_its_mean(name, probe):
-    backend, specimen = load_backend(name), Specimen(mixed(1))
-    circuit = timed(compiled(probe, specimen, backend), find_host(backend))
+    backend, inputs = load_backend(name), StateAndGenerator(mixed(1))
+    circuit = timed(compiled(probe, inputs, backend), find_host(backend))
     validate_isa_circuits([circuit, flipped(circuit, backend.target)], backend.target)
-    values, weights = specimen.measure
+    values, weights = inputs.measure
     mean, ideal = probe.response(values) @ weights, Simulator(None)
     assert ideal.mean(light_cone(circuit)) == pytest.approx(mean, abs=1e-4)
     assert ideal.mean(light_cone(flipped(circuit, backend.target))) == pytest.approx(
@@ -89,14 +94,14 @@ def test_a_device_with_no_reset_refuses_what_needs_one():
         recycling.ry(0.5, 1)
         recycling.cry(1.0, 1, 0)
     with pytest.raises(InputError, match="fake_miami has no reset"):
-        compiled(MOMENT, Specimen(load_state(recycling, "0")), "fake_miami")
+        compiled(MOMENT, StateAndGenerator(load_state(recycling, "0")), "fake_miami")
     with pytest.raises(InputError, match="needs 204 qubits, as each copy needs fresh qubits"):
-        compiled(Probe(Compensated(0.1, 100), "real"), Specimen(mixed(1)), "fake_miami")
+        compiled(Probe(Compensated(0.1, 100), "real"), StateAndGenerator(mixed(1)), "fake_miami")
 
 
 def test_the_simulation_agrees_with_the_librarys_local_mode():
     host = find_host("fake_manila")
-    circuit = timed(compiled(MOMENT, Specimen(mixed(1)), host.backend), host)
+    circuit = timed(compiled(MOMENT, StateAndGenerator(mixed(1)), host.backend), host)
     assert {"reset", "delay"} <= set(circuit.count_ops())
     steps = light_cone(circuit)
     mean = Simulator(host.noise).mean(steps)

@@ -16,11 +16,11 @@ from qiskit_aer.primitives import SamplerV2 as AerSampler
 from qsvt_cutoff import InputError, estimate_entropy, estimate_trace, plan, resume
 from qsvt_cutoff.engines.sampler import SamplerEngine
 from qsvt_cutoff.estimation.task import Resources
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.runs.journal import Journal
 from qsvt_cutoff.signals import Compensated, Virtual
-from qsvt_cutoff.specimen import Specimen
 from qsvt_cutoff.states import load_state
 
 W_STATE = Path(__file__).parents[3] / "shared" / "inputs" / "circuits" / "wstate_n3.qasm"
@@ -51,18 +51,18 @@ def noisy(gate_error, readout=(0.0, 0.0)):
 
 
 def engine_for(backend, state="spectrum:0.8,0.2", **options):
-    return SamplerEngine(Specimen(load_state(state)), Options(backend=backend, **options))
+    return SamplerEngine(StateAndGenerator(load_state(state)), Options(backend=backend, **options))
 
 
 def errors(engine, probes, shots, seed=0):
     """Return each tally's distance from its probe's model, the tallies, and the probes as run."""
-    probes = [engine.restrict(Resources(Compensated)).dress(probe) for probe in probes]
+    probes = [engine.restrict(Resources(Compensated)).with_contrast(probe) for probe in probes]
     (journal := Journal()).plan(0, None)
     tallies = engine.run(
         probes, [shots] * len(probes), np.random.default_rng(seed), journal.job_log()
     )
     assert [tally.shots for tally in tallies] == [shots] * len(probes)
-    values, weights = engine.specimen.measure
+    values, weights = engine.inputs.measure
     gaps = [t.mean - p.response(values) @ weights for p, t in zip(probes, tallies, strict=True)]
     return np.array(gaps), tallies, probes
 

@@ -15,11 +15,11 @@ import qiskit_ibm_runtime
 from qsvt_cutoff import InputError, RunError, estimate_entropy, plan, resume
 from qsvt_cutoff.cli import main
 from qsvt_cutoff.engines.sampler import SamplerEngine
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.runs.journal import Journal
 from qsvt_cutoff.signals import Compensated
-from qsvt_cutoff.specimen import Specimen
 from qsvt_cutoff.states import load_state
 from tests.devices.standin import NAME, TOKEN, Service
 
@@ -46,7 +46,7 @@ def log():
 def sitting(log, backend=NAME, confirm=agree, **options):
     """Run the round with a new engine, as a new process would."""
     options = Options(backend=backend, confirm=confirm, **options)
-    engine = SamplerEngine(Specimen(load_state(STATE)), options)
+    engine = SamplerEngine(StateAndGenerator(load_state(STATE)), options)
     return engine.run(PROBES, SHOTS, np.random.default_rng(0), log)
 
 

@@ -10,10 +10,10 @@ from qsvt_cutoff.engines.aer import AerEngine
 from qsvt_cutoff.engines.fused import FusedEngine
 from qsvt_cutoff.engines.spectral import SpectralEngine
 from qsvt_cutoff.hamiltonians import load_hamiltonian
+from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.signals import Compensated, Hamiltonian, Plain, Purified, Virtual
-from qsvt_cutoff.specimen import Specimen
 from qsvt_cutoff.states import load_state
 
 PHASES = tuple(qsp_phases([0.2, -0.4, 0.3]).tolist())
@@ -24,16 +24,16 @@ def mixed(qubits, seed, rank=None):
     return random_density_matrix(2**qubits, rank=rank, seed=seed).data
 
 
-def gate_by_gate(specimen, probes):
+def gate_by_gate(inputs, probes):
     instances = [probe.draw(1, np.random.default_rng(0))[0] for probe in probes]
-    return AerEngine(specimen, Options()).means(instances)
+    return AerEngine(inputs, Options()).means(instances)
 
 
-def assert_agree(specimen, probes):
-    exact = SpectralEngine(specimen, Options()).means(probes)
+def assert_agree(inputs, probes):
+    exact = SpectralEngine(inputs, Options()).means(probes)
     assert np.ptp(exact) > 0.05
-    np.testing.assert_allclose(FusedEngine(specimen, Options()).means(probes), exact, atol=1e-9)
-    np.testing.assert_allclose(gate_by_gate(specimen, probes), exact, atol=1e-9)
+    np.testing.assert_allclose(FusedEngine(inputs, Options()).means(probes), exact, atol=1e-9)
+    np.testing.assert_allclose(gate_by_gate(inputs, probes), exact, atol=1e-9)
 
 
 @pytest.mark.parametrize(("qubits", "rank"), [(1, 2), (2, 2), (2, 4)])
@@ -41,18 +41,18 @@ def assert_agree(specimen, probes):
 def test_engines_agree_on_moments_and_qsvt(qubits, rank, signal):
     probes = [Probe(signal, part, phases) for part in ("real", "imag") for phases in ((), PHASES)]
     probes = [p for p in probes if p.phases or p.part in signal.parts]
-    assert_agree(Specimen(load_state(mixed(qubits, 7 + rank, rank))), probes)
+    assert_agree(StateAndGenerator(load_state(mixed(qubits, 7 + rank, rank))), probes)
 
 
 def test_fused_agrees_on_deep_circuits_of_three_qubits():
-    specimen = Specimen(load_state(mixed(3, 1)))
+    inputs = StateAndGenerator(load_state(mixed(3, 1)))
     probes = [
         Probe(Compensated(0.01, 10_000), "imag"),
         Probe(Compensated.for_qsvt(4, 0.01), "imag", PHASES),
         Probe(Virtual.evolution(40, 0.0), "real"),
         Probe(Virtual.for_offset_qsvt(4, 0.0), "imag", PHASES),
     ]
-    fused, exact = (e(specimen, Options()).means(probes) for e in (FusedEngine, SpectralEngine))
+    fused, exact = (e(inputs, Options()).means(probes) for e in (FusedEngine, SpectralEngine))
     np.testing.assert_allclose(fused, exact, atol=1e-9)
 
 
@@ -61,20 +61,20 @@ def test_a_moment_is_a_power_of_the_step_matrix():
     step = np.cos(angle) * np.eye(4) - 1j * np.sin(angle) * rho
     value = np.trace(rho @ np.linalg.matrix_power(step, steps))
     probes = [Probe(Compensated(angle, steps), part) for part in ("real", "imag")]
-    means = gate_by_gate(Specimen(load_state(rho)), probes)
+    means = gate_by_gate(StateAndGenerator(load_state(rho)), probes)
     np.testing.assert_allclose(means, [value.real, value.imag], atol=1e-9)
 
 
 @pytest.mark.parametrize("phases", [(), tuple(qsp_phases([0.3, 0.5]).tolist())])
 def test_virtual_circuits_on_aer_average_to_the_exact_evolution(phases):
-    specimen, shots = Specimen(load_state(mixed(1, 5))), 10**8
+    inputs, shots = StateAndGenerator(load_state(mixed(1, 5))), 10**8
     probe = Probe(Virtual(0.5, 2), "imag", phases)
     instances = probe.draw(shots, np.random.default_rng(1))
-    means = AerEngine(specimen, Options()).means(instances)
+    means = AerEngine(inputs, Options()).means(instances)
     counts = np.array([instance.shots for instance in instances])
     assert counts.sum() == shots
     assert counts @ means / shots == pytest.approx(
-        SpectralEngine(specimen, Options()).means([probe])[0], abs=5 / np.sqrt(shots)
+        SpectralEngine(inputs, Options()).means([probe])[0], abs=5 / np.sqrt(shots)
     )
     copies = np.array([instance.copies for instance in instances])
     assert counts @ copies / shots == pytest.approx(probe.copies, abs=1e-3)
@@ -82,30 +82,30 @@ def test_virtual_circuits_on_aer_average_to_the_exact_evolution(phases):
 
 
 def test_evolving_under_one_state_and_weighing_with_another():
-    specimen = Specimen(load_state(mixed(1, 1)), load_state(mixed(1, 2)))
-    assert_agree(specimen, [Probe(Compensated(0.5, 4), part) for part in ("real", "imag")])
-    assert_agree(specimen, [Probe(Purified(1.0, steps), "real") for steps in (1, 2)])
+    inputs = StateAndGenerator(load_state(mixed(1, 1)), load_state(mixed(1, 2)))
+    assert_agree(inputs, [Probe(Compensated(0.5, 4), part) for part in ("real", "imag")])
+    assert_agree(inputs, [Probe(Purified(1.0, steps), "real") for steps in (1, 2)])
 
 
 @pytest.mark.parametrize("labels", [["II", "ZZ", "XX"], ["II", "ZI", "XY"]])
 def test_hamiltonian_evolution_has_no_trotter_error(labels):
     operator, rho = SparsePauliOp(labels, [0.5, 0.3, -0.15]), mixed(2, 4)
-    specimen = Specimen(load_state(rho), load_hamiltonian(operator))
+    inputs = StateAndGenerator(load_state(rho), load_hamiltonian(operator))
     probes = [Probe(Hamiltonian(7.0, 1), part) for part in ("real", "imag")]
-    assert_agree(specimen, probes)
+    assert_agree(inputs, probes)
     value = np.trace(rho @ expm(-7j * operator.to_matrix()))
-    np.testing.assert_allclose(gate_by_gate(specimen, probes), [value.real, value.imag], atol=1e-9)
+    np.testing.assert_allclose(gate_by_gate(inputs, probes), [value.real, value.imag], atol=1e-9)
 
 
 @pytest.mark.parametrize("engine", ENGINES)
 def test_shot_noise_is_binomial_and_independent(engine):
-    specimen = Specimen(load_state(mixed(1, 9)))
+    inputs = StateAndGenerator(load_state(mixed(1, 9)))
     probes = [Probe(Compensated(0.7, 2), part) for part in ("real", "imag")]
-    running, rng = engine(specimen, Options()), np.random.default_rng(0)
+    running, rng = engine(inputs, Options()), np.random.default_rng(0)
     runs = np.array(
         [[t.mean for t in running.run(probes, [500, 500], rng, None)] for _ in range(800)]
     )
-    exact = np.array(SpectralEngine(specimen, Options()).means(probes))
+    exact = np.array(SpectralEngine(inputs, Options()).means(probes))
     scores = (runs - exact) / np.sqrt((1 - exact**2) / 500)
     np.testing.assert_allclose(scores.mean(axis=0), 0, atol=0.15)
     np.testing.assert_allclose(np.cov(scores.T), np.eye(2), atol=0.2)

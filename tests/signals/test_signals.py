@@ -14,7 +14,7 @@ X, Z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
 
 def probes(kind):
     rng = np.random.default_rng(0)
-    found = [Probe(s, part) for s in kind.menu(12, 200, 0.05) for part in kind.parts]
+    found = [Probe(s, part) for s in kind.candidates(12, 200, 0.05) for part in kind.parts]
     for degree in (2, 6, 14):
         phases = tuple(rng.uniform(-np.pi, np.pi, degree + 1))
         found.append(Probe(kind.for_offset_qsvt(degree, 0.05), "imag", phases))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.estimation.rounds import Record, Round
+from qsvt_cutoff.certificate.history import Record, Round
 from qsvt_cutoff.polynomials.heaviside import heaviside_degree, heaviside_series
 from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.signals import Signal

@@ -8,14 +8,14 @@ import numpy as np
 from scipy.special import lambertw
 
 from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.certificate.bounds import CertifiedBounds
+from qsvt_cutoff.certificate.history import History, Round
+from qsvt_cutoff.certificate.quantities import renyi
+from qsvt_cutoff.certificate.targets import Target
 from qsvt_cutoff.estimation.base import QuantityEstimator
-from qsvt_cutoff.estimation.ledger import Ledger
 from qsvt_cutoff.estimation.paper.polynomial import Recipe, estimate_integral, qsvt_round
 from qsvt_cutoff.estimation.paper.search import Cutoff, OutOfReach, search, within_limits
-from qsvt_cutoff.estimation.properties import renyi
-from qsvt_cutoff.estimation.rounds import History, Round
-from qsvt_cutoff.estimation.targets import Target
-from qsvt_cutoff.estimation.task import Finding
+from qsvt_cutoff.estimation.task import Estimate
 
 
 @dataclass(frozen=True)
@@ -35,19 +35,19 @@ class PaperEntropy(QuantityEstimator):
         outcome = self._advance(history)
         return outcome if isinstance(outcome, Round) else None
 
-    def conclude(self, history: History, *, noisy: bool = False) -> Finding:
+    def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
         stage = self._advance(history)
         if not isinstance(stage, _StageOne):
             shallow = history[:2]  # the survey of the deeper levels is slow and adds little
-            finding = self.finding(self.table(shallow), Ledger(self.task, shallow))
+            estimate = self.estimate(self.planner(shallow), CertifiedBounds(self.task, shallow))
             reason = stage if isinstance(stage, str) else "the run has not ended"
-            if finding.reason:
-                return replace(finding, reason=reason)
+            if estimate.reason:
+                return replace(estimate, reason=reason)
             notice = f"Stage 1's moments gave the interval, and stage 2 did not run: {reason}."
-            return replace(finding, method="moments", notices=(notice,))
+            return replace(estimate, method="moments", notices=(notice,))
         low, high = stage.entropy(*estimate_integral(stage.recipe, history[-1], self.stake / 2))
         most, cutoff = math.log(self._dimension), stage.recipe.cutoff
-        return Finding(
+        return Estimate(
             min(max(low, 0.0), most),
             min(max(high, 0.0), most),
             fit=min(max((low + high) / 2, 0.0), most),
@@ -62,7 +62,9 @@ class PaperEntropy(QuantityEstimator):
 
     def band(self, history: History, points: Floats) -> tuple[Floats, Floats]:
         stage = self._advance(history)
-        source = stage.found if isinstance(stage, _StageOne) else Ledger(self.task, history[:2])
+        source = (
+            stage.found if isinstance(stage, _StageOne) else CertifiedBounds(self.task, history[:2])
+        )
         return source.band(points)
 
     @property

@@ -3,14 +3,13 @@
 import math
 from dataclasses import dataclass, replace
 
-from qsvt_cutoff.estimation.domain import Domain
-from qsvt_cutoff.estimation.envelopes import Fact, upper_bound
-from qsvt_cutoff.estimation.filters import Filter
-from qsvt_cutoff.estimation.paper.minimax_filter import minimax_filter
+from qsvt_cutoff.certificate.domain import Domain
+from qsvt_cutoff.certificate.envelopes import Constraint, upper_bound
+from qsvt_cutoff.certificate.history import Record, Round
+from qsvt_cutoff.certificate.targets import Target
+from qsvt_cutoff.estimation.paper.minimax import minimax_polynomial
 from qsvt_cutoff.estimation.paper.search import OutOfReach
-from qsvt_cutoff.estimation.rounds import Record, Round
-from qsvt_cutoff.estimation.targets import Target
-from qsvt_cutoff.probes import MAX_SHOTS, Probe
+from qsvt_cutoff.probes import MAX_SHOTS, Probe, QsvtPolynomial
 from qsvt_cutoff.signals import Signal
 
 # Fitting and checking a polynomial of this degree takes about a minute.
@@ -68,7 +67,7 @@ def _largest_miss(recipe: Recipe, probe: Probe, scale: float, least: float) -> f
     return max(
         upper_bound(
             recipe.target.facing(side),
-            Fact({probe: side * scale}, -side * recipe.shift),
+            Constraint({probe: side * scale}, -side * recipe.shift),
             Domain(None, least),
             recipe.polynomial_error / 2,
         )
@@ -76,12 +75,14 @@ def _largest_miss(recipe: Recipe, probe: Probe, scale: float, least: float) -> f
     )
 
 
-def _least_degree(recipe: Recipe, signal: type[Signal]) -> Filter:
+def _least_degree(recipe: Recipe, signal: type[Signal]) -> QsvtPolynomial:
     error, cutoff = recipe.polynomial_error, min(recipe.cutoff, 0.99)
     degree = 2 * math.ceil(0.25 / cutoff)
     while degree <= MAX_FIT_DEGREE:
         call = signal.for_qsvt(degree, error / (4 * recipe.scale))
-        chosen, reached = minimax_filter(recipe.target, call, degree, cutoff, recipe.shift, error)
+        chosen, reached = minimax_polynomial(
+            recipe.target, call, degree, cutoff, recipe.shift, error
+        )
         if reached <= error:
             return replace(chosen, least_scale=recipe.scale)
         degree = 2 * math.ceil(0.6 * degree)

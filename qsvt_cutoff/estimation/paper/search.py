@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.estimation.evidence import SURVEY_SHARE
-from qsvt_cutoff.estimation.ledger import Ledger
+from qsvt_cutoff.certificate.bounds import CertifiedBounds
+from qsvt_cutoff.certificate.constraints import SURVEY_SHARE
+from qsvt_cutoff.certificate.history import History, Round, spent
 from qsvt_cutoff.estimation.paper.cdf import Level
-from qsvt_cutoff.estimation.rounds import History, Round, spent
-from qsvt_cutoff.estimation.task import Finding, Task
+from qsvt_cutoff.estimation.task import Estimate, Task
 from qsvt_cutoff.probes import MAX_SHOTS
 
 # A level has this many circuits at most. The last ones take ten seconds to simulate.
@@ -107,18 +107,18 @@ class PaperSearch:
         outcome = self._search(history)
         return outcome if isinstance(outcome, Round) else None
 
-    def conclude(self, history: History, *, noisy: bool = False) -> Finding:
+    def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
         """Return λ̂, λ* and the lower certificate η′; short of those, the cutoff η/N."""
         found = self._search(history)
         if not isinstance(found, Cutoff):
             free = self.eta / self.task.domain.dimension if self.task.domain.dimension else None
             tail = (0.0, self.eta) if free else None
             reason = found if isinstance(found, str) else "the search has not ended"
-            return Finding(free or 0.0, 1.0, cutoff=free, tail_weight=tail, reason=reason)
+            return Estimate(free or 0.0, 1.0, cutoff=free, tail_weight=tail, reason=reason)
         grid = found.level.points[:-1]
         heavy = grid[found.band(grid)[0] > self.eta]
         low, high = (float(end[0]) for end in found.band(np.array([found.value])))
-        return Finding(
+        return Estimate(
             found.value,
             float(heavy.min(initial=1.0)),
             cutoff=found.value,
@@ -130,7 +130,7 @@ class PaperSearch:
     def band(self, history: History, points: Floats) -> tuple[Floats, Floats]:
         """Return lower and upper bounds on C(x) at the points."""
         found = self._search(history)
-        source = found if isinstance(found, Cutoff) else Ledger(self.task, history)
+        source = found if isinstance(found, Cutoff) else CertifiedBounds(self.task, history)
         return source.band(points)
 
     def _search(self, history: History) -> Cutoff | Round | str:

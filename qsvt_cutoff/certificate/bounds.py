@@ -1,4 +1,4 @@
-"""What all the facts of a run certify together: any integral, and the curve C(x)."""
+"""What all the constraints of a run certify together: any integral, and the curve C(x)."""
 
 import functools
 import math
@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.estimation.envelopes import NOTHING, Fact, best_bound, upper_bound
-from qsvt_cutoff.estimation.evidence import staked_facts, survey_facts
-from qsvt_cutoff.estimation.rounds import History
-from qsvt_cutoff.estimation.targets import Target, step_target
+from qsvt_cutoff.certificate.constraints import staked_facts, survey_facts
+from qsvt_cutoff.certificate.envelopes import NOTHING, Constraint, best_bound, upper_bound
+from qsvt_cutoff.certificate.history import History
+from qsvt_cutoff.certificate.targets import Target, step_target
 from qsvt_cutoff.estimation.task import Task
 
 # Cutoffs are located to this factor.
@@ -19,28 +19,28 @@ _RESOLUTION = 1.1
 
 
 @dataclass(frozen=True)
-class Ledger:
-    """The facts of a history. With `noisy` they allow for the device's errors."""
+class CertifiedBounds:
+    """The constraints of a history. With `noisy` they allow for the device's errors."""
 
     task: Task
     history: History
     noisy: bool = False
 
     @functools.cached_property
-    def facts(self) -> list[Fact]:
-        """Every fact. All hold at once, except with probability `task.risk`."""
+    def constraints(self) -> list[Constraint]:
+        """Every constraint. All hold at once, except with probability `task.risk`."""
         survey = survey_facts(self.history, self.task.risk, noisy=self.noisy)
         return staked_facts(self.history, noisy=self.noisy) + survey
 
     @property
     def contradicted(self) -> bool:
-        """Whether no μ fits all facts: they then put its total weight under 1."""
+        """Whether no μ fits all constraints: they then put its total weight under 1."""
         return self.weight_below(1.0, 1) < 0.999
 
-    def bound(self, target: Target, tolerance: float, base: Fact = NOTHING) -> float:
+    def bound(self, target: Target, tolerance: float, base: Constraint = NOTHING) -> float:
         """Bound ∫ target dμ from above, with an envelope that holds `base` as it is."""
         alone = upper_bound(target, base, self.task.domain, tolerance)
-        return min(alone, best_bound(target, self.facts, self.task.domain, tolerance, base))
+        return min(alone, best_bound(target, self.constraints, self.task.domain, tolerance, base))
 
     def interval(self, target: Target, tolerance: float) -> tuple[float, float]:
         """Bound ∫ target dμ from both sides."""

@@ -1,4 +1,4 @@
-"""From counts to facts that hold together with the stated confidence (docs/method.md)."""
+"""From counts to constraints that hold together with the stated confidence (docs/method.md)."""
 
 import math
 from collections.abc import Callable
@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import betaincinv, xlog1py
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.estimation.envelopes import Fact, combine
-from qsvt_cutoff.estimation.rounds import History, Record, Wager, pooled
+from qsvt_cutoff.certificate.envelopes import Constraint, combine
+from qsvt_cutoff.certificate.history import History, Record, Wager, pooled
 from qsvt_cutoff.probes import MAX_SHOTS, Probe, Tally
 
 # The share of the failure probability for the intervals on single probes. They give the band
@@ -21,9 +21,9 @@ _SURVEY_SIZE = 400
 
 @dataclass(frozen=True)
 class Attempt:
-    """The wagers of one side and attempt, added up. `fact` is `weight` times an envelope's."""
+    """The wagers of one side and attempt, added up."""
 
-    fact: Fact
+    constraint: Constraint
     weight: float
     risk: float
 
@@ -38,24 +38,24 @@ def attempts(history: History, side: int, *, noisy: bool = False) -> list[Attemp
     found = []
     for group in groups.values():
         risk = group[0][1].risk
-        parts = [Fact({}, -math.log(risk)), *(_settle(r, w, noisy) for r, w in group)]
+        parts = [Constraint({}, -math.log(risk)), *(_settle(r, w, noisy) for r, w in group)]
         weight = sum(wager.weight for _, wager in group)
         found.append(Attempt(combine((1.0, part) for part in parts), weight, risk))
     return found
 
 
-def staked_facts(history: History, *, noisy: bool = False) -> list[Fact]:
-    """Return the facts from wagers and from exact intervals."""
-    facts = [a.fact for side in (1, -1) for a in attempts(history, side, noisy=noisy)]
+def staked_facts(history: History, *, noisy: bool = False) -> list[Constraint]:
+    """Return the constraints from wagers and from exact intervals."""
+    constraints = [a.constraint for side in (1, -1) for a in attempts(history, side, noisy=noisy)]
     for record in history:
         if record.round.risk:
             (probe,), (tally,) = record.round.probes, record.tallies
             ends = exact_interval(tally.plus, tally.shots, record.round.risk)
-            facts += _between(probe, tally, ends, noisy)
-    return facts
+            constraints += _between(probe, tally, ends, noisy)
+    return constraints
 
 
-def survey_facts(history: History, risk: float, *, noisy: bool = False) -> list[Fact]:
+def survey_facts(history: History, risk: float, *, noisy: bool = False) -> list[Constraint]:
     """Return an interval for the mean of each probe, valid after any number of rounds."""
     totals = list(pooled(history).items())[:_SURVEY_SIZE]
     plus = np.array([float(tally.plus) for _, tally in totals])
@@ -66,9 +66,9 @@ def survey_facts(history: History, risk: float, *, noisy: bool = False) -> list[
     lows = 1 - 2 * _highest_chance(shots - plus, shots, radius)
     highs = 2 * _highest_chance(plus, shots, radius) - 1
     return [
-        fact
+        constraint
         for (probe, tally), low, high in zip(totals, lows, highs, strict=True)
-        for fact in _between(probe, tally, (low, high), noisy)
+        for constraint in _between(probe, tally, (low, high), noisy)
     ]
 
 
@@ -103,17 +103,21 @@ def payoff(stakes: Floats, forecast: Floats, plus: Floats, shots: Floats) -> Flo
     return stakes * rival - gain
 
 
-def _settle(record: Record, wager: Wager, noisy: bool) -> Fact:
+def _settle(record: Record, wager: Wager, noisy: bool) -> Constraint:
     probes, tallies, stakes = record.round.probes, record.tallies, np.array(wager.stakes)
     plus, shots = np.array([(t.plus, t.shots) for t in tallies], dtype=float).T
     slack = [_slack(probe, tally, noisy) for probe, tally in zip(probes, tallies, strict=True)]
     bound = payoff(stakes, np.array(record.round.forecast), plus, shots).sum()
-    return Fact(dict(zip(probes, wager.stakes, strict=True)), float(bound + abs(stakes) @ slack))
+    return Constraint(
+        dict(zip(probes, wager.stakes, strict=True)), float(bound + abs(stakes) @ slack)
+    )
 
 
-def _between(probe: Probe, tally: Tally, ends: tuple[float, float], noisy: bool) -> list[Fact]:
+def _between(
+    probe: Probe, tally: Tally, ends: tuple[float, float], noisy: bool
+) -> list[Constraint]:
     slack = _slack(probe, tally, noisy)
-    return [Fact({probe: 1.0}, ends[1] + slack), Fact({probe: -1.0}, slack - ends[0])]
+    return [Constraint({probe: 1.0}, ends[1] + slack), Constraint({probe: -1.0}, slack - ends[0])]
 
 
 def _slack(probe: Probe, tally: Tally, noisy: bool) -> float:

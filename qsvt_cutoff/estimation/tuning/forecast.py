@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from qsvt_cutoff.estimation.domain import Domain
-from qsvt_cutoff.estimation.fitting import Measure, closest_measure, tilted_measure
-from qsvt_cutoff.estimation.rounds import History, pooled
+from qsvt_cutoff.certificate.domain import Domain
+from qsvt_cutoff.certificate.history import History, pooled
+from qsvt_cutoff.estimation.tuning.fitting import Measure, closest_measure, tilted_measure
 from qsvt_cutoff.probes import models
 
 _RESAMPLES = 12

@@ -1,12 +1,12 @@
-"""Bounds from facts, against a search over measures on a grid much finer than theirs."""
+"""Bounds from constraints, against a search over measures on a grid much finer than theirs."""
 
 import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from qsvt_cutoff.estimation.domain import Domain
-from qsvt_cutoff.estimation.envelopes import NOTHING, Fact, best_bound, upper_bound
-from qsvt_cutoff.estimation.targets import Target, step_target
+from qsvt_cutoff.certificate.domain import Domain
+from qsvt_cutoff.certificate.envelopes import NOTHING, Constraint, best_bound, upper_bound
+from qsvt_cutoff.certificate.targets import Target, step_target
 from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.signals import Compensated, Purified
 
@@ -33,20 +33,27 @@ def worst(values, size, rows=(), limits=()):
 def test_a_bound_holds_for_every_measure_and_is_tight(name, seed):
     rng, target, size = np.random.default_rng(seed), TARGETS[name], 2.0 ** (1 + 4 * seed)
     signals = [Compensated(0.1, 150), Compensated(0.7, 3), Purified(1.0, 40)]
-    fact = Fact({Probe(signal, "real"): rng.normal() for signal in signals}, 0.3)
-    exact = 0.3 + worst(target(FINE) - fact(FINE), size)
-    assert exact - 1e-7 <= upper_bound(target, fact, Domain(size), 1e-5) <= exact + 0.01
+    constraint = Constraint({Probe(signal, "real"): rng.normal() for signal in signals}, 0.3)
+    exact = 0.3 + worst(target(FINE) - constraint(FINE), size)
+    assert exact - 1e-7 <= upper_bound(target, constraint, Domain(size), 1e-5) <= exact + 0.01
 
 
 @pytest.mark.parametrize("name", TARGETS)
 def test_the_best_combination_is_the_dual_of_the_worst_measure(name):
     values, target = np.array([0.6, 0.25, 0.1, 0.05]), TARGETS[name]
     probes = [Probe(Compensated(1 / t, t * t), p) for t in (1, 3, 8) for p in ("real", "imag")]
-    facts = [
-        Fact({p: sign}, sign * p.model(values) @ values + 0.01) for p in probes for sign in (1, -1)
+    constraints = [
+        Constraint({p: sign}, sign * p.model(values) @ values + 0.01)
+        for p in probes
+        for sign in (1, -1)
     ]
-    exact = worst(target(FINE), 8, [fact(FINE) for fact in facts], [fact.bound for fact in facts])
-    assert exact - 1e-7 <= best_bound(target, facts, Domain(8), 1e-5) <= exact + 0.02
+    exact = worst(
+        target(FINE),
+        8,
+        [constraint(FINE) for constraint in constraints],
+        [constraint.bound for constraint in constraints],
+    )
+    assert exact - 1e-7 <= best_bound(target, constraints, Domain(8), 1e-5) <= exact + 0.02
 
 
 def test_a_peak_between_grid_points_is_not_missed():

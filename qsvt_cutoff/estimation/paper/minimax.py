@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from qsvt_cutoff.estimation.filters import Filter, variation
-from qsvt_cutoff.estimation.targets import Target
+from qsvt_cutoff.certificate.targets import Target
+from qsvt_cutoff.estimation.tuning.polynomials import variation
 from qsvt_cutoff.polynomials.minimax import fit_angles, minimax_series, on_fit_angles
+from qsvt_cutoff.probes import QsvtPolynomial
 from qsvt_cutoff.signals import Signal
 
 
-def minimax_filter(
+def minimax_polynomial(
     target: Target, signal: Signal, degree: int, cutoff: float, shift: float, error: float
-) -> tuple[Filter, float]:
+) -> tuple[QsvtPolynomial, float]:
     """Return the minimax polynomial of this degree and its error; `error` is the one hoped for.
 
     Outside [cutoff, 1] it only has to stay tame, so it follows a smooth continuation loosely.
@@ -32,6 +33,9 @@ def minimax_filter(
     weight[tail] *= error / max(error, 0.5 * variation(target, cutoff))
     weight[beyond] *= error / max(error, 0.1 * np.ptp(values))
     series = minimax_series(degree, wanted, weight)
-    found, ends = Filter(signal, cutoff, tuple(series.tolist()), shift), np.array([cutoff, 1.0])
+    found, ends = (
+        QsvtPolynomial(signal, cutoff, tuple(series.tolist()), shift),
+        np.array([cutoff, 1.0]),
+    )
     inside = (damping * np.abs(on_fit_angles(series) - wanted))[~tail & ~beyond]
     return found, float(np.append(inside, np.abs(found(ends) - target(ends))).max())

@@ -1,7 +1,7 @@
-"""One Hadamard test and its outcome, as frozen data."""
+"""One Hadamard test, as frozen data."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -9,8 +9,6 @@ from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.polynomials.phases import qsp_amplitude
 from qsvt_cutoff.signals import Signal
 from qsvt_cutoff.signals.base import Schedule
-
-MAX_SHOTS = 2**62  # NumPy draws binomials of 64-bit integers
 
 
 @dataclass(frozen=True)
@@ -26,6 +24,8 @@ class Probe:
     part: str
     phases: tuple[float, ...] = ()
     contrast: float = 1.0
+
+    one_sided: ClassVar[bool] = False
 
     @property
     def calls(self) -> int:
@@ -54,11 +54,11 @@ class Probe:
 
     def response(self, eigenvalues: Floats) -> Floats:
         """Return the exact mean outcome at each eigenvalue."""
-        return self._read(*self.signal.transfer(np.asarray(eigenvalues, dtype=float)))
+        return self.read(*self.signal.transfer(np.asarray(eigenvalues, dtype=float)))
 
     def model(self, eigenvalues: Floats) -> Floats:
         """Return the mean outcome that the estimator assumes."""
-        return self._read(*self.signal.model(np.asarray(eigenvalues, dtype=float)))
+        return self.read(*self.signal.model(np.asarray(eigenvalues, dtype=float)))
 
     def curvature(self, up_to: Floats) -> Floats:
         """Bound the second derivative of `model` on [0, up_to]."""
@@ -69,17 +69,12 @@ class Probe:
         shares = self.signal.draw(self.calls, shots, rng)
         return [Instance(self, schedule, share) for schedule, share in shares.items()]
 
-    def _read(self, damping: Floats, angle: Floats) -> Floats:
+    def read(self, damping: Floats, angle: Floats) -> Floats:
+        """Return the mean outcome, given what one call of the signal does."""
         size = self.contrast * damping**self.calls
         if self.phases:
             return size * getattr(qsp_amplitude(self.phases, angle), self.part)
         return size * (np.cos(angle) if self.part == "real" else -np.sin(angle))
-
-
-def models(probes: Collection[Probe], eigenvalues: Floats) -> Floats:
-    """Return `model` for each probe, as rows. Probes with one signal share its work."""
-    calls = {signal: signal.model(eigenvalues) for signal in {probe.signal for probe in probes}}
-    return np.array([probe._read(*calls[probe.signal]) for probe in probes])
 
 
 @dataclass(frozen=True)
@@ -99,32 +94,3 @@ class Instance:
     def copies(self) -> int:
         """The copies of ρ in one shot."""
         return 1 + self.steps * self.probe.signal.copies_per_step
-
-
-@dataclass(frozen=True)
-class Tally:
-    """The outcome of a probe's shots: how many gave +1 (the bit 0), and the copies they took.
-
-    `noise` bounds how far device errors can have moved the mean outcome; it is 0 without noise.
-    """
-
-    plus: int
-    shots: int
-    copies: int
-    noise: float = 0.0
-
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(
-            self.plus + other.plus,
-            self.shots + other.shots,
-            self.copies + other.copies,
-            max(self.noise, other.noise),
-        )
-
-    @property
-    def mean(self) -> float:
-        """The mean of the ±1 outcomes."""
-        return (2 * self.plus - self.shots) / self.shots
-
-
-NO_SHOTS = Tally(0, 0, 0)

@@ -18,7 +18,7 @@ MAX_REACH = 2000.0
 
 
 @dataclass(frozen=True)
-class Menu:
+class Candidates:
     """Probes, with their modelled responses on a grid."""
 
     probes: tuple[Probe, ...]
@@ -42,7 +42,7 @@ def power_probe(power: int) -> Probe:
 
 def moment_probes(resources: Resources, reach: float, accuracy: float) -> list[Probe]:
     """Return the probes up to the time `reach` that are within the cap on depth."""
-    # Plain DME's bias may take an eighth of the accuracy; powers of 2 keep the menu the same.
+    # Plain DME's bias may take an eighth of the accuracy; powers of 2 keep the candidates the same.
     tolerance = 2.0 ** round(math.log2(min(accuracy, 0.2) / 8))
     cap = resources.max_copies_per_circuit
     probes = _informative(resources.signal, reach, cap, tolerance)
@@ -57,5 +57,7 @@ def moment_probes(resources: Resources, reach: float, accuracy: float) -> list[P
 
 @functools.lru_cache(maxsize=16)
 def _informative(signal: type[Signal], reach: float, cap: float, tolerance: float) -> list[Probe]:
-    probes = [Probe(s, part) for s in signal.menu(reach, cap - 1, tolerance) for part in s.parts]
+    probes = [
+        Probe(s, part) for s in signal.candidates(reach, cap - 1, tolerance) for part in s.parts
+    ]
     return [probe for probe in probes if np.ptp(probe.model(np.linspace(0, 1, 7))) > 1e-9]

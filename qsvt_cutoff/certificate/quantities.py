@@ -7,9 +7,9 @@ from collections.abc import Callable
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.certificate.envelopes import SMALLEST
+from qsvt_cutoff.certificate.targets import Target
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.estimation.envelopes import SMALLEST
-from qsvt_cutoff.estimation.targets import Target
 from qsvt_cutoff.estimation.task import Quantity
 
 SHAPES = ("convex", "concave", "monotone")

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.estimation.domain import Domain
-from qsvt_cutoff.estimation.fitting import Measure, tilted_measure
-from qsvt_cutoff.estimation.menus import Menu, prices
+from qsvt_cutoff.certificate.domain import Domain
+from qsvt_cutoff.estimation.tuning.candidates import Candidates, prices
+from qsvt_cutoff.estimation.tuning.fitting import Measure, tilted_measure
 from qsvt_cutoff.probes import Probe, models
 
 # More iterations save under 5% of the copies.
@@ -70,12 +70,17 @@ Goal = Callable[[Floats], Floats]
 
 
 def design(
-    menu: Menu, domain: Domain, guess: Measure, sides: Sequence[Side], goal: Goal, most: float
+    candidates: Candidates,
+    domain: Domain,
+    guess: Measure,
+    sides: Sequence[Side],
+    goal: Goal,
+    most: float,
 ) -> Design:
     """Return the cheapest way to the goal if μ is `guess`, or else the best use of `most`."""
-    means = np.array([row @ guess.weights for row in models(menu.probes, guess.points)])
-    costs = prices(menu.probes)
-    solvers = [_SideSolver(side, menu, domain, guess, means) for side in sides]
+    means = np.array([row @ guess.weights for row in models(candidates.probes, guess.points)])
+    costs = prices(candidates.probes)
+    solvers = [_SideSolver(side, candidates, domain, guess, means) for side in sides]
     active = np.arange(len(means))
     shares, copies = np.full(len(means), 1 / len(means)), most
     for iteration in range(1, _ITERATIONS + 1):
@@ -92,7 +97,7 @@ def design(
         shares = shares * (np.sqrt(gains / gains.max()) / shares) ** 1.5
         keep = _survivors(shares, shares / costs[active], len(means), iteration)
         active, shares = active[keep], shares[keep] / shares[keep].sum()
-    probes = tuple(menu.probes[index] for index in active)
+    probes = tuple(candidates.probes[index] for index in active)
     return Design(probes, shares, means[active], tuple(s.bet for s in solvers), copies, later)
 
 
@@ -109,22 +114,28 @@ class _SideSolver:
     """The working state of one side: its envelope, its rival measure and its weight."""
 
     def __init__(
-        self, side: Side, menu: Menu, domain: Domain, guess: Measure, means: Floats
+        self, side: Side, candidates: Candidates, domain: Domain, guess: Measure, means: Floats
     ) -> None:
-        self.side, self.menu, self.domain, self.means = side, menu, domain, means
-        self.biases = np.array([probe.bias for probe in menu.probes])
-        self.inverse = domain.inverse(menu.grid)
+        self.side, self.candidates, self.domain, self.means = side, candidates, domain, means
+        self.biases = np.array([probe.bias for probe in candidates.probes])
+        self.inverse = domain.inverse(candidates.grid)
         # The rival lives on a coarse part of the grid, which grows where the envelope breaks.
-        self.columns = np.zeros(len(menu.grid), dtype=bool)
+        self.columns = np.zeros(len(candidates.grid), dtype=bool)
         self.columns[::8] = self.columns[-1] = True
-        self.columns[np.searchsorted(menu.grid, guess.points).clip(max=len(menu.grid) - 1)] = True
+        self.columns[
+            np.searchsorted(candidates.grid, guess.points).clip(max=len(candidates.grid) - 1)
+        ] = True
         self.variances, self.sizes = 1 - means**2 + 0.01, np.ones_like(means)
-        self.near = float(np.interp(guess.points, menu.grid, side.values) @ guess.weights)
+        self.near = float(np.interp(guess.points, candidates.grid, side.values) @ guess.weights)
         self.tilt = 30 / max(side.standing - self.near, 0.1 * abs(side.standing), 1e-9)
 
     def fit_envelope(self, active: NDArray[np.intp], shots_per_copy: Floats, copies: float) -> None:
         """Find the best envelope for these shots and the current weight."""
-        values, means, offered = self.side.values, self.means[active], self.menu.models[active]
+        values, means, offered = (
+            self.side.values,
+            self.means[active],
+            self.candidates.models[active],
+        )
         spread = self.variances[active] / (shots_per_copy * copies)
         # A bias costs bias·|c|, which acts as the variance bias/(θ|c|) near the current c.
         spread += self.biases[active] / (self.tilt * self.sizes[active])

@@ -1,17 +1,17 @@
-"""The failure rates of the three kinds of fact, exactly or by simulation."""
+"""The failure rates of the three kinds of constraint, exactly or by simulation."""
 
 import numpy as np
 import pytest
 from scipy.stats import binom, binomtest
 
-from qsvt_cutoff.estimation.evidence import (
+from qsvt_cutoff.certificate.constraints import (
     SURVEY_SHARE,
     attempts,
     exact_interval,
     payoff,
     survey_facts,
 )
-from qsvt_cutoff.estimation.rounds import Record, Round, Wager
+from qsvt_cutoff.certificate.history import Record, Round, Wager
 from qsvt_cutoff.probes import Probe, Tally
 from qsvt_cutoff.signals import Compensated
 
@@ -29,7 +29,7 @@ def test_a_wager_is_fair_at_best_whatever_was_forecast(seed):
 
 
 def test_wagers_keep_their_risk_under_the_worst_stopping_rule():
-    """Stop at the first false fact. It must be rare, and not so rare that copies are wasted."""
+    """Stop at the first false constraint. It must be rare, but not needlessly so."""
     rng, mean, risk, failures = np.random.default_rng(0), 0.3, 0.2, 0
     for _ in range(500):
         history, seen = [], 0.0
@@ -38,8 +38,8 @@ def test_wagers_keep_their_risk_under_the_worst_stopping_rule():
             tally = Tally(int(rng.binomial(100, (1 + mean) / 2)), 100, 300)
             history.append(Record(Round("cutoff", (PROBE,), (100,), (seen,), (wager,)), (tally,)))
             seen = tally.mean
-            fact = attempts(history, 1)[0].fact
-            if fact.coefficients[PROBE] * mean > fact.bound:
+            constraint = attempts(history, 1)[0].constraint
+            if constraint.coefficients[PROBE] * mean > constraint.bound:
                 failures += 1
                 break
     assert risk / 3 < failures / 500 < risk

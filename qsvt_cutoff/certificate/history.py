@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from qsvt_cutoff.estimation.filters import Filter
-from qsvt_cutoff.probes import NO_SHOTS, Probe, Tally
+from qsvt_cutoff.probes import NO_SHOTS, Probe, QsvtPolynomial, Tally
 
 
 @dataclass(frozen=True)
@@ -12,7 +11,7 @@ class Wager:
     """A bet, placed before a round's shots, that bounds Σ_k stakes_k · mean_k from above.
 
     The wagers of one `side` (+1 for the upper end, −1 for the lower) and `attempt` add up to
-    one fact, which fails with probability at most `risk`. The stakes are `weight` times the
+    one constraint, which fails with probability at most `risk`. The stakes are `weight` times the
     coefficients of an envelope of side · f.
     """
 
@@ -39,7 +38,7 @@ class Round:
     wagers: tuple[Wager, ...] = ()
     risk: float = 0.0
     cutoff: float | None = None
-    filter: Filter | None = None
+    filter: QsvtPolynomial | None = None
 
 
 @dataclass(frozen=True)

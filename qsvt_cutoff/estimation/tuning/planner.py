@@ -8,15 +8,21 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.estimation.design import Design, Goal, Side, design
-from qsvt_cutoff.estimation.envelopes import NOTHING, combine, upper_bound
-from qsvt_cutoff.estimation.evidence import Attempt, attempts
-from qsvt_cutoff.estimation.fitting import Measure
-from qsvt_cutoff.estimation.forecast import forecast
-from qsvt_cutoff.estimation.menus import MAX_REACH, Menu, moment_probes, power_probe, prices
-from qsvt_cutoff.estimation.rounds import History, spent
-from qsvt_cutoff.estimation.targets import Target
+from qsvt_cutoff.certificate.constraints import Attempt, attempts
+from qsvt_cutoff.certificate.envelopes import NOTHING, combine, upper_bound
+from qsvt_cutoff.certificate.history import History, spent
+from qsvt_cutoff.certificate.targets import Target
 from qsvt_cutoff.estimation.task import Quantity, Task
+from qsvt_cutoff.estimation.tuning.candidates import (
+    MAX_REACH,
+    Candidates,
+    moment_probes,
+    power_probe,
+    prices,
+)
+from qsvt_cutoff.estimation.tuning.design import Design, Goal, Side, design
+from qsvt_cutoff.estimation.tuning.fitting import Measure
+from qsvt_cutoff.estimation.tuning.forecast import forecast
 from qsvt_cutoff.probes import Probe
 
 # A design may plan for this many times the copies so far. The forecast says little about more.
@@ -41,7 +47,7 @@ class End:
 
 
 @dataclass(frozen=True)
-class Table:
+class Planner:
     """A history, in a run that seeks `quantity` to ± `epsilon`."""
 
     task: Task
@@ -119,7 +125,7 @@ class Table:
 
     @property
     def at_full_depth(self) -> bool:
-        """Whether the menu already holds the deepest circuits that are allowed."""
+        """Whether the candidates already holds the deepest circuits that are allowed."""
         deepest = max(probe.most_copies for probe in self.offers(self.reach))
         return self.reach == MAX_REACH or deepest >= self.task.resources.max_copies_per_circuit / 2
 
@@ -140,8 +146,8 @@ class Table:
         """Return the probes up to the time `reach`, as the engine will run them."""
         resources = self.task.resources
         if self.short_circuit and self.quantity.power:
-            return [resources.dress(power_probe(self.quantity.power))]
-        return [resources.dress(p) for p in moment_probes(resources, reach, self.accuracy)]
+            return [resources.with_contrast(power_probe(self.quantity.power))]
+        return [resources.with_contrast(p) for p in moment_probes(resources, reach, self.accuracy)]
 
     def standing(self, end: End) -> float:
         """Return the bound that one end's own wagers certify."""
@@ -158,7 +164,9 @@ class Table:
         breaks = tuple(point for end in ends for point in end.target.breaks)
         grid = self.task.domain.grid(max(probe.time for probe in chosen), fineness, breaks)
         sides = [self._side(end, grid) for end in ends]
-        return design(Menu(chosen, grid), self.task.domain, self.guess, sides, goal, self.horizon)
+        return design(
+            Candidates(chosen, grid), self.task.domain, self.guess, sides, goal, self.horizon
+        )
 
     def _side(self, end: End, grid: Floats) -> Side:
         tried, bounds = attempts(self.history, end.side), self._attempt_bounds(end)
@@ -168,9 +176,11 @@ class Table:
     def _attempt_bounds(self, end: End) -> list[float]:
         """Return the bound with no shots, and then that of each attempt."""
         if end not in self._bounds:
-            facts = [combine([(1 / a.weight, a.fact)]) for a in attempts(self.history, end.side)]
+            constraints = [
+                combine([(1 / a.weight, a.constraint)]) for a in attempts(self.history, end.side)
+            ]
             self._bounds[end] = [
-                upper_bound(end.target, fact, self.task.domain, self.tolerance)
-                for fact in (NOTHING, *facts)
+                upper_bound(end.target, constraint, self.task.domain, self.tolerance)
+                for constraint in (NOTHING, *constraints)
             ]
         return self._bounds[end]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.estimation.domain import Domain
+from qsvt_cutoff.certificate.domain import Domain
 
 # The weight of the row that holds ∫ dμ/λ ≤ N, against rows in standard errors.
 _STIFFNESS = 1e3

@@ -13,38 +13,38 @@ from qsvt_cutoff.states import State
 
 
 @dataclass(frozen=True, eq=False)
-class Specimen:
-    """The state ρ, and the `operator` that drives the evolution: ρ itself if it is None."""
+class StateAndGenerator:
+    """The state ρ, and the `generator` that drives the evolution: ρ itself if it is None."""
 
     state: State
-    operator: State | KnownHamiltonian | None = None
+    generator: State | KnownHamiltonian | None = None
 
     def __post_init__(self) -> None:
-        if self.operator and self.operator.num_qubits != self.state.num_qubits:
-            other = "the second state" if isinstance(self.operator, State) else "H"
+        if self.generator and self.generator.num_qubits != self.state.num_qubits:
+            other = "the second state" if isinstance(self.generator, State) else "H"
             raise InputError(
                 f"the state has {self.state.num_qubits} qubits and {other} has "
-                f"{self.operator.num_qubits}: they must match"
+                f"{self.generator.num_qubits}: they must match"
             )
 
     @property
     def copied(self) -> State:
         """The state whose copies the steps take."""
-        return self.operator if isinstance(self.operator, State) else self.state
+        return self.generator if isinstance(self.generator, State) else self.state
 
     def signal(self, name: str) -> type[Signal]:
         """Return the signal of that name, unless a known Hamiltonian drives the evolution."""
-        return Hamiltonian if isinstance(self.operator, KnownHamiltonian) else SIGNALS[name]
+        return Hamiltonian if isinstance(self.generator, KnownHamiltonian) else SIGNALS[name]
 
     @functools.cached_property
     def measure(self) -> tuple[Floats, Floats]:
         """μ, as eigenvalues and their weights. Only simulators may look."""
-        if self.operator is None:
+        if self.generator is None:
             spectrum = self.state.spectrum()
             return np.minimum(spectrum.values, 1), spectrum.values * spectrum.multiplicities
-        if isinstance(self.operator, State):
-            values, vectors = np.linalg.eigh(self.operator.density_matrix())
+        if isinstance(self.generator, State):
+            values, vectors = np.linalg.eigh(self.generator.density_matrix())
         else:
-            values, vectors = self.operator.eigensystem
+            values, vectors = self.generator.eigensystem
         weights = np.sum(vectors.conj() * (self.state.density_matrix() @ vectors), axis=0).real
         return np.clip(values, 0, 1), weights

@@ -1,62 +1,26 @@
 """Stage 2's polynomial, as a function of the eigenvalue under the true response of the circuit."""
 
-import functools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.estimation.domain import Domain
-from qsvt_cutoff.estimation.fitting import Measure
-from qsvt_cutoff.estimation.programs import solve_dense
-from qsvt_cutoff.estimation.targets import Target
-from qsvt_cutoff.polynomials.minimax import on_fit_angles
-from qsvt_cutoff.polynomials.phases import cosine_series, qsp_phases
-from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.certificate.domain import Domain
+from qsvt_cutoff.certificate.targets import Target
+from qsvt_cutoff.estimation.tuning.fitting import Measure
+from qsvt_cutoff.linear_programs import solve_dense
+from qsvt_cutoff.probes import QsvtPolynomial
 from qsvt_cutoff.signals import Signal
 
-# The series peaks here. Phase solvers slow down as it nears 1, and 2% costs 4% of stage 2.
-_PEAK = 0.98
 # A weight of this many times the price, about ε/10, is spread over all that lies above the cutoff,
 # in case the forecast has missed an eigenvalue.
 _HEDGE = 0.25
 
 
-@dataclass(frozen=True)
-class Filter:
-    """F(λ) = shift + damping(λ)^degree · Σ series_k cos(2k · angle(λ)), for f above `cutoff`."""
-
-    signal: Signal
-    cutoff: float
-    series: tuple[float, ...]
-    shift: float
-    least_scale: float = 1e-12
-
-    @property
-    def degree(self) -> int:
-        """The number of signal calls."""
-        return 2 * (len(self.series) - 1)
-
-    @functools.cached_property
-    def scale(self) -> float:
-        """The factor that brings the series inside what QSVT can make: the paper's α_F."""
-        peak = float(np.abs(on_fit_angles(np.array(self.series))).max())
-        return max(peak / _PEAK, self.least_scale)
-
-    def __call__(self, eigenvalues: Floats) -> Floats:
-        damping, angle = self.signal.model(eigenvalues)
-        return self.shift + damping**self.degree * cosine_series(np.array(self.series), angle)
-
-    def probe(self) -> Probe:
-        """Return the QSVT circuit whose response is (F − shift)/scale."""
-        phases = qsp_phases(np.array(self.series) / self.scale)
-        return Probe(self.signal, "imag", tuple(phases.tolist()))
-
-
 def lower_filter(
     target: Target, signal: Signal, degree: int, cutoff: float, guess: Measure, price: float
-) -> Filter | None:
+) -> QsvtPolynomial | None:
     """Return the F ≤ f of this degree that minimises ∫ (f − F) d(guess) + price · scale."""
     hedge = np.geomspace(min(2 * cutoff, 0.5), 1, 32)
     spread = _HEDGE * price
@@ -81,7 +45,7 @@ def lower_filter(
     rows, limits = np.vstack([basis(grid), peaks]), np.pad(values, (0, len(peaks)))
     if (solution := solve_dense(costs, rows, limits)) is None:
         return None
-    found = Filter(signal, cutoff, tuple((unit * solution[:-2]).tolist()), 0.0, 1e-9 * unit)
+    found = QsvtPolynomial(signal, cutoff, tuple((unit * solution[:-2]).tolist()), 0.0, 1e-9 * unit)
     return replace(found, shift=float(np.min(target(grid) - found(grid))))
 
 

@@ -1,0 +1,1 @@
+"""All that the guarantee rests on. docs/method.md gives the argument, and names these files."""

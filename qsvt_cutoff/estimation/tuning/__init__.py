@@ -1,0 +1,1 @@
+"""Choose circuits and shots. A poor choice here costs copies, and never validity."""

@@ -1,0 +1,59 @@
+"""What `plan` returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from qsvt_cutoff.results import plain
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cost:
+    """What one method is predicted to take. Depth and gates are those of its deepest circuit.
+
+    On a backend they are counted after transpiling. Only a device has `jobs` and `device_seconds`.
+    """
+
+    status: str
+    copies: int
+    copies_by_stage: Mapping[str, int]
+    shots: int
+    circuits: int
+    rounds: int
+    cutoff: float | None
+    degree: int | None
+    max_copies_per_circuit: int
+    qubits: int | None
+    depth: int | None
+    two_qubit_gates: int | None
+    jobs: int | None = None
+    device_seconds: float | None = None
+    reason: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """The predicted `Cost` of each method. `method` is the one that these options would run."""
+
+    methods: Mapping[str, Cost]
+    method: str
+    epsilon: float
+    base: int | str
+    confidence: float
+    engine: str
+    notices: tuple[str, ...]
+
+    @property
+    def copies(self) -> int:
+        """The predicted copies of `method`."""
+        return self.methods[self.method].copies
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as JSON values, with those of the chosen method at the top too."""
+        methods = {name: plain(vars(cost)) for name, cost in self.methods.items()}
+        return {**methods[self.method], **plain(vars(self)), "methods": methods}
+
+    def __str__(self) -> str:
+        from qsvt_cutoff.report.plans import plan_text
+
+        return plan_text(self.to_dict())

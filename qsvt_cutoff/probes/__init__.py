@@ -1,0 +1,34 @@
+"""The circuits that an estimator can ask for, as frozen data, and their counts."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.probes.filters import RepeatedFilter
+from qsvt_cutoff.probes.hadamard import Instance, Probe
+from qsvt_cutoff.probes.polynomial import QsvtPolynomial
+from qsvt_cutoff.probes.tally import MAX_SHOTS, NO_SHOTS, Tally
+
+__all__ = [
+    "MAX_SHOTS",
+    "NO_SHOTS",
+    "AnyProbe",
+    "Instance",
+    "Probe",
+    "QsvtPolynomial",
+    "RepeatedFilter",
+    "Tally",
+    "models",
+]
+
+AnyProbe = Probe | RepeatedFilter
+
+
+def models(probes: Collection[AnyProbe], eigenvalues: Floats) -> Floats:
+    """Return `model` for each probe, as rows. Hadamard tests with one signal share its work."""
+    signals = {probe.signal for probe in probes if isinstance(probe, Probe)}
+    calls = {signal: signal.model(eigenvalues) for signal in signals}
+    return np.array(
+        [p.read(*calls[p.signal]) if isinstance(p, Probe) else p.model(eigenvalues) for p in probes]
+    )

@@ -1,0 +1,114 @@
+"""The repeated filter: an event that small eigenvalues trigger, and large ones almost never do."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
+
+from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.probes.tally import Tally
+from qsvt_cutoff.signals import Compensated
+
+# On a range of eigenvalues of width _SPAN/time, so many nodes interpolate a pass to 1e-12.
+_SPAN, _NODES = 12.0, 24
+
+
+@dataclass(frozen=True)
+class RepeatedFilter:
+    """Several passes on one system register. The outcome is +1 if every pass reads 0.
+
+    A pass starts an ancilla in |0⟩, applies the K = `steps` DME steps exp(−iθ X ⊗ SWAP) of one
+    signal, each with a fresh copy, and measures the ancilla. With `early_stop` a shot ends at its
+    first 1. One Kraus operator of a step is cos θ − i sin θ X ⊗ ρ, so
+
+        P(+1) ≥ ∫ g dμ,    g(λ) = Π over passes [Re (cos θ − iλ sin θ)^K]².
+
+    The mean outcome is thus *at least* ∫ model dμ, with model = 2g − 1: it is `one_sided`.
+    """
+
+    passes: tuple[Compensated, ...]
+    early_stop: bool = True
+
+    one_sided: ClassVar[bool] = True
+    bias: ClassVar[float] = 0.0
+    phases: ClassVar[tuple[float, ...]] = ()
+
+    @property
+    def most_copies(self) -> int:
+        """The copies of ρ in a shot that makes every pass, the system's own included."""
+        return 1 + sum(signal.steps for signal in self.passes)
+
+    @property
+    def copies(self) -> float:
+        """The same. The mean is less with `early_stop`, but it depends on ρ: see `mean_copies`."""
+        return self.most_copies
+
+    @property
+    def time(self) -> float:
+        """The highest frequency of g."""
+        return 2 * sum(signal.time for signal in self.passes)
+
+    def model(self, eigenvalues: Floats) -> Floats:
+        """Return 2g − 1."""
+        amplitude = np.ones_like(eigenvalues, dtype=float)
+        for signal in self.passes:
+            damping, angle = signal.transfer(eigenvalues)
+            amplitude *= damping * np.cos(angle)
+        return 2 * amplitude**2 - 1
+
+    def curvature(self, up_to: Floats) -> Floats:
+        """Bound the second derivative of `model`: g is an entry of a product of contractions."""
+        return np.full_like(up_to, 2 * self.time**2)
+
+    def survival(self, eigenvalues: Floats, weights: Floats) -> Floats:
+        """Return the exact chance that the first 1, 2, … passes all read 0, if this is μ."""
+        eigenvalues, weights = _condensed(eigenvalues, weights, self.time)
+        alive, chances = weights, []
+        for signal in self.passes:
+            alive = pass_matrix(signal, eigenvalues, weights) @ alive
+            chances.append(alive.sum())
+        return np.clip(chances, 0.0, 1.0)
+
+    def mean_copies(self, survival: Floats) -> float:
+        """Return the mean copies of a shot, given the chances that `survival` returns."""
+        made = [1.0, *survival[:-1]] if self.early_stop else np.ones(len(self.passes))
+        return 1 + float(np.dot(made, [float(signal.steps) for signal in self.passes]))
+
+    def tally(self, shots: int, survivors: Sequence[int], noise: float = 0.0) -> Tally:
+        """Return the tally, given how many of the shots read 0 in their first 1, 2, … passes."""
+        made = [shots, *survivors[:-1]] if self.early_stop else itertools.repeat(shots)
+        copies = sum(int(n) * signal.steps for n, signal in zip(made, self.passes, strict=False))
+        return Tally(int(survivors[-1]), shots, shots + copies, noise)
+
+
+def pass_matrix(signal: Compensated, eigenvalues: Floats, weights: Floats) -> Floats:
+    """Return the map from the system's weights before a pass to those after it has read 0.
+
+    With c = cos θ and s = sin θ, a step takes the weights p to c²p + s² · weights · Σp, and the
+    ancilla's coherences z to (c² − 2icsλ)z − s² · weights · Σz. The pass keeps (p + Re z)/2.
+    """
+    cos, sin = math.cos(signal.step), math.sin(signal.step)
+    refill = np.outer(weights, np.ones_like(weights))
+    step = np.diag(cos**2 - 2j * cos * sin * eigenvalues) - sin**2 * refill
+    coherences, kept = np.linalg.matrix_power(step, signal.steps).real, cos ** (2 * signal.steps)
+    return (kept * np.eye(len(weights)) + (1 - kept) * refill + coherences) / 2
+
+
+def _condensed(eigenvalues: Floats, weights: Floats, time: float) -> tuple[Floats, Floats]:
+    """Replace each crowd of eigenvalues by a few nodes whose weights have the same moments."""
+    if len(eigenvalues) <= _NODES:
+        return eigenvalues, weights
+    width, nodes = min(_SPAN / time, 0.25), chebpts1(_NODES)
+    bins, parts = np.floor(eigenvalues / width), []
+    for index in np.unique(bins):
+        points, masses = eigenvalues[bins == index], weights[bins == index]
+        if len(points) > _NODES:
+            moments = masses @ chebvander(2 * (points / width - index) - 1, _NODES - 1)
+            masses = np.linalg.solve(chebvander(nodes, _NODES - 1).T, moments)
+            points = width * (index + (nodes + 1) / 2)
+        parts.append((points, masses))
+    return np.concatenate([p for p, _ in parts]), np.concatenate([m for _, m in parts])

@@ -1,0 +1,63 @@
+"""The repeated filter's formulas, against its circuit and against dense matrices."""
+
+import numpy as np
+import pytest
+from qiskit import transpile
+from qiskit.quantum_info import Statevector, random_density_matrix
+from qiskit_aer import AerSimulator
+
+from qsvt_cutoff.circuits.filters import assemble_filter, survivors
+from qsvt_cutoff.inputs import StateAndGenerator
+from qsvt_cutoff.probes import RepeatedFilter
+from qsvt_cutoff.probes.filters import pass_matrix
+from qsvt_cutoff.signals import Compensated
+from qsvt_cutoff.states import load_state
+
+
+def case(seed, qubits, steps, early_stop):
+    angles = np.random.default_rng(seed).uniform(0.2, 0.9, len(steps))
+    passes = tuple(Compensated(float(a), k) for a, k in zip(angles, steps, strict=True))
+    inputs = StateAndGenerator(load_state(random_density_matrix(2**qubits, seed=seed)))
+    return RepeatedFilter(passes, early_stop), inputs
+
+
+@pytest.mark.parametrize(("qubits", "steps"), [(1, (2, 1, 2)), (2, (1, 1))])
+def test_the_survival_is_that_of_the_circuit(qubits, steps):
+    probe, inputs = case(qubits, qubits, steps, False)
+    circuit = assemble_filter(probe, inputs, reset=False).remove_final_measurements(inplace=False)
+    state = Statevector(circuit)
+    exact = [state.probabilities(range(made + 1))[0] for made in range(len(steps))]
+    assert probe.survival(*inputs.measure) == pytest.approx(exact, abs=1e-10)
+
+
+@pytest.mark.parametrize("early_stop", [True, False])
+def test_shots_on_aer_stop_where_they_should(early_stop):
+    probe, inputs = case(3, 1, (3, 2, 2), early_stop)
+    machine, shots = AerSimulator(seed_simulator=1), 3000
+    circuit = transpile(assemble_filter(probe, inputs), machine, optimization_level=0)
+    counts = machine.run(circuit, shots=shots).result().get_counts()
+    alive, survival = survivors(probe, counts), probe.survival(*inputs.measure)
+    assert np.array(alive) / shots == pytest.approx(survival, abs=0.03)
+    assert all(bits.count("1") <= 1 for bits in counts) == early_stop
+    copies = probe.tally(shots, alive).copies / shots
+    assert copies == pytest.approx(probe.mean_copies(survival), abs=0.1)
+    assert (copies < 8) == early_stop
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_model_is_a_lower_bound_and_bends_no_more_than_stated(seed):
+    rng = np.random.default_rng(seed)
+    values = rng.dirichlet(np.full(6, 0.3))
+    steps = rng.integers(1, 200, rng.integers(1, 6)).tolist()
+    probe = RepeatedFilter(tuple(Compensated(rng.uniform(0, 1.5) / k**0.5, k) for k in steps))
+    assert probe.model(values) @ values <= 2 * probe.survival(values, values)[-1] - 1 + 1e-12
+    x = np.linspace(0, 1, 20_001)
+    assert np.all(np.abs(np.diff(probe.model(x), 2)) / x[1] ** 2 <= probe.curvature(x[1:-1]) + 1e-6)
+
+
+def test_many_eigenvalues_are_condensed_without_loss():
+    values = np.random.default_rng(0).dirichlet(np.full(200, 0.5))
+    probe = RepeatedFilter((Compensated(0.004, 30_000), Compensated(0.002, 90_000)))
+    first, second = (pass_matrix(signal, values, values) for signal in probe.passes)
+    exact = [(first @ values).sum(), (second @ first @ values).sum()]
+    assert probe.survival(values, values) == pytest.approx(exact, abs=1e-10)
