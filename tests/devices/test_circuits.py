@@ -11,8 +11,8 @@ from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 from qsvt_cutoff import InputError, qsp_phases
-from qsvt_cutoff.circuits.assembly import swap_test
 from qsvt_cutoff.circuits.gadgets import dme_step
+from qsvt_cutoff.circuits.shallow import swap_test
 from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import compile_instance, flipped, timed
 from qsvt_cutoff.devices.hosts import find_host
