@@ -1,6 +1,6 @@
 """What the user brings: circuits, matrices, state vectors, spectra and families of states."""
 
-from qsvt_cutoff.states.load import load_state
+from qsvt_cutoff.states.load import load_state, load_states
 from qsvt_cutoff.states.readers.numeric import read_matrix
 from qsvt_cutoff.states.spectrum import Spectrum
 from qsvt_cutoff.states.state import Preparation, State
@@ -11,6 +11,7 @@ __all__ = [
     "Spectrum",
     "State",
     "load_state",
+    "load_states",
     "read_matrix",
     "restore_state",
     "save_state",

@@ -1,109 +1,161 @@
 """Make a `State` from whatever the user gives."""
 
-import os
-import re
-import sys
+from collections.abc import Sequence
+from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.states.programs.program import Program
-from qsvt_cutoff.states.readers.files import CIRCUIT_SUFFIXES, locate
-from qsvt_cutoff.states.readers.numeric import as_numbers, read_numbers
+from qsvt_cutoff.states.readers import shapes
+from qsvt_cutoff.states.readers.content import ArrayInput, CircuitInput
+from qsvt_cutoff.states.readers.inputs import Input, read_input
+from qsvt_cutoff.states.reading import Flags, Reading
 from qsvt_cutoff.states.refusals import brief, naming
-from qsvt_cutoff.states.selection import Registers, Selection
+from qsvt_cutoff.states.selection import Selection
+from qsvt_cutoff.states.sources.base import Origin, Source
 from qsvt_cutoff.states.sources.circuit import CircuitSource
-from qsvt_cutoff.states.sources.families import FAMILIES, parse_family
-from qsvt_cutoff.states.sources.repair import array_kind, array_source
-from qsvt_cutoff.states.state import Origin, Source, State
-
-# Two letters or more, so that a Windows drive is not taken for a family.
-_FAMILY = re.compile(r"\s*([A-Za-z]{2,})\s*(:[^/\\]|:$|$)")
+from qsvt_cutoff.states.sources.families import parse_family
+from qsvt_cutoff.states.sources.repair import TOLERANCE, array_source
+from qsvt_cutoff.states.state import State
 
 
-def load_state(source: Any, qubits: Selection | None = None) -> State:
+def load_state(
+    source: Any,
+    qubits: Selection | None = None,
+    *,
+    read_as: str | None = None,
+    reverse_qubits: bool = False,
+    virtual_qubits: bool = False,
+) -> State:
     """Return the state that `source` describes. docs/inputs.md lists the forms.
 
     Args:
         source: A `State`, `QuantumCircuit`, `DensityMatrix`, `Statevector`, array, nested list,
             path, or family such as `"flat:rank=4,qubits=10"`.
-        qubits: The subsystem that is ρ, such as `0`, `[0, 1]`, `"0-3"` or a register's name.
-            The default is every qubit.
+        qubits: The subsystem that is ρ, such as `0`, `[0, 1]`, `"0-3"`, `"$40"` or a register's
+            name. The default is every qubit.
+        read_as: What a list of numbers is: `"matrix"` (flattened), `"vector"`, `"spectrum"` or
+            `"schmidt"` (coefficients). The default is the one that it fits.
+        reverse_qubits: The array has qubit 0 most significant, as in Cirq, QuTiP and PennyLane.
+        virtual_qubits: Number a transpiled circuit's qubits as before its layout.
+
+    Returns:
+        The state, with its `description` and `notices`. Nothing is simulated yet.
 
     Raises:
-        InputError: The source is not a state, or the qubits are not among its own.
+        InputError: The source is not a state, the qubits are not among its own, or a keyword
+            cannot apply to it.
+
+    Example:
+        >>> load_state([0.6, 0, 0, 0.8], 0).description
+        'a state vector of 2 qubits, of which qubit 0 (the least significant)'
     """
-    state = source if isinstance(source, State) else _whole_state(source)
-    return state if qubits is None else state.subsystem(qubits)
+    return _load([source], qubits, Flags(read_as, reverse_qubits, virtual_qubits))[0]
 
 
-def assemble(
-    origin: Origin, label: str, registers: Registers, notices: tuple[str, ...] = ()
-) -> State:
-    """Return the state of all the qubits of `origin`."""
+def load_states(
+    sources: Sequence[Any],
+    qubits: Selection | None = None,
+    *,
+    read_as: str | None = None,
+    reverse_qubits: bool = False,
+    virtual_qubits: bool = False,
+) -> tuple[State, ...]:
+    """Return states that are to be compared, with each other or with a Hamiltonian.
+
+    The arguments are those of `load_state`. Each keyword applies to the sources that it can apply
+    to, and is refused only if there is none. The notices allow for the order of the qubits, which
+    matters in a comparison.
+    """
+    states = _load(sources, qubits, Flags(read_as, reverse_qubits, virtual_qubits))
+    # Reversing every one of several arrays changes nothing between them.
+    alike = len(states) > 1 and all(state.origin.kind in ("matrix", "vector") for state in states)
+    if alike and len({state.reading.order_known for state in states}) == 1:
+        return states
+    return tuple(replace(s, reading=replace(s.reading, order_matters=True)) for s in states)
+
+
+def assemble(origin: Origin, label: str, reading: Reading) -> State:
+    """Return the state of all the qubits of `origin` that the reading numbers."""
     source: Source
     repairs: tuple[str, ...] = ()
     if isinstance(origin.data, Program):
         source = CircuitSource(origin.data)
     elif isinstance(origin.data, str):
-        source, repairs = parse_family(origin.data)
+        source, repairs = parse_family(origin.data, origin.rescale)
     else:
-        source, repairs = array_source(origin.kind, origin.data)
-    every = tuple(range(source.num_qubits))
-    return State(label, notices + repairs, every, registers, origin, source)
+        source, repairs = array_source(origin.kind, origin.data, origin.rescale)
+    return State(label, repairs, reading.numbering(source.num_qubits), {}, origin, source, reading)
 
 
-def _whole_state(source: Any) -> State:
-    if isinstance(source, str) and _is_family(source):
-        text = "".join(source.lower().split())
-        with naming(source):
-            return assemble(Origin("family", text), brief(source, 80), {})
-    if isinstance(source, str | os.PathLike):
-        return _from_file(source)
-    if _is_qiskit(source, "qiskit.circuit", "QuantumCircuit"):
-        return _from_circuit(source, "circuit")
-    if _is_qiskit(source, "qiskit.quantum_info", "Statevector"):
-        return assemble(Origin("vector", as_numbers(source.data)), "vector", {})
-    return _from_array(source, None)
+def _load(sources: Sequence[Any], qubits: Selection | None, flags: Flags) -> tuple[State, ...]:
+    inputs = [source if isinstance(source, State) else read_input(source) for source in sources]
+    _require_applicable(flags, inputs)
+    states = [_whole_state(given, flags, len(inputs) == 1) for given in inputs]
+    return tuple(state if qubits is None else _subsystem(state, qubits) for state in states)
 
 
-def _is_family(text: str) -> bool:
-    match = _FAMILY.match(text)
-    if not match or os.path.isfile(text):
-        return False
-    return bool(match[2]) or match[1].lower() in FAMILIES
+def _require_applicable(flags: Flags, inputs: Sequence[Input | State]) -> None:
+    arrays = [given.array for given in inputs if isinstance(given, ArrayInput)]
+    if flags.read_as and not arrays:
+        raise InputError("--read-as applies only to an array of numbers; leave it out")
+    if flags.read_as and not any(shapes.candidates(array, flags.read_as) for array in arrays):
+        raise InputError(
+            f"--read-as {flags.read_as} cannot apply to an array of shape {arrays[0].shape}; "
+            "leave it out"
+        )
+    if flags.reverse_qubits and not arrays:
+        raise InputError("--reverse-qubits applies only to an array of numbers; leave it out")
+    if flags.virtual_qubits and not any(isinstance(i, CircuitInput) and i.layout for i in inputs):
+        raise InputError(
+            "--virtual-qubits applies only to a transpiled circuit that records its layout, as a "
+            "QPY file does; leave it out, or give the circuit from before it was transpiled"
+        )
 
 
-def _is_qiskit(source: Any, module: str, name: str) -> bool:
-    # If the module is not loaded, nothing is an instance of its classes, and we spare the import.
-    return module in sys.modules and isinstance(source, getattr(sys.modules[module], name))
+def _whole_state(given: Input | State, flags: Flags, alone: bool) -> State:
+    if isinstance(given, State):
+        return given
+    if isinstance(given, str):
+        with naming(given):
+            text = "".join(given.lower().split())
+            return assemble(Origin("family", text), brief(given, 80), Reading())
+    with naming(given.path) if given.path else nullcontext():
+        if isinstance(given, ArrayInput):
+            return _from_array(given, flags, alone)
+        virtual = bool(flags.virtual_qubits and given.layout)
+        reading = Reading(given.form, virtual=virtual, layout=given.layout)
+        state = assemble(Origin("circuit", given.program), given.label, reading)
+        registers = given.virtual_registers if virtual else given.registers
+        return replace(state, repairs=given.notices, registers=registers)
 
 
-def _from_file(path: str | os.PathLike) -> State:
-    location = locate(path)
-    with naming(str(location.path)):
-        if location.suffix not in CIRCUIT_SUFFIXES:
-            return _from_array(read_numbers(location), location.label)
-        from qsvt_cutoff.states.readers.circuits import read_circuit
-
-        return _from_circuit(read_circuit(location), location.label)
-
-
-def _from_circuit(circuit: Any, label: str) -> State:
-    from qsvt_cutoff.states.programs.flatten import flatten
-
-    if not circuit.num_qubits:
-        raise InputError("the circuit has no qubits")
-    program, notices = flatten(circuit)
-    registers = {
-        register.name: tuple(circuit.find_bit(qubit).index for qubit in register)
-        for register in circuit.qregs
-        if register.size
-    }
-    return assemble(Origin("circuit", program), label, registers, notices)
+def _from_array(given: ArrayInput, flags: Flags, alone: bool) -> State:
+    stated = shapes.candidates(given.array, flags.read_as) if flags.read_as else []
+    if stated and not alone and given.array.shape == (2, 2):  # The flag may be for the other one.
+        stated = (
+            stated if shapes.misfit(shapes.Candidate("matrix", given.array)) > TOLERANCE else []
+        )
+    found, notices = shapes.interpret(given.array, flags.read_as if stated else given.kind)
+    reading = Reading(
+        found.form,
+        kind_stated=bool(stated or given.kind),
+        reverse=bool(flags.reverse_qubits and (alone or not given.from_qiskit)),
+        order_known=given.from_qiskit,
+    )
+    state = assemble(Origin(found.kind, found.array), given.label or found.kind, reading)
+    if reading.reverse:
+        state.source.check(state.qubits)
+    return replace(state, repairs=given.notices + notices + state.repairs)
 
 
-def _from_array(source: Any, label: str | None) -> State:
-    array = as_numbers(source)
-    array = array.ravel() if array.size in array.shape else array  # One row or column is a list.
-    kind = array_kind(array)
-    return assemble(Origin(kind, array), label or kind, {})
+def _subsystem(state: State, qubits: Selection) -> State:
+    try:
+        return state.subsystem(qubits)
+    except InputError as error:
+        if state.reading.layout and not state.reading.virtual and "names no qubit" in str(error):
+            raise InputError(
+                f"{error}; the registers from before the layout need --virtual-qubits"
+            ) from error
+        raise

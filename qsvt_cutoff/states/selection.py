@@ -1,4 +1,4 @@
-"""Read the choice of qubits: `0,1`, `0-3`, `data` or `data[1]`."""
+"""Read the choice of qubits: `0,1`, `0-3`, `data`, `data[1]` or `$40`."""
 
 import itertools
 import re
@@ -11,6 +11,7 @@ import numpy as np
 
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.states import limits
+from qsvt_cutoff.states.reading import listed
 from qsvt_cutoff.states.refusals import brief
 
 Selection = str | int | Sequence[int | str]
@@ -21,15 +22,40 @@ _RANGE = re.compile(r"([0-9]{1,18})(?:-([0-9]{1,18}))?")
 _INDEXED = re.compile(r"([^\[\]]+)\[([^\[\]]*)\]")
 
 
-def select_qubits(selection: Selection, num_qubits: int, registers: Registers) -> tuple[int, ...]:
-    """Return the qubits that `selection` names, in its order."""
-    chosen = [q for item in _items(selection) for q in _resolve(item, num_qubits, registers)]
+def select_qubits(
+    selection: Selection, num_qubits: int, registers: Registers, physical: Sequence[int] = ()
+) -> tuple[int, ...]:
+    """Return the qubits that `selection` names, in its order.
+
+    For a circuit, `physical` has the number that names each qubit after a `$`.
+    """
+    chosen: list[int] = []
+    for item in _items(selection):
+        named = item.startswith("$")
+        chosen += _physical(item, physical) if named else _resolve(item, num_qubits, registers)
     if not chosen:
         raise InputError("no qubits are chosen; name them like 0,1 or 0-3")
     qubit, times = Counter(chosen).most_common(1)[0]
     if times > 1:
         raise InputError(f"qubit {qubit} is named twice; name each qubit once")
     return tuple(chosen)
+
+
+def is_physical(selection: Selection) -> bool:
+    """Whether every qubit is named with a `$`."""
+    items = _items(selection)
+    return bool(items) and all(item.startswith("$") for item in items)
+
+
+def _physical(item: str, physical: Sequence[int]) -> list[int]:
+    if not physical:
+        raise InputError(f"'{brief(item)}' names a physical qubit, which only a circuit has")
+    if not _RANGE.fullmatch(text := item.replace("$", "")):
+        raise InputError(f"'{brief(item)}' names no qubit; write physical qubits like '$0,$2-$4'")
+    numbers = _range(text, max(physical) + 1, "the circuit")
+    if missing := [number for number in numbers if number not in physical]:
+        raise InputError(f"${missing[0]} is not in the state, which is on {listed(physical)}")
+    return [physical.index(number) for number in numbers]
 
 
 def _items(selection: Selection) -> list[str]:

@@ -16,11 +16,13 @@ ROUNDING = 1e-13
 class Spectrum:
     """The distinct non-zero eigenvalues, largest first, with Σ values · multiplicities = 1.
 
-    Multiplicities are floats, because they can pass 2⁶³.
+    Multiplicities are floats, because they can pass 2⁶³. The `caveat` is a sentence if the values
+    rest on a truncation that could matter.
     """
 
     values: Floats
     multiplicities: Floats
+    caveat: str | None = None
 
     def __post_init__(self) -> None:
         self.values.flags.writeable = self.multiplicities.flags.writeable = False
@@ -31,6 +33,11 @@ class Spectrum:
             and np.array_equal(self.values, other.values)
             and np.array_equal(self.multiplicities, other.multiplicities)
         )
+
+    def padded(self, dimension: int) -> Floats:
+        """Return every eigenvalue of a state of this dimension, with repeats and zeros."""
+        values = np.repeat(self.values, self.multiplicities.astype(int))
+        return np.pad(values, (0, dimension - len(values)))
 
     @classmethod
     def of(cls, values: ArrayLike, multiplicities: ArrayLike = 1.0, floor: float = 0.0) -> Self:

@@ -6,14 +6,13 @@ import hashlib
 import json
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Protocol
-
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING
 
 from qsvt_cutoff.arrays import Complexes
-from qsvt_cutoff.states import limits
-from qsvt_cutoff.states.programs.program import Program
-from qsvt_cutoff.states.selection import Registers, Selection, select_qubits
+from qsvt_cutoff.states import ambiguities, limits
+from qsvt_cutoff.states.reading import Reading, describe
+from qsvt_cutoff.states.selection import Registers, Selection, is_physical, select_qubits
+from qsvt_cutoff.states.sources.base import Origin, Source
 from qsvt_cutoff.states.spectrum import Spectrum
 
 if TYPE_CHECKING:
@@ -36,58 +35,51 @@ class Preparation:
         return "reset" not in self.circuit.count_ops()
 
 
-class Source(Protocol):
-    """One kind of state. Each method answers for the subsystem `qubits`, in that order."""
-
-    @property
-    def num_qubits(self) -> int: ...
-    def check(self, qubits: tuple[int, ...]) -> None:
-        """Refuse a subsystem that has no meaning or cannot be worked out."""
-
-    def spectrum(self, qubits: tuple[int, ...]) -> Spectrum: ...
-    def density_matrix(self, qubits: tuple[int, ...]) -> Complexes: ...
-    def program(self, qubits: tuple[int, ...]) -> Program: ...
-
-
-@dataclass(frozen=True, eq=False)
-class Origin:
-    """The input before any arithmetic, which is what gets hashed and saved."""
-
-    kind: str
-    data: str | Program | NDArray
-
-    def payload(self) -> bytes:
-        """Return the data as bytes that are the same on every machine."""
-        if isinstance(self.data, str):
-            return self.data.encode()
-        if isinstance(self.data, Program):
-            return self.data.to_json().encode()
-        return (self.data + 0.0).astype("<c16").tobytes()  # Adding zero turns -0.0 into 0.0.
-
-
 @dataclass(frozen=True, eq=False)
 class State:
     """A quantum state ρ. Make one with `load_state`. Costly results are computed once, on demand.
 
     Attributes:
         label: A short name, such as the file's.
-        notices: What was dropped or repaired on the way in, one sentence each.
+        repairs: What was dropped or repaired on the way in, one sentence each.
         qubits: The qubits of the input that make up ρ.
         registers: The named registers that lie wholly within ρ, by position in ρ.
     """
 
     label: str
-    notices: tuple[str, ...]
+    repairs: tuple[str, ...]
     qubits: tuple[int, ...]
     registers: Registers = field(repr=False)
     origin: Origin = field(repr=False)
     source: Source = field(repr=False)
+    reading: Reading = field(repr=False)
     known_spectrum: Spectrum | None = field(default=None, repr=False)
 
     @property
     def num_qubits(self) -> int:
         """The number of qubits of ρ."""
         return len(self.qubits)
+
+    @property
+    def description(self) -> str:
+        """One line that says what was read: its kind, its qubits, and their order or layout."""
+        width = self.source.num_qubits
+        return describe(self.origin.kind, self.label, self.reading, self.qubits, width)
+
+    @cached_property
+    def notices(self) -> tuple[str, ...]:
+        """The repairs, and each other likely reading that would give another subsystem."""
+        return self.repairs + ambiguities.other_readings(self._choice)
+
+    @cached_property
+    def pure_notice(self) -> str | None:
+        """A notice if ρ is the whole of a pure input, whose entropy is trivially 0."""
+        return ambiguities.pure_notice(self._choice)
+
+    @property
+    def caveat(self) -> str | None:
+        """A sentence if the spectrum is known, and rests on a truncation that could matter."""
+        return self.known_spectrum.caveat if self.known_spectrum else None
 
     def spectrum(self) -> Spectrum:
         """Return the non-zero eigenvalues of ρ."""
@@ -105,9 +97,11 @@ class State:
 
     def subsystem(self, qubits: Selection) -> State:
         """Return the reduced state of `qubits`, which count within this state."""
-        chosen = select_qubits(qubits, self.num_qubits, self.registers)
+        physical = self.qubits if self.origin.kind == "circuit" else ()
+        chosen = select_qubits(qubits, self.num_qubits, self.registers, physical)
+        reading = replace(self.reading, order_known=True) if is_physical(qubits) else self.reading
         kept = tuple(self.qubits[qubit] for qubit in chosen)
-        if kept == self.qubits:
+        if kept == self.qubits and reading == self.reading:
             return self
         self.source.check(kept)
         position = {qubit: index for index, qubit in enumerate(chosen)}
@@ -116,11 +110,15 @@ class State:
             for name, members in self.registers.items()
             if all(qubit in position for qubit in members)
         }
-        return replace(self, qubits=kept, registers=registers, known_spectrum=None)
+        return replace(self, qubits=kept, registers=registers, reading=reading, known_spectrum=None)
 
     def fingerprint(self) -> str:
         """Return a SHA-256 hash of the input's content and the chosen qubits, but not its name."""
         return self._fingerprint
+
+    @property
+    def _choice(self) -> ambiguities.Choice:
+        return ambiguities.Choice(self.origin, self.source, self.reading, self.qubits)
 
     @cached_property
     def _density_matrix(self) -> Complexes:

@@ -1,16 +1,21 @@
 """Keep a state in a run folder, so that a run can resume without the original input.
 
-The description is a JSON object, and every later version must still read this format:
+The description is a JSON object, and every later version must still read both formats:
 
-    format       1
-    kind         "family", "circuit", "matrix", "vector" or "spectrum"
+    format       2
+    kind         "family", "circuit", "matrix", "vector", "spectrum" or "schmidt"
     data         the family's text, or the name of the file that holds the input: state.json for
                  a circuit (see `Program`), state.npy for an array as it was before any repair
     spectrum     null, or the name of a file with two rows, eigenvalues and multiplicities
-    label, notices, qubits, registers, fingerprint: as in `State`
+    notices      the `repairs` of `State`
+    label, qubits, registers, fingerprint, caveat: as in `State`
+    rescale      as in `Origin`
+    reading      the fields of `Reading`
+
+Format 1 has no `caveat`, `rescale` or `reading`. It stands for none, false and the defaults.
 """
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,11 +24,14 @@ import numpy as np
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.states.load import assemble
 from qsvt_cutoff.states.programs.program import Program
+from qsvt_cutoff.states.reading import Reading
 from qsvt_cutoff.states.refusals import naming, refusing
+from qsvt_cutoff.states.sources.base import Origin
 from qsvt_cutoff.states.spectrum import Spectrum
-from qsvt_cutoff.states.state import Origin, State
+from qsvt_cutoff.states.state import State
 
-FORMAT = 1
+FORMAT = 2
+_FORMAT_1: dict[str, Any] = {"caveat": None, "rescale": False, "reading": {}}
 
 
 def save_state(state: State, folder: Path) -> dict[str, Any]:
@@ -50,28 +58,36 @@ def save_state(state: State, folder: Path) -> dict[str, Any]:
         "data": data,
         "spectrum": spectrum,
         "label": state.label,
-        "notices": list(state.notices),
+        "notices": list(state.repairs),
         "qubits": list(state.qubits),
         "registers": {name: list(members) for name, members in state.registers.items()},
         "fingerprint": state.fingerprint(),
+        "caveat": state.caveat,
+        "rescale": state.origin.rescale,
+        "reading": asdict(state.reading) | {"layout": list(state.reading.layout)},
     }
 
 
 def restore_state(description: dict[str, Any], folder: Path) -> State:
     """Return the state that `save_state` described, after checking its fingerprint."""
     with naming(str(folder)), refusing("the saved state is missing or damaged"):
-        if description["format"] != FORMAT:
+        if description["format"] not in (1, FORMAT):
             raise InputError("the state was saved by a newer version; upgrade qsvt-cutoff")
+        if description["format"] == 1:
+            description = description | _FORMAT_1
         kind, data, spectrum = description["kind"], description["data"], None
         if kind == "circuit":
             data = Program.from_json((folder / data).read_text(encoding="utf-8"))
         elif kind != "family":
             data = np.load(folder / data, allow_pickle=False)
         if description["spectrum"]:
-            spectrum = Spectrum(*np.load(folder / description["spectrum"], allow_pickle=False))
+            values, counts = np.load(folder / description["spectrum"], allow_pickle=False)
+            spectrum = Spectrum(values, counts, description["caveat"])
+        fields = description["reading"]
+        reading = Reading(**fields | {"layout": tuple(fields.get("layout", ()))})
         state = replace(
-            assemble(Origin(kind, data), description["label"], {}),
-            notices=tuple(description["notices"]),
+            assemble(Origin(kind, data, description["rescale"]), description["label"], reading),
+            repairs=tuple(description["notices"]),
             qubits=tuple(description["qubits"]),
             registers={name: tuple(members) for name, members in description["registers"].items()},
             known_spectrum=spectrum,

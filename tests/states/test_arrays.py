@@ -58,12 +58,12 @@ def test_a_measured_matrix_goes_to_the_nearest_state(seed):
     noise = np.random.default_rng(seed).normal(0, 0.004, (4, 8)).view(complex)
     measured = random_density_matrix(4, 2, seed=seed).data + noise
     state = load_state(measured)
-    nearest = state.density_matrix()
+    nearest, measured = state.density_matrix(), measured / np.trace(measured).real
     assert DensityMatrix(nearest).is_valid()
     # ρ is the projection of M onto the states exactly if tr[(M − ρ)(σ − ρ)] ≤ 0 for every σ.
     residual = (measured + measured.conj().T) / 2 - nearest
     assert np.linalg.eigvalsh(residual)[-1] <= np.trace(residual @ nearest).real + 1e-12
-    assert f"moved by {np.linalg.norm(measured - nearest):.2g} " in state.notices[0]
+    assert f"moved by {np.linalg.norm(measured - nearest):.2g} " in state.notices[1]
 
 
 def test_the_state_keeps_its_own_copy():

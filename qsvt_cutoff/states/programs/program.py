@@ -87,6 +87,11 @@ class Program:
         """Return the wires that some operation acts on."""
         return {wire for op in self.ops for wire in op.support}
 
+    def touched_outputs(self) -> list[int]:
+        """Return the positions of the outputs that a gate or a reset acts on."""
+        wires = self.wires()
+        return [i for i, wire in enumerate(self.outputs) if wire in wires or wire >= self.declared]
+
     def reduced(self, qubits: Sequence[int], *, any_basis: bool = False) -> "Program":
         """Keep the outputs at positions `qubits`, and only the operations that shape their state.
 

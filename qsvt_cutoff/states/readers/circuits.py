@@ -3,16 +3,44 @@
 import re
 import struct
 import warnings
+from collections.abc import Iterable, Mapping
 from typing import IO
 
-from qiskit import QuantumCircuit, qasm2, qpy
+from qiskit import QuantumCircuit, QuantumRegister, qasm2, qpy
+from qiskit.circuit import Qubit
 from qiskit.circuit.library import IGate
 
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.states import limits
+from qsvt_cutoff.states.programs.flatten import flatten
+from qsvt_cutoff.states.readers.content import CircuitInput
 from qsvt_cutoff.states.readers.files import Location, pick_index, require_file
 from qsvt_cutoff.states.readers.qasm_text import read_qasm_text, require_modest
 from qsvt_cutoff.states.refusals import brief, refusing
+from qsvt_cutoff.states.selection import Registers
+
+
+def circuit_input(circuit: QuantumCircuit) -> CircuitInput:
+    """Return the program of a circuit, with its registers and layout."""
+    if not circuit.num_qubits:
+        raise InputError("the circuit has no qubits")
+    program, notices = flatten(circuit)
+    registers = _registers(circuit.qregs, {bit: i for i, bit in enumerate(circuit.qubits)})
+    if not (layout := circuit.layout):
+        return CircuitInput(program, registers, notices, (), {})
+    with refusing("cannot read the circuit's layout"):
+        final = tuple(layout.final_index_layout())
+        virtual = {bit: i for bit, i in layout.input_qubit_mapping.items() if i < len(final)}
+        names = sorted(layout.initial_layout.get_registers(), key=lambda register: register.name)
+    return CircuitInput(program, registers, notices, final, _registers(names, virtual))
+
+
+def _registers(registers: Iterable[QuantumRegister], index: Mapping[Qubit, int]) -> Registers:
+    return {
+        register.name: tuple(index[qubit] for qubit in register)
+        for register in registers
+        if register.size and all(qubit in index for qubit in register)
+    }
 
 
 def read_circuit(location: Location) -> QuantumCircuit:

@@ -37,6 +37,6 @@ class CircuitSource:
 
 
 def _factor(program: Program) -> Complexes:
-    from qsvt_cutoff.states.programs.simulate import simulate  # Aer is slow to import.
+    from qsvt_cutoff.states.programs.dense_simulation import simulate  # Aer is slow to import.
 
     return simulate(program)

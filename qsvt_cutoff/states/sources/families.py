@@ -17,8 +17,8 @@ from qsvt_cutoff.states.subsystems import qubits_for
 _LEAST_WEIGHT = 1e-150
 
 
-def _spectrum(*values: float, qubits: int | None = None) -> Repaired:
-    weights, notices = nearest_spectrum(np.array(values))
+def _spectrum(*values: float, qubits: int | None = None, rescale: bool) -> Repaired:
+    weights, notices = nearest_spectrum(np.array(values), rescale)
     return ListedSource(weights, _width(len(weights), qubits)), notices
 
 
@@ -52,7 +52,7 @@ FAMILIES = {
 }
 
 
-def parse_family(text: str) -> Repaired:
+def parse_family(text: str, rescale: bool = True) -> Repaired:
     """Return the state that `text` names, and notices. It is in lower case, with no spaces."""
     name, _, arguments = text.partition(":")
     if name not in FAMILIES:
@@ -74,7 +74,7 @@ def parse_family(text: str) -> Repaired:
     missing = [key for key in family.required if key not in options]
     if missing or not (family.required or values):
         raise InputError(f"{name} needs {' and '.join(missing) or 'eigenvalues'}; {usage}")
-    return family.build(*values, **options)
+    return family.build(*values, **options, **({"rescale": rescale} if values else {}))
 
 
 def _real(text: str, what: str) -> float:
