@@ -7,19 +7,19 @@ from pathlib import Path
 from qiskit import QuantumCircuit
 
 from qsvt_cutoff import block_encoding_circuit, dme_step, qsp_phases
-from qsvt_cutoff.circuits.assembly import assemble
+from qsvt_cutoff.circuits.blocks import build
 from qsvt_cutoff.circuits.drawing import boxed, drawing
 from qsvt_cutoff.circuits.export import circuit_counts, exported
 from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import compile_instance
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.probes import Instance, Probe
+from qsvt_cutoff.probes import Instance, Probe, RepeatedFilter
 from qsvt_cutoff.signals import Compensated, Purified, Virtual
 from qsvt_cutoff.states import load_state
 
 HERE = Path(__file__).parent
 BACKEND = "fake_fez"
-SPECIMEN = StateAndGenerator(load_state(HERE / "examples" / "thermal_pair.qasm", 0))
+EXAMPLE = StateAndGenerator(load_state(HERE / "examples" / "thermal_pair.qasm", 0))
 
 _INTRODUCTION = f"""\
 # Circuit gallery
@@ -52,7 +52,7 @@ class Exhibit:
 def exhibits() -> list[Exhibit]:
     """Return the gallery. Its angles and steps are chosen to keep the pictures small."""
     step = dme_step(1, 0.5)
-    block = block_encoding_circuit(SPECIMEN.state, precision=0.01, steps=1)
+    block = block_encoding_circuit(EXAMPLE.state, precision=0.01, steps=1)
     phases = tuple(qsp_phases([0.2, -0.6]).tolist())
     rare_term = ((math.pi / 2, 2), (math.atan(0.5 / 3), 1), (math.atan(0.5), 1))
     return [
@@ -85,13 +85,23 @@ def exhibits() -> list[Exhibit]:
             "QSVT of 0.2 − 0.6 T₂(ρ), from the state's own circuit and its inverse.",
             Instance(Probe(Purified(1.0, 1), "imag", phases), (((1.0, 1),),) * 2, 1),
         ),
+        _filter(
+            "filter",
+            "A repeated filter of two passes. The second runs only if the first has read 0.",
+            RepeatedFilter((Compensated(0.9, 2), Compensated(0.6, 1))),
+        ),
+        _filter(
+            "filter_static",
+            "The same filter with no control flow. Only the outcome 00 counts, in both forms.",
+            RepeatedFilter((Compensated(0.9, 2), Compensated(0.6, 1)), early_stop=False),
+        ),
         Exhibit(
             "block_encoding",
             "The paper's block encoding of ρ/π, with an arcsine polynomial of degree 1. It is "
             "drawn with exact evolutions; the file has a single DME step for each.",
             2,
             block,
-            block_encoding_circuit(SPECIMEN.state, precision=0.01),
+            block_encoding_circuit(EXAMPLE.state, precision=0.01),
         ),
     ]
 
@@ -120,7 +130,7 @@ def main() -> None:
         files[f"qasm/{exhibit.name}.qasm"] = exported(exhibit.circuit, ".qasm")
         files[f"drawings/{exhibit.name}.svg"] = drawing(exhibit.drawn, ".svg")
         if exhibit.for_device:
-            on_device[exhibit.name] = compile_instance(exhibit.for_device, SPECIMEN, backend)
+            on_device[exhibit.name] = compile_instance(exhibit.for_device, EXAMPLE, backend)
             files[f"qasm/{exhibit.name}.{BACKEND}.qasm"] = exported(
                 on_device[exhibit.name], ".qasm"
             )
@@ -131,8 +141,12 @@ def main() -> None:
 
 
 def _probe(name: str, caption: str, instance: Instance, transpiled: bool = False) -> Exhibit:
-    circuit, drawn = assemble(instance, SPECIMEN), boxed(instance, SPECIMEN)
+    circuit, drawn = build(instance, EXAMPLE), boxed(instance, EXAMPLE)
     return Exhibit(name, caption, instance.copies, circuit, drawn, instance if transpiled else None)
+
+
+def _filter(name: str, caption: str, probe: RepeatedFilter) -> Exhibit:
+    return Exhibit(name, caption, probe.most_copies, build(probe, EXAMPLE), boxed(probe, EXAMPLE))
 
 
 if __name__ == "__main__":

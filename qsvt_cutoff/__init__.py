@@ -14,7 +14,7 @@ if TYPE_CHECKING:
         resume,
     )
     from qsvt_cutoff.circuits.block_encoding import block_encoding_circuit, block_qsvt_circuit
-    from qsvt_cutoff.circuits.builders import hadamard_test_circuit, qsvt_circuit
+    from qsvt_cutoff.circuits.builders import filter_circuit, hadamard_test_circuit, qsvt_circuit
     from qsvt_cutoff.circuits.gadgets import dme_step
     from qsvt_cutoff.errors import InputError, RunError
     from qsvt_cutoff.plans import Plan
@@ -38,6 +38,7 @@ __all__ = [
     "estimate_mutual_information",
     "estimate_relative_entropy",
     "estimate_trace",
+    "filter_circuit",
     "find_cutoff",
     "hadamard_test_circuit",
     "plan",

@@ -12,9 +12,13 @@ class Cost:
     """What one method is predicted to take. Depth and gates are those of its deepest circuit.
 
     On a backend they are counted after transpiling. Only a device has `jobs` and `device_seconds`.
+    `half_width` is what the interval comes to, in the unit of `epsilon`, and `widened_half_width`
+    the same once the errors of the device or of `gate_error` are allowed for.
     """
 
     status: str
+    half_width: float | None = None
+    widened_half_width: float | None = None
     copies: int
     copies_by_stage: Mapping[str, int]
     shots: int

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-from qiskit import transpile
-
 from qsvt_cutoff.circuits.assembly import assemble
+from qsvt_cutoff.circuits.export import lowered
+from qsvt_cutoff.circuits.filters import assemble_filter
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.probes import Instance, Probe
+from qsvt_cutoff.probes import AnyProbe, Instance, RepeatedFilter
 
 
 @dataclass(frozen=True)
@@ -19,29 +19,36 @@ class Size:
     two_qubit_gates: int
 
 
-def circuit_size(probe: Probe, inputs: StateAndGenerator) -> Size | None:
-    """Extrapolate from short circuits: every further step, and phase, adds the same gates.
+def circuit_size(probe: AnyProbe, inputs: StateAndGenerator) -> Size | None:
+    """Extrapolate from short circuits: each further step, phase or pass adds the same gates.
 
     Return None for a state whose preparation is too large to build.
     """
 
     def measured(calls: int, steps: int) -> Size:
-        short = replace(probe, phases=(1.0,) * (calls + 1) if probe.phases else ())
-        instance = Instance(short, (((probe.signal.step, steps),),) * calls, 1)
-        circuit = assemble(instance, inputs)
-        circuit = transpile(circuit, basis_gates=["u", "cx", "reset"], optimization_level=0)
+        if isinstance(probe, RepeatedFilter):
+            passes = (replace(probe.passes[0], steps=steps),) * calls
+            circuit = lowered(assemble_filter(RepeatedFilter(passes, early_stop=False), inputs))
+        else:
+            short = replace(probe, phases=(1.0,) * (calls + 1) if probe.phases else ())
+            instance = Instance(short, (((probe.signal.step, steps),),) * calls, 1)
+            circuit = lowered(assemble(instance, inputs))
         return Size(circuit.num_qubits, circuit.depth(), circuit.count_ops().get("cx", 0))
 
+    if isinstance(probe, RepeatedFilter):
+        calls, steps = len(probe.passes), probe.most_copies - 1
+    else:
+        calls, signal = probe.calls, probe.signal
+        steps = round(calls * signal.copies / (signal.copies_per_step or 1)) or 1
     try:
         base, longer = measured(1, 2), measured(1, 3)
-        split = measured(2, 1) if probe.phases else base
+        split = measured(2, 1) if calls > 1 else base
     except InputError:
         return None
-    steps = round(probe.calls * probe.signal.copies / (probe.signal.copies_per_step or 1)) or 1
 
     def total(name: str) -> int:
         start = getattr(base, name)
         per_step, per_phase = getattr(longer, name) - start, getattr(split, name) - start
-        return start + (steps - 2) * per_step + (probe.calls - 1) * per_phase
+        return start + (steps - 2) * per_step + (calls - 1) * per_phase
 
     return Size(base.qubits, total("depth"), total("two_qubit_gates"))

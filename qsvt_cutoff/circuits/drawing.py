@@ -1,6 +1,7 @@
 """Readable drawings: steps and preparations as boxes, and long circuits cut in the middle."""
 
 import io
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -8,9 +9,11 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
 
 from qsvt_cutoff.circuits.assembly import assemble
-from qsvt_cutoff.circuits.gadgets import GADGETS, Gadget
+from qsvt_cutoff.circuits.export import without_branches
+from qsvt_cutoff.circuits.filters import assemble_filter
+from qsvt_cutoff.circuits.gadgets import GADGETS, DmeGadget, Gadget
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.probes import Instance
+from qsvt_cutoff.probes import Instance, RepeatedFilter
 from qsvt_cutoff.states import Preparation, State
 
 # These keep a drawing to about a page: steps drawn one by one, operations, and text columns.
@@ -21,11 +24,13 @@ _COLOURS = {"prepare": "#a7f0ba", "step": "#bae6ff", "phase": "#ffd6e8", "gap": 
 _STEP_NAMES = {"dme": "DME({:.3g})", "walk": "walk", "evolution": "exp(-{:.3g}iH)"}
 
 
-def boxed(instance: Instance, inputs: StateAndGenerator) -> QuantumCircuit:
+def boxed(instance: Instance | RepeatedFilter, inputs: StateAndGenerator) -> QuantumCircuit:
     """Return the circuit with one box for each preparation, step and phase. It is for drawing only.
 
     In a long circuit a box "k x DME" stands for k steps in a row, each on a new copy.
     """
+    if isinstance(instance, RepeatedFilter):
+        return _boxed_filter(instance, inputs)
     fold = instance.steps > _MOST_STEPS
     runs = [repeats for call in instance.schedule for _, repeats in call]
     if fold:
@@ -46,6 +51,17 @@ def boxed(instance: Instance, inputs: StateAndGenerator) -> QuantumCircuit:
     return circuit
 
 
+def _boxed_filter(probe: RepeatedFilter, inputs: StateAndGenerator) -> QuantumCircuit:
+    counts = [signal.steps for signal in probe.passes]
+    if probe.most_copies - 1 > _MOST_STEPS:
+        probe = replace(probe, passes=tuple(replace(signal, steps=1) for signal in probe.passes))
+    else:
+        counts = [1] * len(counts)
+    gadget = _BoxedGadget(GADGETS["dme"](inputs), _STEP_NAMES["dme"], counts)
+    state = cast(State, _BoxedState(inputs.state, "rho"))
+    return assemble_filter(probe, StateAndGenerator(state), gadget=cast(DmeGadget, gadget))
+
+
 def drawing(circuit: QuantumCircuit, suffix: str) -> bytes:
     """Return the content of a ".txt", ".png" or ".svg" file."""
     circuit = _shortened(circuit)
@@ -54,7 +70,8 @@ def drawing(circuit: QuantumCircuit, suffix: str) -> bytes:
         return "".join(line.rstrip() + "\n" for line in text.lines()).encode()
     from matplotlib import pyplot, rc_context
 
-    colours = {gate.label: _COLOURS[gate.name] for gate in circuit.data if gate.name in _COLOURS}
+    gates = without_branches(circuit).data
+    colours = {gate.label: _COLOURS[gate.name] for gate in gates if gate.name in _COLOURS}
     style = {"name": "iqp", "displaycolor": {label: (c, "black") for label, c in colours.items()}}
     figure = circuit.draw("mpl", fold=_PICTURE_COLUMNS, idle_wires=False, style=style)
     stream = io.BytesIO()
@@ -66,8 +83,9 @@ def drawing(circuit: QuantumCircuit, suffix: str) -> bytes:
 
 def _shortened(circuit: QuantumCircuit) -> QuantumCircuit:
     """Put one box in place of the middle of a long circuit."""
-    if len(circuit) <= _MOST_OPERATIONS:
+    if len(straight := without_branches(circuit)) <= _MOST_OPERATIONS:
         return circuit
+    circuit = straight
     # The start shows the pattern, and the end only the read-out.
     head, tail = _MOST_OPERATIONS // 2, _MOST_OPERATIONS // 8
     short, middle = circuit.copy_empty_like(), circuit.data[head:-tail]
@@ -104,12 +122,17 @@ class _BoxedState:
 
 
 class _BoxedGadget(Gadget):
-    def __init__(self, gadget: Gadget, label: str) -> None:
+    def __init__(self, gadget: Gadget, label: str, repeats: Sequence[int] = ()) -> None:
+        self._repeats = iter(repeats)  # of each pass of a filter
         self.signal, self.system, self.spare = gadget.signal, gadget.system, gadget.spare
         self.takes_copies, self._label = gadget.takes_copies, label
 
     def step(self, size: float, *, last: bool = False) -> QuantumCircuit:
         return _box("step", self.width, self._label.format(size))
+
+    def filter_step(self, size: float) -> QuantumCircuit:
+        repeats, label = next(self._repeats), self._label.format(size)
+        return _box("step", self.width - 1, f"{repeats} x {label}" if repeats > 1 else label)
 
     def phase(self, angle: float) -> QuantumCircuit:
         used = 1 + self.signal if self.signal else self.width

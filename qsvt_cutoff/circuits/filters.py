@@ -25,7 +25,8 @@ def assemble_filter(
     all measurements then come at the end.
     """
     gadget, copy = gadget or DmeGadget(inputs), inputs.state.preparation().circuit
-    require_size(probe.most_copies, len(copy) + len(gadget.filter_step(1.0)))
+    steps = [gadget.filter_step(signal.step) for signal in probe.passes]
+    require_size(probe.most_copies, len(copy) + len(steps[0]))
     deferred, size = not (reset or probe.early_stop), gadget.system
     circuit, bits = QuantumCircuit(name="filter"), ClassicalRegister(len(probe.passes), "passes")
     ancillas = add_register(circuit, "signal", len(bits) if deferred else 1)
@@ -45,8 +46,8 @@ def assemble_filter(
     fresh = iter(holders)
     circuit.add_register(bits)
     circuit.compose(copy, system + purifiers, inplace=True)
-    for index, signal in enumerate(probe.passes):
-        ancilla, step = ancillas[index if deferred else 0], gadget.filter_step(signal.step)
+    for index, (signal, step) in enumerate(zip(probe.passes, steps, strict=True)):
+        ancilla = ancillas[index if deferred else 0]
         branch = probe.early_stop and index
         with circuit.if_test((bits, 0)) if branch else contextlib.nullcontext():
             for _ in range(signal.steps):

@@ -4,22 +4,23 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from qsvt_cutoff.circuits.assembly import assemble
+from qsvt_cutoff.circuits.blocks import build, one_circuit
 from qsvt_cutoff.circuits.drawing import boxed, drawing
 from qsvt_cutoff.circuits.export import circuit_counts, exported
 from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import compile_instance
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.options import Options
+from qsvt_cutoff.probes import AnyProbe, RepeatedFilter
 from qsvt_cutoff.report.circuits import CircuitList, CircuitReport, CircuitRow
 from qsvt_cutoff.runs.catalogue import Item, catalogue, choose, stored_catalogue
 from qsvt_cutoff.runs.planning import rehearse_request
 from qsvt_cutoff.runs.request import single_state_request
+from qsvt_cutoff.signals import Signal
 
 _SUFFIXES = {"--draw": (".txt", ".png", ".svg"), "--export": (".qasm", ".qpy")}
 _RANDOM = "virtual DME draws a new circuit for each shot: this is one draw, which --seed changes"
+_EARLY = "a shot stops at its first 1: these counts are of one that makes every pass"
 
 
 def circuit_report(
@@ -40,10 +41,12 @@ def circuit_report(
     if listing:
         return CircuitList(tuple(map(_row, items)), item.index)
 
-    (instance,) = item.probe.draw(1, np.random.default_rng(seed))
+    instance = one_circuit(item.probe, seed)
     backend = load_backend(flags["backend"]) if "backend" in flags else None
     if backend is None:
-        circuit = assemble(instance, item.inputs)
+        circuit = build(instance, item.inputs)
+    elif isinstance(instance, RepeatedFilter):
+        raise InputError("a filter cannot be transpiled here: drop --backend, or --pick another")
     else:
         circuit = compile_instance(instance, item.inputs, backend)  # routed as in a run
     shown = boxed(instance, item.inputs) if backend is None and draw else circuit
@@ -51,15 +54,14 @@ def circuit_report(
         _write(path, drawing(shown, path.suffix.lower()))
     for path in exports:
         _write(path, exported(circuit, path.suffix.lower()))
-    random = len(item.probe.signal.terms()) > 1
     return CircuitReport(
         row=_row(item),
-        copies=instance.copies,
+        copies=round(instance.copies),
         backend=None if backend is None else backend.name,
         **circuit_counts(circuit),
         drawing=drawing(shown, ".txt").decode() if draw == "-" else None,
         files=tuple(map(str, pictures + exports)),
-        notices=(*item.inputs.state.notices, *([_RANDOM] if random else [])),
+        notices=(*item.inputs.state.notices, *_notices(item.probe)),
     )
 
 
@@ -88,19 +90,32 @@ def _stored(run_dir: str, **flags: Any) -> tuple[list[Item], int]:
 
 
 def _row(item: Item) -> CircuitRow:
-    probe, signal = item.probe, item.probe.signal
+    probe, passes = item.probe, None
+    if isinstance(probe, RepeatedFilter):
+        signal: Signal = max(probe.passes, key=lambda signal: signal.steps)
+        passes = tuple({"steps": signal.steps, "step": signal.step} for signal in probe.passes)
+        part, calls = None, len(passes)
+    else:
+        signal, part, calls = probe.signal, probe.part, probe.calls
     return CircuitRow(
         index=item.index,
         stages=item.stages,
-        kind="qsvt" if probe.phases else "moment",
+        kind=item.kind,
         signal=signal.name,
-        part=probe.part,
-        calls=probe.calls,
+        part=part,
+        calls=calls,
         steps=signal.steps,
         step=signal.step,
         copies=probe.copies,
         shots=item.shots,
+        passes=passes,
     )
+
+
+def _notices(probe: AnyProbe) -> list[str]:
+    if isinstance(probe, RepeatedFilter):
+        return [_EARLY] if probe.early_stop and len(probe.passes) > 1 else []
+    return [_RANDOM] if len(probe.signal.terms()) > 1 else []
 
 
 def _target(flag: str, name: str) -> Path:

@@ -8,6 +8,6 @@ def add_circuit_arguments(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--run-dir", metavar="DIR", help="the circuits of this stored run, in place of STATE")
     add("--list", dest="listing", action="store_true", help="list the run's circuits")
-    add("--pick", metavar="WHICH", help="an index from --list, or a stage: pilot, cutoff, estimate")
+    add("--pick", metavar="WHICH", help="an index, stage or kind from --list, or deepest")
     add("--draw", nargs="?", const="-", metavar="FILE", help="as text, or into .txt, .png or .svg")
     add("--export", action="append", metavar="FILE", help="into .qasm or .qpy; may be repeated")

@@ -4,13 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.circuits.assembly import assemble
-from qsvt_cutoff.engines.aer_calls import outcome_mean
-from qsvt_cutoff.engines.base import Engine, JobLog, draw_plus
+from qsvt_cutoff.circuits.export import without_branches
+from qsvt_cutoff.circuits.filters import assemble_filter
+from qsvt_cutoff.engines.aer_calls import outcome_mean, survival
+from qsvt_cutoff.engines.base import Engine, JobLog, draw_filter, draw_plus
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import NO_SHOTS, Instance, Probe, Tally
+from qsvt_cutoff.probes import NO_SHOTS, AnyProbe, Instance, Probe, RepeatedFilter, Tally
 
 # A density matrix of this many qubits takes 256 MiB, and 30 ms a gate.
 MAX_QUBITS = 12
@@ -36,11 +39,15 @@ class AerEngine(Engine):
         gates = len(sample.decompose(reps=2)) / 2
         self._step_seconds = gates * (_GATE_SECONDS + _ENTRY_SECONDS * 4**sample.num_qubits)
         self._known: dict[tuple[Probe, object], float] = {}
+        self._filters: dict[RepeatedFilter, list[float]] = {}
 
-    def check(self, probes: Sequence[Probe], shots: Sequence[int]) -> None:
+    def check(self, probes: Sequence[AnyProbe], shots: Sequence[int]) -> None:
         most = dict(sorted(zip(probes, shots, strict=True), key=lambda job: job[1]))
         steps = 0.0
         for probe, count in most.items():
+            if isinstance(probe, RepeatedFilter):
+                steps += probe.most_copies
+                continue
             # A random signal has a circuit for each way to place its rare terms among the calls.
             ways = 4 * probe.calls**3 if len(probe.signal.terms()) > 1 else 1
             steps += min(ways, count) * probe.calls * probe.signal.steps
@@ -57,11 +64,25 @@ class AerEngine(Engine):
         self._known.update(zip(new, self.map(outcome_mean, circuits), strict=True))
         return [self._known[instance.probe, instance.schedule] for instance in instances]
 
+    def survival(self, probe: RepeatedFilter) -> Floats:
+        """Return the exact chance that a filter's first 1, 2, … passes all read 0."""
+        if probe not in self._filters:
+            self._filters[probe] = survival(without_branches(assemble_filter(probe, self.inputs)))
+        return np.array(self._filters[probe])
+
     def run(
-        self, probes: Sequence[Probe], shots: Sequence[int], rng: np.random.Generator, log: JobLog
+        self,
+        probes: Sequence[AnyProbe],
+        shots: Sequence[int],
+        rng: np.random.Generator,
+        log: JobLog,
     ) -> list[Tally]:
-        drawn = [i for p, count in zip(probes, shots, strict=True) for i in p.draw(count, rng)]
-        tallies = dict.fromkeys(probes, NO_SHOTS)
+        tallies, drawn = dict.fromkeys(probes, NO_SHOTS), []
+        for probe, count in zip(probes, shots, strict=True):
+            if isinstance(probe, RepeatedFilter):
+                tallies[probe] = draw_filter(probe, self.survival(probe), count, rng)
+            else:
+                drawn += probe.draw(count, rng)
         for instance, mean in zip(drawn, self.means(drawn), strict=True):
             plus = draw_plus(mean, instance.shots, rng)
             tallies[instance.probe] += Tally(plus, instance.shots, instance.shots * instance.copies)

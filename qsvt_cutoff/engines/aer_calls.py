@@ -2,6 +2,7 @@
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
+from qiskit.circuit import Instruction
 from qiskit_aer import AerSimulator
 
 from qsvt_cutoff.arrays import Complexes
@@ -18,6 +19,22 @@ def outcome_mean(circuit: QuantumCircuit) -> float:
     circuit.save_probabilities([0])
     zero, one = _run(circuit, "density_matrix")["probabilities"]
     return float(zero - one)
+
+
+def survival(circuit: QuantumCircuit) -> list[float]:
+    """Evolve a circuit gate by gate, and return the chance that its first 1, 2, … bits read 0."""
+    circuit, keep_zero = _lowered(circuit), Instruction("superop", 1, 0, [np.diag([1.0, 0, 0, 0])])
+    selected = QuantumCircuit(circuit.qubits)
+    for gate in circuit.data:
+        if gate.name == "measure":
+            selected.append(keep_zero, gate.qubits)
+            selected.save_probabilities(
+                gate.qubits, label=str(circuit.find_bit(gate.clbits[0]).index)
+            )
+        else:
+            selected.append(gate, copy=False)
+    saved = _run(selected, "density_matrix")
+    return [float(saved[str(bit)][0]) for bit in range(circuit.num_clbits)]
 
 
 def reduced_state(circuit: QuantumCircuit, num_qubits: int) -> Complexes:

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -28,7 +29,7 @@ class JobLog(Protocol):
 
 
 class Engine(ABC):
-    """Runs probes on one inputs. The constructor refuses a inputs that is too large."""
+    """Runs probes on one state. The constructor refuses a state that is too large."""
 
     name: ClassVar[str]
 
@@ -51,15 +52,23 @@ class Engine(ABC):
         return None
 
     def restrict(self, resources: Resources) -> Resources:
-        """Return the resources, cut down to what this engine can serve."""
-        return resources
+        """Return the resources, cut down to what this engine can serve. Simulators run filters."""
+        return replace(resources, filters="dynamic")
 
-    def check(self, probes: Sequence[Probe], shots: Sequence[int]) -> None:  # noqa: B027
+    def expected_noise(self, probe: AnyProbe, tally: Tally) -> float:
+        """Return the `Tally.noise` that `run` would give to these counts. Rehearsals ask for it."""
+        return 0.0
+
+    def check(self, probes: Sequence[AnyProbe], shots: Sequence[int]) -> None:  # noqa: B027
         """Raise `InputError` if this work is too large for the engine."""
 
     @abstractmethod
     def run(
-        self, probes: Sequence[Probe], shots: Sequence[int], rng: np.random.Generator, log: JobLog
+        self,
+        probes: Sequence[AnyProbe],
+        shots: Sequence[int],
+        rng: np.random.Generator,
+        log: JobLog,
     ) -> list[Tally]:
         """Return one tally for each probe, of exactly its shots. All randomness is from `rng`."""
 
@@ -78,9 +87,9 @@ class AveragingEngine(Engine):
     def means(self, probes: Sequence[Probe]) -> list[float]:
         """Return the exact mean outcome of each probe."""
 
+    @abstractmethod
     def survival(self, probe: RepeatedFilter) -> Floats:
         """Return the exact chance that a filter's first 1, 2, … passes all read 0."""
-        raise NotImplementedError
 
     def run(
         self,

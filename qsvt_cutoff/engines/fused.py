@@ -1,17 +1,20 @@
 """The fused engine: Aer simulates each block of a circuit once, and the result is powered."""
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
+from qiskit import QuantumCircuit
 
-from qsvt_cutoff.arrays import Complexes
+from qsvt_cutoff.arrays import Complexes, Floats
 from qsvt_cutoff.circuits.gadgets import GADGETS, Gadget
 from qsvt_cutoff.engines.aer_calls import reduced_state, unitary
 from qsvt_cutoff.engines.base import AveragingEngine
+from qsvt_cutoff.engines.channels import StepChannel, pauli_vector, powered, transfer_matrix
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.probes import Probe, RepeatedFilter
 from qsvt_cutoff.states import State
 
 # The matrix of a block on this many qubits takes a fifth of a second.
@@ -46,6 +49,20 @@ class FusedEngine(AveragingEngine):
         for key, matrix in zip(new, self.map(unitary, circuits), strict=True):
             self._blocks[key] = self._reduce(matrix, self._gadget(key[0]))
         return [self._mean(probe) for probe in probes]
+
+    def survival(self, probe: RepeatedFilter) -> Floats:
+        alive, chances, zero = pauli_vector(self._weigher), [], np.array([1.0, 0, 0, 1])
+        for signal in probe.passes:
+            rotation = QuantumCircuit(1)
+            rotation.rz(2 * signal.step, 0)
+            step = self._channel.matrix(transfer_matrix(rotation, 0.0))
+            alive = powered(step, signal.steps, np.kron(alive, zero)).reshape(-1, 4) @ zero / 2
+            chances.append(alive[0])
+        return np.clip(chances, 0.0, 1.0)
+
+    @functools.cached_property
+    def _channel(self) -> StepChannel:
+        return StepChannel(self._copy, 0.0)
 
     def _mean(self, probe: Probe) -> float:
         name, power = probe.signal.gadget, np.linalg.matrix_power

@@ -1,11 +1,9 @@
 """The spectral engine: each probe's exact response, summed over the eigenvalues."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.engines.base import AveragingEngine
-from qsvt_cutoff.estimation.task import Resources
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import Probe, RepeatedFilter
@@ -27,6 +25,3 @@ class SpectralEngine(AveragingEngine):
 
     def survival(self, probe: RepeatedFilter) -> Floats:
         return probe.survival(self._values, self._weights)
-
-    def restrict(self, resources: Resources) -> Resources:
-        return replace(resources, filters="dynamic")

@@ -10,19 +10,22 @@ from qsvt_cutoff.report.text import count, counted
 class CircuitRow:
     """One circuit of a run: `calls` calls of the `signal`, each of `steps` steps of size `step`.
 
-    `copies` is the mean for one shot, and `part` is what the Hadamard test reads.
+    `copies` is the mean for one shot, and `part` is what the Hadamard test reads. A filter has
+    `passes` instead, each with its own steps and step, and its `copies` are those of a shot that
+    makes them all. Its `calls` count the passes, and `steps` and `step` are of the longest.
     """
 
     index: int
     stages: tuple[str, ...]
     kind: str
     signal: str
-    part: str
+    part: str | None
     calls: int
     steps: int
     step: float
     copies: float
     shots: int
+    passes: tuple[dict[str, float], ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class CircuitList:
             index = f"{'* ' * (row.index == self.picked)}{row.index}"
             sizes = count(row.calls), count(row.steps), f"{row.step:.3g}"
             totals = count(row.copies), count(row.shots)
-            rows.append((index, ",".join(row.stages), row.kind, row.part, *sizes, *totals))
+            rows.append((index, ",".join(row.stages), row.kind, row.part or "-", *sizes, *totals))
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         return "\n".join("  ".join(map(str.rjust, cells, widths)) for cells in rows)
 
@@ -69,11 +72,18 @@ class CircuitReport:
 
     def __str__(self) -> str:
         row = self.row
-        steps = f"{count(row.steps)} of size {row.step:.3g} ({row.signal})"
+        if row.passes:
+            steps = ", ".join(f"{count(p['steps'])} of size {p['step']:.3g}" for p in row.passes)
+            title = f"filter of {counted(row.calls, 'pass', 'passes')}"
+        else:
+            steps = f"{count(row.steps)} of size {row.step:.3g} ({row.signal})"
+            steps += f" in each of {row.calls} calls" if row.calls > 1 else ""
+            kind = f"QSVT of degree {row.calls}" if row.kind == "qsvt" else "moment"
+            title = f"{kind}, {row.part} part"
         form = f"on {self.backend}" if self.backend else "as one-qubit gates and CX"
         lines = [
             ("stage", f"{', '.join(row.stages)}: {counted(row.shots, 'shot')}"),
-            ("steps", f"{steps} in each of {row.calls} calls" if row.calls > 1 else steps),
+            ("steps", steps),
             ("copies", count(self.copies)),
             ("qubits", str(self.qubits)),
             ("depth", f"{count(self.depth)}, {form}"),
@@ -82,7 +92,6 @@ class CircuitReport:
             *(("wrote", file) for file in self.files),
             *(("note", notice) for notice in self.notices),
         ]
-        kind = f"QSVT of degree {row.calls}" if row.kind == "qsvt" else "moment"
-        text = [f"circuit {row.index}: {kind}, {row.part} part"]
+        text = [f"circuit {row.index}: {title}"]
         text += [f"  {name:<12}{value}" for name, value in lines]
         return "\n".join(text + (["", self.drawing.rstrip()] if self.drawing else []))

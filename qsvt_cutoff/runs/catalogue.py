@@ -6,7 +6,7 @@ from pathlib import Path
 
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.probes import AnyProbe, RepeatedFilter
 from qsvt_cutoff.runs.folder import Folder
 from qsvt_cutoff.runs.journal import Journal
 from qsvt_cutoff.runs.problems import PROBLEMS, Problem
@@ -18,18 +18,25 @@ _SHALLOW = 9
 
 @dataclass(frozen=True)
 class Item:
-    """One probe on one inputs, with the stages that used it and its shots in all of them."""
+    """One probe on one state, with the stages that used it and its shots in all of them."""
 
     index: int
-    probe: Probe
+    probe: AnyProbe
     inputs: StateAndGenerator
     stages: tuple[str, ...] = ()
     shots: int = 0
 
+    @property
+    def kind(self) -> str:
+        """The kind of circuit: "moment", "qsvt" or "filter"."""
+        if isinstance(self.probe, RepeatedFilter):
+            return "filter"
+        return "qsvt" if self.probe.phases else "moment"
+
 
 def catalogue(problem: Problem, journal: Journal) -> list[Item]:
     """Return the probes of all planned rounds, in the order of first use."""
-    items: dict[tuple[int, Probe], Item] = {}
+    items: dict[tuple[int, AnyProbe], Item] = {}
     for entry in journal.entries:
         inputs = problem.parts[entry.part].inputs
         for probe, shots in zip(entry.round.probes, entry.round.shots, strict=True):
@@ -53,18 +60,22 @@ def stored_catalogue(path: Path) -> tuple[list[Item], int]:
 
 
 def choose(items: Sequence[Item], wanted: str | None) -> Item:
-    """Return the item of an index, or the main one of a stage, or of the whole run.
+    """Return the item of an index, the "deepest", or the main one of a stage, a kind or the run.
 
     The main one is the most used QSVT circuit, or else the most used shallow moment circuit.
     """
     if wanted is not None and wanted.isdecimal() and int(wanted) < len(items):
         return items[int(wanted)]
-    if not (among := [item for item in items if wanted is None or wanted in item.stages]):
-        stages = dict.fromkeys(stage for item in items for stage in item.stages)
+    if wanted == "deepest":
+        return max(items, key=lambda item: (item.probe.copies, item.probe.time))
+    if not (among := [item for item in items if wanted in (None, item.kind, *item.stages)]):
+        names = [stage for item in items for stage in item.stages] + [item.kind for item in items]
         raise InputError(
-            f"--pick takes an index from 0 to {len(items) - 1}, or a stage of this run "
-            f"({', '.join(stages)}), not {wanted!r}"
+            f"--pick takes an index from 0 to {len(items) - 1}, deepest, or a stage or kind of "
+            f"this run ({', '.join(dict.fromkeys(names))}), not {wanted!r}"
         )
     if qsvt := [item for item in among if item.probe.phases]:
         return max(qsvt, key=lambda item: item.shots)
+    if all(item.kind == "filter" for item in among):
+        return max(among, key=lambda item: item.shots)
     return max(among, key=lambda item: (-max(item.probe.copies, _SHALLOW), item.shots))

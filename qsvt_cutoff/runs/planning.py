@@ -24,8 +24,10 @@ def rehearse_request(request: Request) -> Run:
     return _rehearsal(request)[0]
 
 
-def make_plan(request: Request) -> Plan:
+def make_plan(request: Request, *, logical: bool = False) -> Plan:
     """Return the cost of each method that can serve the request."""
+    if logical:
+        raise InputError("logical costs are not available yet")
     options, costs, notices = request.options, {}, list(request.states[0].notices)
     both, label = request.kind == "entropy" and options.preset == "tuned", "spectral"
     for method in CHOICES["method"] if both else (str(options.method),):
@@ -55,7 +57,7 @@ def _rehearsal(request: Request) -> tuple[Run, list["SamplerEngine"]]:
     problem, options = PROBLEMS[request.kind](request), request.options
     all_inputs = [part.inputs for part in problem.parts]
     engines = [] if options.backend is None else open_engines(all_inputs, options)
-    run = rehearse(problem, options, [engine.restrict for engine in engines])
+    run = rehearse(problem, options, engines)
     for entry in run.journal.entries if engines else ():
         engines[entry.part].check(entry.round.probes, entry.round.shots)
     return run, cast("list[SamplerEngine]", engines)
@@ -87,6 +89,8 @@ def _cost(run: Run) -> Cost:
         size = circuit_size(deepest, run.problem.parts[0].inputs)
     return Cost(
         status=result.status,
+        half_width=_half_width(run, result.interval),
+        widened_half_width=_half_width(run, result.widened_interval),
         copies=result.copies,
         copies_by_stage=result.copies_by_stage,
         shots=sum(sum(planned.shots) for planned in rounds),
@@ -100,3 +104,9 @@ def _cost(run: Run) -> Cost:
         two_qubit_gates=size.two_qubit_gates if size else None,
         reason=result.reason,
     )
+
+
+def _half_width(run: Run, interval: tuple[float, float] | None) -> float | None:
+    if interval is None or run.problem.form == "search":
+        return None
+    return (interval[1] - interval[0]) / 2

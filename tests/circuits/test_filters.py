@@ -2,10 +2,14 @@
 
 import numpy as np
 import pytest
-from qiskit import transpile
+from qiskit import qasm3, transpile
 from qiskit.quantum_info import Statevector, random_density_matrix
 from qiskit_aer import AerSimulator
 
+from qsvt_cutoff import InputError, filter_circuit
+from qsvt_cutoff.circuits.counting import circuit_size
+from qsvt_cutoff.circuits.drawing import boxed, drawing
+from qsvt_cutoff.circuits.export import circuit_counts, exported
 from qsvt_cutoff.circuits.filters import assemble_filter, survivors
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.probes import RepeatedFilter
@@ -61,3 +65,37 @@ def test_many_eigenvalues_are_condensed_without_loss():
     first, second = (pass_matrix(signal, values, values) for signal in probe.passes)
     exact = [(first @ values).sum(), (second @ first @ values).sum()]
     assert probe.survival(values, values) == pytest.approx(exact, abs=1e-10)
+
+
+def test_the_builder_meets_its_formula():
+    rho, times, steps = random_density_matrix(2, seed=4).data, [1.2, 0.7], [2, 1]
+    circuit = filter_circuit(rho, times, steps=steps, early_stop=False, reset=False)
+    chance = Statevector(circuit.remove_final_measurements(inplace=False)).probabilities([0, 1])[0]
+    values = np.linalg.eigvalsh(rho)
+    passes = (Compensated(0.6, 2), Compensated(0.7, 1))
+    assert chance == pytest.approx(RepeatedFilter(passes).survival(values, values)[-1], abs=1e-10)
+    least = np.prod(
+        [((np.cos(p.step) - 1j * values * np.sin(p.step)) ** p.steps).real for p in passes], 0
+    )
+    assert values @ least**2 <= chance
+    assert circuit_counts(filter_circuit(rho, [1.0, 2.0]))["gates"]["rz"] >= 3 + 6
+
+
+@pytest.mark.parametrize(
+    ("times", "steps", "message"),
+    [(2.0, None, "list"), ([], None, "list"), ([1, -1], 2, "time must"), ([1, 2], [3], "each of")],
+)
+def test_the_builder_refuses(times, steps, message):
+    with pytest.raises(InputError, match=message):
+        filter_circuit("spectrum:0.7,0.3", times, steps=steps)
+
+
+@pytest.mark.parametrize("early_stop", [True, False])
+def test_a_filter_is_counted_exported_and_drawn(early_stop):
+    probe, inputs = case(5, 2, (3, 4, 1), early_stop)
+    circuit = assemble_filter(probe, inputs)
+    counts, again = circuit_counts(circuit), qasm3.loads(exported(circuit, ".qasm").decode())
+    assert vars(circuit_size(probe, inputs)).items() <= counts.items()
+    assert circuit_counts(again)["two_qubit_gates"] == counts["two_qubit_gates"]
+    assert again.count_ops().get("if_else", 0) == 2 * early_stop
+    assert "4 x DME" in drawing(boxed(probe, inputs), ".txt").decode()
