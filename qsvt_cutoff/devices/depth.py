@@ -100,7 +100,7 @@ class Gauge:
         if options.method == "qsvt":
             shortest, name = Probe(kind.for_offset_qsvt(2, 0.1), "imag", (0.0,) * 3), "QSVT"
         else:
-            shortest, name = Probe(next(kind.menu(1.0, 1, 0.1)), "imag"), kind.name
+            shortest, name = Probe(next(kind.candidates(1.0, 1, 0.1)), "imag"), kind.name
         least, default = shortest.most_copies, self._most_copies(_DEFAULT_SURVIVAL)
         # One step gives the purity alone, so a second is worth having while it has any signal.
         if default == 1 + kind.copies_per_step:
