@@ -1,10 +1,16 @@
 """The size of a probe's circuit, without building all of it."""
 
+import functools
 from dataclasses import dataclass, replace
 
+from qiskit import QuantumCircuit
+
+from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.circuits.assembly import assemble
+from qsvt_cutoff.circuits.blocks import gadget_name, mean_blocks
 from qsvt_cutoff.circuits.export import lowered
 from qsvt_cutoff.circuits.filters import assemble_filter
+from qsvt_cutoff.circuits.gadgets import GADGETS
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.probes import AnyProbe, Instance, RepeatedFilter
@@ -52,3 +58,37 @@ def circuit_size(probe: AnyProbe, inputs: StateAndGenerator) -> Size | None:
         return start + (steps - 2) * per_step + (calls - 1) * per_phase
 
     return Size(base.qubits, total("depth"), total("two_qubit_gates"))
+
+
+class CxCounter:
+    """Counts the CX gates of many probes on one state, from one block of each kind."""
+
+    def __init__(self, inputs: StateAndGenerator) -> None:
+        self._inputs = inputs
+        self._known: dict[tuple[str, str], int] = {}
+
+    def per_shot(self, probe: AnyProbe, survival: Floats | None = None) -> float:
+        """Return the mean CX of a shot, preparations included. See `mean_blocks` for `survival`."""
+        name, (system, copy) = gadget_name(probe), self._preparations
+        total = system + sum(
+            times * (self._block(name, block.kind) + copy * (block.is_step and name == "dme"))
+            for block, times in mean_blocks(probe, survival).items()
+        )
+        if not isinstance(probe, RepeatedFilter) and not probe.phases:
+            total += self._block(name, "last") - self._block(name, "step")
+        return total
+
+    @functools.cached_property
+    def _preparations(self) -> list[int]:
+        return [_cx(s.preparation().circuit) for s in (self._inputs.state, self._inputs.copied)]
+
+    def _block(self, name: str, kind: str) -> int:
+        if (name, kind) not in self._known:
+            gadget = GADGETS[name](self._inputs)
+            block = gadget.step(1.0, last=True) if kind == "last" else getattr(gadget, kind)(1.0)
+            self._known[name, kind] = _cx(block)
+        return self._known[name, kind]
+
+
+def _cx(circuit: QuantumCircuit) -> int:
+    return lowered(circuit).count_ops().get("cx", 0)

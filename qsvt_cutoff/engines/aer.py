@@ -1,96 +1,108 @@
-"""The Aer engine: the very circuits that the package emits, gate by gate."""
+"""The Aer engine: every gate of every step, on a density matrix."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.circuits.assembly import assemble
-from qsvt_cutoff.circuits.export import without_branches
-from qsvt_cutoff.circuits.filters import assemble_filter
-from qsvt_cutoff.engines.aer_calls import outcome_mean, survival
-from qsvt_cutoff.engines.base import Engine, JobLog, draw_filter, draw_plus
+from qsvt_cutoff.circuits.blocks import Drawn, Outline, gadget_name, outline
+from qsvt_cutoff.circuits.gadgets import GADGETS
+from qsvt_cutoff.engines.aer_calls import for_density_matrix, prepared
+from qsvt_cutoff.engines.base import draw_plus
+from qsvt_cutoff.engines.gate_level import GateLevel
+from qsvt_cutoff.engines.simulator import Simulator
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import NO_SHOTS, AnyProbe, Instance, Probe, RepeatedFilter, Tally
 
-# A density matrix of this many qubits takes 256 MiB, and 30 ms a gate.
+# A density matrix of this many qubits takes 256 MiB, and a fifth of a second for each gate.
 MAX_QUBITS = 12
 # Longer work than this is refused: the fused engine gives the same probabilities.
 MAX_SECONDS = 1800
 # The time of one gate, and of each entry of the density matrix that it updates.
-_GATE_SECONDS, _ENTRY_SECONDS = 1e-5, 2e-9
+_GATE_SECONDS, _ENTRY_SECONDS = 2e-5, 9e-9
+# With errors every gate is a dense matrix, and takes this many times as long.
+_NOISY_SLOWER = 3
 
 
-class AerEngine(Engine):
-    """Evolves each circuit's density matrix once, and draws its shots from the result."""
+class AerEngine(Simulator):
+    """Evolves each distinct circuit's density matrix once, and draws its shots from the result."""
 
     name = "aer"
 
     def __init__(self, inputs: StateAndGenerator, options: Options) -> None:
         super().__init__(inputs, options)
-        if inputs.state.num_qubits > MAX_QUBITS:
-            raise _too_wide(inputs.state.num_qubits + 1)
-        signal = inputs.signal(options.signal)(1.0, 1)
-        sample = assemble(Instance(Probe(signal, "real"), (((1.0, 2),),), 1), inputs)
-        if sample.num_qubits > MAX_QUBITS:
-            raise _too_wide(sample.num_qubits)
-        gates = len(sample.decompose(reps=2)) / 2
-        self._step_seconds = gates * (_GATE_SECONDS + _ENTRY_SECONDS * 4**sample.num_qubits)
-        self._known: dict[tuple[Probe, object], float] = {}
-        self._filters: dict[RepeatedFilter, list[float]] = {}
+        self._require(inputs.state.num_qubits + 1)
+        self._simulators: dict[str, GateLevel] = {}
+        self._step_seconds: dict[str, float] = {}
+        self._known: dict[Outline, list[complex]] = {}
+        self._simulator(inputs.signal(options.signal).gadget)
 
     def check(self, probes: Sequence[AnyProbe], shots: Sequence[int]) -> None:
-        most = dict(sorted(zip(probes, shots, strict=True), key=lambda job: job[1]))
-        steps = 0.0
-        for probe, count in most.items():
+        work: dict[object, tuple[str, float]] = {}
+        for probe, count in sorted(zip(probes, shots, strict=True), key=lambda job: job[1]):
             if isinstance(probe, RepeatedFilter):
-                steps += probe.most_copies
+                work[probe] = "dme", probe.most_copies
                 continue
+            signal, steps = probe.signal, probe.calls * probe.signal.steps
             # A random signal has a circuit for each way to place its rare terms among the calls.
-            ways = 4 * probe.calls**3 if len(probe.signal.terms()) > 1 else 1
-            steps += min(ways, count) * probe.calls * probe.signal.steps
-        if (seconds := steps * self._step_seconds) > MAX_SECONDS:
-            raise InputError(
+            ways = min(4 * probe.calls**3, count) if len(signal.terms()) > 1 else 1
+            # Moments of one step size are the starts of the longest of them.
+            key = probe if probe.phases or ways > 1 else (signal.step, signal.offset)
+            work[key] = gadget_name(probe), max(ways * steps, work.get(key, ("", 0))[1])
+        for name, _ in work.values():
+            self._simulator(name)
+        seconds = sum(steps * self._step_seconds[name] for name, steps in work.values())
+        if seconds > MAX_SECONDS:
+            limit = (
                 f"the aer engine would take about {seconds / 3600:.2g} hours for these circuits "
-                f"({steps:.2g} steps): use --engine fused or spectral"
+                f"({sum(steps for _, steps in work.values()):.2g} steps)"
             )
+            raise InputError(self.too_large(limit))
 
     def means(self, instances: Sequence[Instance]) -> list[float]:
         """Return the exact mean outcome of each circuit."""
-        new = {key: i for i in instances if (key := (i.probe, i.schedule)) not in self._known}
-        circuits = [assemble(instance, self.inputs, measure=False) for instance in new.values()]
-        self._known.update(zip(new, self.map(outcome_mean, circuits), strict=True))
-        return [self._known[instance.probe, instance.schedule] for instance in instances]
+        found = zip(instances, self._outcomes(instances), strict=True)
+        return [float(getattr(coherence, i.probe.part)) for i, (coherence,) in found]
 
     def survival(self, probe: RepeatedFilter) -> Floats:
-        """Return the exact chance that a filter's first 1, 2, … passes all read 0."""
-        if probe not in self._filters:
-            self._filters[probe] = survival(without_branches(assemble_filter(probe, self.inputs)))
-        return np.array(self._filters[probe])
+        return np.clip(np.real(self._outcomes([probe])[0]), 0.0, 1.0)
 
-    def run(
-        self,
-        probes: Sequence[AnyProbe],
-        shots: Sequence[int],
-        rng: np.random.Generator,
-        log: JobLog,
-    ) -> list[Tally]:
-        tallies, drawn = dict.fromkeys(probes, NO_SHOTS), []
-        for probe, count in zip(probes, shots, strict=True):
-            if isinstance(probe, RepeatedFilter):
-                tallies[probe] = draw_filter(probe, self.survival(probe), count, rng)
-            else:
-                drawn += probe.draw(count, rng)
+    def draw_tests(self, shots: dict[Probe, int], rng: np.random.Generator) -> dict[Probe, Tally]:
+        drawn = [instance for probe, count in shots.items() for instance in probe.draw(count, rng)]
+        tallies = dict.fromkeys(shots, NO_SHOTS)
         for instance, mean in zip(drawn, self.means(drawn), strict=True):
             plus = draw_plus(mean, instance.shots, rng)
             tallies[instance.probe] += Tally(plus, instance.shots, instance.shots * instance.copies)
-        return list(tallies.values())
+        return tallies
+
+    def _outcomes(self, circuits: Sequence[Drawn]) -> list[list[complex]]:
+        outlines = [outline(circuit) for circuit in circuits]
+        new = sorted(set(outlines) - self._known.keys())
+        # Circuits that start alike stay together, so that one worker runs their common start.
+        groups = itertools.groupby(new, lambda each: (each.kind, each.gadget, each.runs[0][0]))
+        jobs = [(self._simulator(gadget), list(group)) for (_, gadget, _), group in groups]
+        self._known.update(zip(new, itertools.chain(*self.map(_run_job, jobs)), strict=True))
+        return [self._known[each] for each in outlines]
+
+    def _simulator(self, name: str) -> GateLevel:
+        if name not in self._simulators:
+            gadget = GADGETS[name](self.inputs)
+            self._require(gadget.width)
+            gates = len(for_density_matrix(gadget.step(1.0), self.error))
+            entry = _ENTRY_SECONDS * (_NOISY_SLOWER if self.error else 1)
+            self._step_seconds[name] = gates * (_GATE_SECONDS + entry * 4**gadget.width)
+            states = prepared(self.inputs, self.error)
+            self._simulators[name] = GateLevel(gadget, *states, self.error)
+        return self._simulators[name]
+
+    def _require(self, width: int) -> None:
+        if width > MAX_QUBITS:
+            limit = f"the aer engine holds {MAX_QUBITS} qubits, and a step needs at least {width}"
+            raise InputError(self.too_large(limit))
 
 
-def _too_wide(qubits: int) -> InputError:
-    return InputError(
-        f"the aer engine holds {MAX_QUBITS} qubits, and these circuits need at least {qubits}: "
-        "use --engine fused or spectral"
-    )
+def _run_job(job: tuple[GateLevel, list[Outline]]) -> list[list[complex]]:
+    return job[0].outcomes(job[1])

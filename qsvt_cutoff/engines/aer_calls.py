@@ -1,60 +1,109 @@
 """Exact runs on Aer. These are plain functions, so that an executor can ship them."""
 
+import math
+
 import numpy as np
+from numpy.typing import NDArray
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Instruction
+from qiskit.circuit.library import CXGate
+from qiskit.quantum_info import SuperOp
 from qiskit_aer import AerSimulator
 
 from qsvt_cutoff.arrays import Complexes
+from qsvt_cutoff.circuits.export import lowered
+from qsvt_cutoff.engines.channels import depolarising
+from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.inputs import StateAndGenerator
+from qsvt_cutoff.states import State
 
+# A preparation takes up to 256 MiB: as a state vector of this many qubits, or a matrix of half.
+MAX_PREPARATION_QUBITS = 24
 # What all of Aer's methods take. The density-matrix one rejects cswap, crz and others.
-_BASIS = ["u", "h", "x", "sdg", "p", "rz", "ry", "t", "tdg", "cx", "ccx", "cp", "reset"]
+_BASIS = ["u", "h", "x", "sdg", "p", "rz", "ry", "t", "tdg", "cx", "cz", "ccx", "cp", "reset"]
 # The unitary method takes these too, so a DME block needs no transpiling, most of its time.
 _UNITARY_GATES = {*_BASIS, "crx", "crz", "mcphase", "unitary"}
 
 
-def outcome_mean(circuit: QuantumCircuit) -> float:
-    """Evolve a circuit with no measurement gate by gate, and return ⟨Z⟩ of qubit 0."""
-    circuit = _lowered(circuit)
-    circuit.save_probabilities([0])
-    zero, one = _run(circuit, "density_matrix")["probabilities"]
-    return float(zero - one)
-
-
-def survival(circuit: QuantumCircuit) -> list[float]:
-    """Evolve a circuit gate by gate, and return the chance that its first 1, 2, … bits read 0."""
-    circuit, keep_zero = _lowered(circuit), Instruction("superop", 1, 0, [np.diag([1.0, 0, 0, 0])])
-    selected = QuantumCircuit(circuit.qubits)
+def for_density_matrix(circuit: QuantumCircuit, error: float) -> QuantumCircuit:
+    """Return the circuit in gates that the density-matrix method takes, with `error` on each CX."""
+    result = QuantumCircuit(circuit.num_qubits)
+    noisy_cx = superoperator(SuperOp(CXGate()).compose(depolarising(error)).data) if error else None
+    if error:
+        circuit = lowered(circuit)
+    elif not circuit.count_ops().keys() <= {*_BASIS, "rccx", "crz"}:
+        circuit = _in_basis(circuit)
     for gate in circuit.data:
-        if gate.name == "measure":
-            selected.append(keep_zero, gate.qubits)
-            selected.save_probabilities(
-                gate.qubits, label=str(circuit.find_bit(gate.clbits[0]).index)
-            )
-        else:
-            selected.append(gate, copy=False)
-    saved = _run(selected, "density_matrix")
-    return [float(saved[str(bit)][0]) for bit in range(circuit.num_clbits)]
+        qubits = [circuit.find_bit(qubit).index for qubit in gate.qubits]
+        parts = [(gate.name, gate.params, qubits)]
+        # These two are written exactly as permutations and phases, which Aer applies five times
+        # as fast as the dense gates of their definitions.
+        if gate.name == "rccx":
+            parts = [
+                ("cz", [], qubits[::2]),
+                ("ccx", [], qubits),
+                ("cp", [math.pi / 2], qubits[:2]),
+            ]
+        elif gate.name == "crz":
+            parts = [("cp", gate.params, qubits), ("p", [-gate.params[0] / 2], qubits[:1])]
+        for name, params, places in parts:
+            # Aer reads a bare instruction faster than a gate, which Qiskit builds at each access.
+            bare = Instruction(name, len(places), 0, list(params))
+            result.append(noisy_cx if noisy_cx and name == "cx" else bare, places, copy=False)
+    return result
 
 
-def reduced_state(circuit: QuantumCircuit, num_qubits: int) -> Complexes:
-    """Return the density matrix that a circuit leaves on its first qubits."""
-    method = "density_matrix" if "reset" in circuit.count_ops() else "statevector"
-    circuit = _lowered(circuit)
-    circuit.save_density_matrix(range(num_qubits))
-    return np.asarray(_run(circuit, method)["density_matrix"])
+def superoperator(matrix: NDArray) -> Instruction:
+    """Return the instruction that multiplies a density matrix's stacked columns by a matrix."""
+    return Instruction("superop", (len(matrix).bit_length() - 1) // 2, 0, [matrix.astype(complex)])
+
+
+def evolved(state: Complexes, blocks: list[QuantumCircuit], kept: int) -> Complexes:
+    """Apply blocks to a density matrix, gate by gate, and return that of the first qubits."""
+    circuit = QuantumCircuit(width := blocks[0].num_qubits)
+    # `set_density_matrix` would diagonalise the state to check it, and refuse a trace below 1.
+    circuit.append(Instruction("set_density_matrix", width, 0, [state]), range(width), copy=False)
+    for block in blocks:
+        circuit.compose(block, inplace=True, copy=False)
+    circuit.save_density_matrix(range(kept))
+    return np.asarray(_run(circuit, "density_matrix")["density_matrix"])
+
+
+def prepared(inputs: StateAndGenerator, error: float) -> tuple[Complexes, Complexes]:
+    """Return the density matrices that the circuits of the system and of a copy prepare."""
+    system = _prepared(inputs.state, error)
+    return system, system if inputs.copied is inputs.state else _prepared(inputs.copied, error)
 
 
 def unitary(circuit: QuantumCircuit) -> Complexes:
     """Return the matrix of a circuit."""
     circuit = circuit.decompose("rccx")
     if not circuit.count_ops().keys() <= _UNITARY_GATES:
-        circuit = _lowered(circuit)
+        circuit = _in_basis(circuit)
     circuit.save_unitary()
     return np.asarray(_run(circuit, "unitary")["unitary"])
 
 
-def _lowered(circuit: QuantumCircuit) -> QuantumCircuit:
+def _prepared(state: State, error: float) -> Complexes:
+    preparation = state.preparation()
+    pure = preparation.is_unitary and not error
+    limit = MAX_PREPARATION_QUBITS // (1 if pure else 2)
+    if (width := preparation.circuit.num_qubits) > limit:
+        advice = "drop --gate-error" if error else "use --engine spectral"
+        raise InputError(
+            f"this engine prepares a state on at most {limit} qubits, and this one needs {width}: "
+            f"{advice}"
+        )
+    circuit = preparation.circuit
+    circuit = _in_basis(circuit) if pure else for_density_matrix(circuit, error)
+    circuit.save_density_matrix(range(state.num_qubits))
+    matrix = np.asarray(
+        _run(circuit, "statevector" if pure else "density_matrix")["density_matrix"]
+    )
+    return matrix / np.trace(matrix)
+
+
+def _in_basis(circuit: QuantumCircuit) -> QuantumCircuit:
     # Higher levels would delete small rotations. The blocks do not start in |0…0⟩.
     return transpile(circuit, basis_gates=_BASIS, optimization_level=0, qubits_initially_zero=False)
 

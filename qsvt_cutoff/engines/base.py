@@ -1,4 +1,4 @@
-"""What every engine offers, and what the simulators share."""
+"""What every engine offers, and how counts are drawn from probabilities."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -11,7 +11,7 @@ from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.estimation.task import Resources
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import AnyProbe, Probe, RepeatedFilter, Tally
+from qsvt_cutoff.probes import AnyProbe, RepeatedFilter, Tally
 
 
 class JobLog(Protocol):
@@ -78,36 +78,6 @@ class Engine(ABC):
             return [function(item) for item in items]
         futures = [self.options.executor.submit(function, item) for item in items]
         return [future.result() for future in futures]
-
-
-class AveragingEngine(Engine):
-    """A simulator that works out each probe's mean outcome, and draws the shots from it."""
-
-    @abstractmethod
-    def means(self, probes: Sequence[Probe]) -> list[float]:
-        """Return the exact mean outcome of each probe."""
-
-    @abstractmethod
-    def survival(self, probe: RepeatedFilter) -> Floats:
-        """Return the exact chance that a filter's first 1, 2, … passes all read 0."""
-
-    def run(
-        self,
-        probes: Sequence[AnyProbe],
-        shots: Sequence[int],
-        rng: np.random.Generator,
-        log: JobLog,
-    ) -> list[Tally]:
-        tests = [probe for probe in probes if isinstance(probe, Probe)]
-        means, tallies = dict(zip(tests, self.means(tests), strict=True)), []
-        for probe, count in zip(probes, shots, strict=True):
-            if isinstance(probe, RepeatedFilter):
-                tallies.append(draw_filter(probe, self.survival(probe), count, rng))
-            else:
-                plus = draw_plus(means[probe], count, rng)
-                copies = count + probe.signal.draw_copies(probe.calls * count, rng)
-                tallies.append(Tally(plus, count, copies))
-        return tallies
 
 
 def draw_plus(mean: float, shots: int, rng: np.random.Generator) -> int:

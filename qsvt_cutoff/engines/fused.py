@@ -8,19 +8,16 @@ from qiskit import QuantumCircuit
 
 from qsvt_cutoff.arrays import Complexes, Floats
 from qsvt_cutoff.circuits.gadgets import GADGETS, Gadget
-from qsvt_cutoff.engines.aer_calls import reduced_state, unitary
-from qsvt_cutoff.engines.base import AveragingEngine
+from qsvt_cutoff.engines.aer_calls import prepared, unitary
 from qsvt_cutoff.engines.channels import StepChannel, pauli_vector, powered, transfer_matrix
+from qsvt_cutoff.engines.simulator import AveragingEngine
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import Probe, RepeatedFilter
-from qsvt_cutoff.states import State
 
 # The matrix of a block on this many qubits takes a fifth of a second.
 MAX_QUBITS = 10
-# A preparation is simulated as a state vector, or as a density matrix if it resets qubits.
-MAX_PREPARATION_QUBITS = 24
 
 
 class FusedEngine(AveragingEngine):
@@ -34,12 +31,10 @@ class FusedEngine(AveragingEngine):
 
     def __init__(self, inputs: StateAndGenerator, options: Options) -> None:
         super().__init__(inputs, options)
-        if (qubits := inputs.state.num_qubits) >= MAX_QUBITS:
-            raise _too_wide(qubits + 1)
+        self._require(inputs.state.num_qubits + 1)
         self._gadgets: dict[str, Gadget] = {}
         self._gadget(inputs.signal(options.signal).gadget)
-        self._weigher = _prepared(inputs.state)
-        self._copy = _prepared(inputs.copied)
+        self._weigher, self._copy = prepared(inputs, self.error)
         self._blocks: dict[tuple[str, str, float], Complexes] = {}
 
     def means(self, probes: Sequence[Probe]) -> list[float]:
@@ -62,7 +57,7 @@ class FusedEngine(AveragingEngine):
 
     @functools.cached_property
     def _channel(self) -> StepChannel:
-        return StepChannel(self._copy, 0.0)
+        return StepChannel(self._copy, self.error)
 
     def _mean(self, probe: Probe) -> float:
         name, power = probe.signal.gadget, np.linalg.matrix_power
@@ -103,9 +98,17 @@ class FusedEngine(AveragingEngine):
     def _gadget(self, name: str) -> Gadget:
         if name not in self._gadgets:
             self._gadgets[name] = GADGETS[name](self.inputs)
-        if (gadget := self._gadgets[name]).width > MAX_QUBITS:
-            raise _too_wide(gadget.width)
-        return gadget
+        self._require(self._gadgets[name].width)
+        return self._gadgets[name]
+
+    def _require(self, width: int) -> None:
+        if width > MAX_QUBITS:
+            limit = (
+                f"the fused engine holds {MAX_QUBITS} qubits, which is DME on a state of "
+                f"{MAX_QUBITS // 2 - 1}, and a step on this state of "
+                f"{self.inputs.state.num_qubits} needs at least {width}"
+            )
+            raise InputError(self.too_large(limit))
 
 
 def _block_keys(probe: Probe) -> list[tuple[str, str, float]]:
@@ -113,22 +116,3 @@ def _block_keys(probe: Probe) -> list[tuple[str, str, float]]:
     steps = [(name, "step", size) for _, runs in probe.signal.terms() for size, _ in runs]
     offsets = [(name, "offset", probe.signal.offset)] if probe.signal.offset else []
     return steps + offsets + [(name, "phase", phase) for phase in probe.phases]
-
-
-def _prepared(state: State) -> Complexes:
-    preparation = state.preparation()
-    limit = MAX_PREPARATION_QUBITS // (1 if preparation.is_unitary else 2)
-    if (width := preparation.circuit.num_qubits) > limit:
-        raise InputError(
-            f"the fused engine prepares at most {limit} qubits, and this state needs {width}: "
-            "use --engine spectral"
-        )
-    matrix = reduced_state(preparation.circuit, state.num_qubits)
-    return matrix / np.trace(matrix)
-
-
-def _too_wide(qubits: int) -> InputError:
-    return InputError(
-        f"the fused engine holds {MAX_QUBITS} qubits, and a step needs at least {qubits}: "
-        "use --engine spectral"
-    )

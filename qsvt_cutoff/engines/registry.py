@@ -13,20 +13,35 @@ from qsvt_cutoff.options import Options
 _ENGINES = {
     "aer": "aer.AerEngine",
     "fused": "fused.FusedEngine",
+    "noisy": "noisy.NoisyFusedEngine",
     "spectral": "spectral.SpectralEngine",
     "sampler": "sampler.SamplerEngine",
 }
 
 
 def open_engines(all_inputs: Sequence[StateAndGenerator], options: Options) -> list[Engine]:
-    """Return an engine for each inputs, all of one kind."""
+    """Return an engine for each state, all of one kind."""
     name = options.engine if options.backend is None else "sampler"
+    if options.gate_error:
+        return [_with_gate_error(name, inputs, options) for inputs in all_inputs]
     if name != "auto":
         return [_open(name, inputs, options) for inputs in all_inputs]
     for name in _quick(all_inputs, options):
         with contextlib.suppress(InputError):
             return [_open(name, inputs, options) for inputs in all_inputs]
     return [_open("spectral", inputs, options) for inputs in all_inputs]
+
+
+def _with_gate_error(name: str, inputs: StateAndGenerator, options: Options) -> Engine:
+    if name == "sampler":
+        raise InputError("a backend has its own errors: drop --gate-error or --backend")
+    if name == "spectral":
+        raise InputError("the spectral engine runs no gates: drop --gate-error or --engine")
+    # Only DME repeats one step often enough to gain from its channel.
+    dme = inputs.signal(options.signal).gadget == "dme"
+    if name == "fused" and not dme:
+        raise InputError("with --gate-error the fused engine runs only DME: use --engine aer")
+    return _open("noisy" if dme and name != "aer" else "aer", inputs, options)
 
 
 def _quick(all_inputs: Sequence[StateAndGenerator], options: Options) -> list[str]:

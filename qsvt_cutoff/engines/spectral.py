@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.engines.base import AveragingEngine
+from qsvt_cutoff.engines.simulator import AveragingEngine
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import Probe, RepeatedFilter

@@ -88,7 +88,7 @@ def _cost(run: Run) -> Cost:
         deepest = max(probes, key=lambda probe: (probe.copies, probe.time))
         size = circuit_size(deepest, run.problem.parts[0].inputs)
     return Cost(
-        status=result.status,
+        status="uncertified" if run.options.gate_error else result.status,
         half_width=_half_width(run, result.interval),
         widened_half_width=_half_width(run, result.widened_interval),
         copies=result.copies,

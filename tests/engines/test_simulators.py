@@ -1,11 +1,15 @@
 """The three simulators against one another, and against plain matrix algebra."""
 
+import pickle
+
 import numpy as np
 import pytest
 from qiskit.quantum_info import SparsePauliOp, random_density_matrix
 from scipy.linalg import expm
 
 from qsvt_cutoff import InputError, estimate_entropy, qsp_phases
+from qsvt_cutoff.circuits.blocks import build, one_circuit
+from qsvt_cutoff.engines import gate_level
 from qsvt_cutoff.engines.aer import AerEngine
 from qsvt_cutoff.engines.fused import FusedEngine
 from qsvt_cutoff.engines.spectral import SpectralEngine
@@ -42,6 +46,31 @@ def test_engines_agree_on_moments_and_qsvt(qubits, rank, signal):
     probes = [Probe(signal, part, phases) for part in ("real", "imag") for phases in ((), PHASES)]
     probes = [p for p in probes if p.phases or p.part in signal.parts]
     assert_agree(StateAndGenerator(load_state(mixed(qubits, 7 + rank, rank))), probes)
+
+
+@pytest.mark.parametrize("signal", [Compensated(0.6, 2, 0.3), Purified(1.0, 1)])
+def test_the_aer_engine_agrees_with_the_whole_circuit(signal, whole_circuit):
+    inputs = StateAndGenerator(load_state(mixed(2, 1, 2)))
+    probes = [Probe(signal, "real"), Probe(signal, "imag", PHASES[:3])]
+    exact = [2 * whole_circuit(build(one_circuit(p, 0), inputs))[0] - 1 for p in probes]
+    np.testing.assert_allclose(gate_by_gate(inputs, probes), exact, atol=1e-10)
+
+
+@pytest.mark.parametrize(("memory", "work"), [(2**20, 130 + 2), (0, 3 + 7 + 130 + 5)])
+def test_aer_runs_no_common_start_twice(memory, work, monkeypatch):
+    applied, apply = [], gate_level.GateLevel._apply
+    monkeypatch.setattr(gate_level, "_MEMORY", memory)
+    monkeypatch.setattr(
+        gate_level.GateLevel, "_apply", lambda *given: applied.append(given[3]) or apply(*given)
+    )
+    inputs = StateAndGenerator(load_state(mixed(1, 2)))
+    engine, exact = AerEngine(inputs, Options()), SpectralEngine(inputs, Options())
+    for depths in ((130, 3, 7), (7, 5)):
+        probes = [Probe(Compensated(0.1, k), part) for k in depths for part in ("real", "imag")]
+        means = engine.means([one_circuit(probe, 0) for probe in probes])
+        np.testing.assert_allclose(means, exact.means(probes), atol=1e-10)
+    assert sum(applied) == work
+    assert not pickle.loads(pickle.dumps(engine._simulator("dme")))._starts
 
 
 def test_fused_agrees_on_deep_circuits_of_three_qubits():

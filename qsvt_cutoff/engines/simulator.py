@@ -1,0 +1,98 @@
+"""What the simulators share: exact probabilities, counts drawn from them, and gate errors."""
+
+import functools
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.engines.base import Engine, JobLog, draw_filter, draw_plus
+from qsvt_cutoff.engines.gate_errors import fault_chance, shift_bound
+from qsvt_cutoff.probes import AnyProbe, Probe, RepeatedFilter, Tally
+
+if TYPE_CHECKING:
+    from qsvt_cutoff.circuits.counting import CxCounter
+
+
+class Simulator(Engine):
+    """Works out the chance of each outcome, under the depolarising error `options.gate_error`."""
+
+    @property
+    def error(self) -> float:
+        """The depolarising error after each CX."""
+        return self.options.gate_error or 0.0
+
+    @property
+    def caveat(self) -> str | None:
+        if not self.error:
+            return None
+        return (
+            f"each two-qubit gate has a depolarising error of {self.error:g}: the interval covers "
+            "shot noise alone, and the widened one allows for those errors"
+        )
+
+    def expected_noise(self, probe: AnyProbe, tally: Tally) -> float:
+        if not self.error:
+            return 0.0
+        chance = fault_chance(self.error, self._counter.per_shot(probe))
+        return shift_bound(chance, tally, one_sided=probe.one_sided)
+
+    @abstractmethod
+    def survival(self, probe: RepeatedFilter) -> Floats:
+        """Return the exact chance that a filter's first 1, 2, … passes all read 0."""
+
+    @abstractmethod
+    def draw_tests(self, shots: dict[Probe, int], rng: np.random.Generator) -> dict[Probe, Tally]:
+        """Return the tally of each Hadamard test."""
+
+    def run(
+        self,
+        probes: Sequence[AnyProbe],
+        shots: Sequence[int],
+        rng: np.random.Generator,
+        log: JobLog,
+    ) -> list[Tally]:
+        jobs = list(zip(probes, shots, strict=True))
+        tests = self.draw_tests({p: count for p, count in jobs if isinstance(p, Probe)}, rng)
+        tallies = [
+            tests[p] if isinstance(p, Probe) else draw_filter(p, self.survival(p), count, rng)
+            for p, count in jobs
+        ]
+        return [
+            replace(tally, noise=self.expected_noise(probe, tally))
+            for probe, tally in zip(probes, tallies, strict=True)
+        ]
+
+    def too_large(self, what: str) -> str:
+        """Return the message for work past this engine's limit, with advice that fits the run."""
+        if self.error:
+            return (
+                f"with --gate-error {what}: choose fewer --qubits, or see the widened interval "
+                "that `plan --gate-error` predicts"
+            )
+        return f"{what}: use --engine {'fused or ' * (self.name == 'aer')}spectral"
+
+    @functools.cached_property
+    def _counter(self) -> "CxCounter":
+        from qsvt_cutoff.circuits.counting import CxCounter  # Qiskit is slow to import.
+
+        return CxCounter(self.inputs)
+
+
+class AveragingEngine(Simulator):
+    """A simulator that needs only each probe's mean outcome, however random its circuits."""
+
+    @abstractmethod
+    def means(self, probes: Sequence[Probe]) -> list[float]:
+        """Return the exact mean outcome of each probe."""
+
+    def draw_tests(self, shots: dict[Probe, int], rng: np.random.Generator) -> dict[Probe, Tally]:
+        tallies = {}
+        for (probe, count), mean in zip(shots.items(), self.means(list(shots)), strict=True):
+            plus = draw_plus(mean, count, rng)
+            copies = count + probe.signal.draw_copies(probe.calls * count, rng)
+            tallies[probe] = Tally(plus, count, copies)
+        return tallies

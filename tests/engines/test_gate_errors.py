@@ -1,0 +1,143 @@
+"""`gate_error`, against Aer's own noise model on the whole circuits."""
+
+import numpy as np
+import pytest
+from qiskit.quantum_info import SparsePauliOp, entropy, random_density_matrix
+
+from qsvt_cutoff import InputError, estimate_entropy, plan, qsp_phases
+from qsvt_cutoff.circuits.assembly import assemble
+from qsvt_cutoff.circuits.blocks import build, one_circuit
+from qsvt_cutoff.circuits.counting import CxCounter
+from qsvt_cutoff.circuits.export import circuit_counts
+from qsvt_cutoff.circuits.filters import assemble_filter
+from qsvt_cutoff.engines.aer import AerEngine
+from qsvt_cutoff.engines.noisy import NoisyFusedEngine
+from qsvt_cutoff.engines.spectral import SpectralEngine
+from qsvt_cutoff.hamiltonians import load_hamiltonian
+from qsvt_cutoff.inputs import StateAndGenerator
+from qsvt_cutoff.options import Options
+from qsvt_cutoff.probes import Probe, RepeatedFilter
+from qsvt_cutoff.signals import Compensated, Hamiltonian, Purified, Virtual
+from qsvt_cutoff.states import load_state
+
+PHASES = tuple(qsp_phases([0.2, -0.6]).tolist())
+NOISY = Options(gate_error=0.01)
+TESTS = [
+    Probe(Compensated(0.6, 3), "real"),
+    Probe(Compensated(0.6, 3), "imag"),
+    Probe(Compensated(0.5, 1, 0.3), "imag", PHASES),
+]
+FILTER = RepeatedFilter((Compensated(0.7, 1), Compensated(0.4, 1)), early_stop=False)
+
+
+def state(qubits, seed=1):
+    return load_state(random_density_matrix(2**qubits, rank=2, seed=seed))
+
+
+@pytest.mark.parametrize(
+    "inputs",
+    [StateAndGenerator(state(1), state(1, 2)), StateAndGenerator(state(2))],
+    ids=["two states", "two qubits"],
+)
+def test_both_engines_agree_with_noisy_aer(inputs, whole_circuit):
+    drawn = [one_circuit(probe, 0) for probe in TESTS]
+    exact = [2 * whole_circuit(assemble(each, inputs), 0.01)[0] - 1 for each in drawn]
+    assert np.abs(np.subtract(exact, SpectralEngine(inputs, Options()).means(TESTS))).max() > 0.05
+    np.testing.assert_allclose(NoisyFusedEngine(inputs, NOISY).means(TESTS), exact, atol=1e-10)
+    np.testing.assert_allclose(AerEngine(inputs, NOISY).means(drawn), exact, atol=1e-10)
+
+
+@pytest.mark.parametrize("engine", [NoisyFusedEngine, AerEngine])
+def test_a_filter_agrees_with_noisy_aer(engine, whole_circuit):
+    inputs = StateAndGenerator(state(1))
+    exact = whole_circuit(assemble_filter(FILTER, inputs, reset=False), 0.01)
+    np.testing.assert_allclose(engine(inputs, NOISY).survival(FILTER), exact, atol=1e-10)
+
+
+def test_the_channel_of_three_qubits_agrees_with_their_gates():
+    inputs, probe = StateAndGenerator(state(3)), Probe(Compensated(0.6, 2), "imag")
+    fused, gates = NoisyFusedEngine(inputs, NOISY), AerEngine(inputs, NOISY)
+    assert fused.means([probe]) == pytest.approx(gates.means([one_circuit(probe, 0)]), abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("generator", "probe"),
+    [
+        (None, Probe(Purified(1.0, 1), "imag", PHASES)),
+        (SparsePauliOp(["I", "X", "Z"], [0.5, 0.3, 0.1]), Probe(Hamiltonian(2.0, 1), "real")),
+    ],
+)
+def test_other_signals_agree_with_noisy_aer(generator, probe, whole_circuit):
+    inputs = StateAndGenerator(state(1), generator and load_hamiltonian(generator))
+    drawn = one_circuit(probe, 0)
+    exact = 2 * whole_circuit(assemble(drawn, inputs), 0.01) - 1
+    np.testing.assert_allclose(AerEngine(inputs, NOISY).means([drawn]), exact, atol=1e-10)
+
+
+def test_deep_circuits_tend_to_the_noiseless_ones():
+    inputs = StateAndGenerator(state(2))
+    probes = [
+        Probe(Compensated(0.003, 100_000), "imag"),
+        Probe(Compensated(0.01, 135, 0.2), "imag", PHASES),
+        Probe(Virtual.for_offset_qsvt(2, 0.0), "imag", PHASES),
+    ]
+    noisy = NoisyFusedEngine(inputs, Options(gate_error=1e-15)).means(probes)
+    np.testing.assert_allclose(noisy, SpectralEngine(inputs, Options()).means(probes), atol=1e-8)
+
+
+@pytest.mark.parametrize("probe", [*TESTS[1:], FILTER, Probe(Purified(1.0, 1), "imag", PHASES)])
+def test_every_two_qubit_gate_is_counted(probe):
+    inputs = StateAndGenerator(state(2))
+    built = circuit_counts(build(one_circuit(probe, 0), inputs))
+    assert CxCounter(inputs).per_shot(probe) == built["two_qubit_gates"]
+
+
+@pytest.mark.parametrize("error", [1e-4, 3e-3, 0.5])
+def test_the_bound_holds_the_shift(error):
+    inputs, probes = StateAndGenerator(state(2)), [*TESTS, FILTER]
+    ideal, rng = SpectralEngine(inputs, Options()), np.random.default_rng(0)
+    engine = NoisyFusedEngine(inputs, Options(gate_error=error))
+    *bounds, on_filter = (tally.noise for tally in engine.run(probes, [10**6] * 4, rng, None))
+    shifts = np.abs(np.subtract(engine.means(TESTS), ideal.means(TESTS)))
+    assert np.all(shifts <= bounds)
+    assert max(shifts / bounds) > 0.1
+    assert 2 * (ideal.survival(FILTER) - engine.survival(FILTER))[-1] <= on_filter
+
+
+@pytest.mark.parametrize("error", [1e-6, 1e-3])
+def test_a_run_is_uncertified_and_its_widened_interval_holds_the_entropy(error):
+    rho = random_density_matrix(2, seed=3)
+    result = estimate_entropy(rho, gate_error=error, seed=1)
+    low, high = result.widened_interval
+    assert (result.status, result.engine) == ("uncertified", "fused")
+    assert low <= min(entropy(rho), result.interval[0])
+    assert high >= max(entropy(rho), result.interval[1])
+    assert f"{error:g}" in result.reason
+
+
+def test_no_error_is_no_caveat():
+    result = estimate_entropy("spectrum:0.7,0.3", gate_error=0, engine="spectral", seed=1)
+    assert (result.status, result.widened_interval) == ("certified", None)
+
+
+def test_a_plan_predicts_the_widened_interval():
+    options = {"gate_error": 3e-5, "method": "moments", "seed": 1}
+    cost = plan("spectrum:0.7,0.3", **options).methods["moments"]
+    low, high = estimate_entropy("spectrum:0.7,0.3", **options).widened_interval
+    assert cost.status == "uncertified"
+    assert cost.half_width < cost.widened_half_width == pytest.approx((high - low) / 2, rel=0.3)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "--gate-error the fused engine holds 10 qubits, which is DME on a state of 4"),
+        ({"access": "purified"}, "--gate-error the aer engine holds 12"),
+        ({"access": "purified", "engine": "fused"}, "--engine aer"),
+        ({"engine": "spectral"}, "runs no gates"),
+        ({"backend": "fake_manila"}, "--gate-error"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(InputError, match=message):
+        estimate_entropy("flat:rank=4,qubits=5", gate_error=1e-4, **options)
