@@ -51,7 +51,7 @@ def outline(drawn: Drawn) -> Outline:
         runs += phases[index : index + 1]
         runs += [(Block("offset", signal.offset), 1)] if signal.offset else []
         runs += [(Block("step", size), repeats) for size, repeats in call]
-    return Outline("qsvt" if phases else "moment", signal.gadget, (*runs, *phases[-1:]))
+    return Outline(kind_of(drawn.probe), signal.gadget, (*runs, *phases[-1:]))
 
 
 def mean_blocks(probe: AnyProbe, survival: Floats | None = None) -> dict[Block, float]:
@@ -73,6 +73,13 @@ def mean_blocks(probe: AnyProbe, survival: Floats | None = None) -> dict[Block, 
         for size, repeats in call:
             times[Block("step", size)] += chance * repeats * probe.signal.steps * probe.calls
     return times
+
+
+def kind_of(probe: AnyProbe) -> str:
+    """Return "moment", "qsvt" or "filter"."""
+    if isinstance(probe, RepeatedFilter):
+        return "filter"
+    return "qsvt" if probe.phases else "moment"
 
 
 def gadget_name(probe: AnyProbe) -> str:

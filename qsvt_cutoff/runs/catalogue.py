@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from qsvt_cutoff.circuits.blocks import kind_of
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.probes import AnyProbe, RepeatedFilter
+from qsvt_cutoff.probes import AnyProbe
 from qsvt_cutoff.runs.folder import Folder
 from qsvt_cutoff.runs.journal import Journal
 from qsvt_cutoff.runs.problems import PROBLEMS, Problem
@@ -29,9 +30,7 @@ class Item:
     @property
     def kind(self) -> str:
         """The kind of circuit: "moment", "qsvt" or "filter"."""
-        if isinstance(self.probe, RepeatedFilter):
-            return "filter"
-        return "qsvt" if self.probe.phases else "moment"
+        return kind_of(self.probe)
 
 
 def catalogue(problem: Problem, journal: Journal) -> list[Item]:

@@ -1,0 +1,1 @@
+"""Circuits in Clifford+T, and what they cost on a fault-tolerant machine (docs/machine.md)."""

@@ -1,0 +1,149 @@
+"""Whole circuits in Clifford+T: built gate by gate, or counted from their repeated blocks."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+
+from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.circuits.assembly import require_size
+from qsvt_cutoff.circuits.blocks import Drawn, gadget_name, kind_of, mean_blocks, outline
+from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.inputs import StateAndGenerator
+from qsvt_cutoff.logical.gadgets import LogicalGadget, Preparations, logical_gadget
+from qsvt_cutoff.logical.pieces import Piece, translated
+from qsvt_cutoff.probes import AnyProbe, RepeatedFilter
+
+# What a rotation by some angle costs, such as its T gates.
+Price = Callable[[float], int]
+# Pieces and their repeats. In a filter, no pieces stand for a measurement.
+_Runs = list[tuple[Sequence[Piece], int]]
+
+
+@dataclass(frozen=True)
+class LogicalSize:
+    """One circuit. `t_count` and `t_depth` leave out the T gates of the state's preparations."""
+
+    logical_qubits: int
+    t_count: int
+    t_depth: int
+    preparation_t_count: int | None
+
+
+class Compiler:
+    """Compiles the circuits on one state.
+
+    If its preparation cannot be built, `missing` says why, and the rest can still be counted.
+    """
+
+    def __init__(self, inputs: StateAndGenerator) -> None:
+        self.missing: str | None = None
+        try:
+            system = copy = translated(inputs.state.preparation().circuit)
+            if inputs.copied is not inputs.state:
+                copy = translated(inputs.copied.preparation().circuit)
+        except InputError as error:
+            self.missing = str(error)
+            system = copy = QuantumCircuit(inputs.state.num_qubits)
+        gadgets = functools.partial(logical_gadget, inputs, Preparations(system, copy))
+        self._gadget = functools.cache(gadgets)
+        self._price = functools.lru_cache(maxsize=256)(_price)
+
+    def circuit(self, drawn: Drawn, precision: float) -> QuantumCircuit:
+        """Return the circuit in Clifford and T gates, each rotation good to `precision`."""
+        if self.missing:
+            raise InputError(self.missing)
+        gadget, runs = self._runs(drawn)
+        compiled = functools.cache(lambda piece: piece.compiled(precision))
+        gates = sum(repeats * len(compiled(piece)) for pieces, repeats in runs for piece in pieces)
+        steps = sum(repeats for block, repeats in outline(drawn).runs if block.is_step)
+        require_size(steps, gates // steps)
+        sizes = {name: len(qubits) for name, qubits in gadget.registers.items() if qubits}
+        is_filter = isinstance(drawn, RepeatedFilter)
+        bits = ClassicalRegister(sum(not p for p, _ in runs), "passes" if is_filter else "outcome")
+        registers = [QuantumRegister(size, name) for name, size in sizes.items()]
+        circuit, rest = QuantumCircuit(*registers, bits, name=gadget.kind), iter(runs)
+        for index, bit in enumerate(bits):
+            branch = isinstance(drawn, RepeatedFilter) and drawn.early_stop and index
+            with circuit.if_test((bits, 0)) if branch else contextlib.nullcontext():
+                while (run := next(rest))[0]:
+                    for piece in list(run[0]) * run[1]:
+                        circuit.compose(compiled(piece), piece.qubits, inplace=True)
+                circuit.measure(0, bit)
+        return circuit
+
+    def size(self, drawn: Drawn, t_gates: Price) -> LogicalSize:
+        """Return what `circuit` would have, in a time that does not grow with the repeats."""
+        gadget, runs = self._runs(drawn)
+        own = self._total(runs, t_gates, preparation=False)
+        prepared = None if self.missing else round(self._total(runs, t_gates, preparation=True))
+        return LogicalSize(gadget.width, round(own), _depth(runs, gadget.width, t_gates), prepared)
+
+    def per_shot(
+        self, probe: AnyProbe, price: Price, survival: Floats | None = None
+    ) -> tuple[float, float]:
+        """Return a shot's mean price: of our own gates, and of the preparations.
+
+        See `mean_blocks` for `survival`.
+        """
+        gadget = self._gadget(gadget_name(probe), kind_of(probe))
+        blocks = [(gadget.block(block), n) for block, n in mean_blocks(probe, survival).items()]
+        runs = [(gadget.opening, 1), *((block.pieces, times) for block, times in blocks)]
+        if not isinstance(probe, RepeatedFilter):
+            owed = sum(block.owed * times for block, times in blocks)
+            runs.append(([gadget.closing(owed, probe.part)], 1))
+        return self._total(runs, price, preparation=False), self._total(
+            runs, price, preparation=True
+        )
+
+    def _runs(self, drawn: Drawn) -> tuple[LogicalGadget, _Runs]:
+        kind, name, blocks = outline(drawn)
+        gadget, owed = self._gadget(name, kind), 0.0
+        runs: _Runs = [(gadget.opening, 1)]
+        for block, repeats in blocks:
+            pieces, phase = ((), 0.0) if block.kind == "measure" else gadget.block(block)
+            runs.append((pieces, repeats))
+            owed += phase * repeats
+        if not isinstance(drawn, RepeatedFilter):
+            runs += [([gadget.closing(owed, drawn.probe.part)], 1), ((), 1)]
+        return gadget, runs
+
+    def _total(
+        self, runs: Iterable[tuple[Sequence[Piece], float]], price: Price, *, preparation: bool
+    ) -> float:
+        return sum(
+            repeats * self._price(piece, price)
+            for pieces, repeats in runs
+            for piece in pieces
+            if piece.preparation == preparation
+        )
+
+
+def _price(piece: Piece, price: Price) -> int:
+    return sum(times * price(angle) for angle, times in piece.angles.items())
+
+
+def _depth(runs: _Runs, width: int, t_gates: Price) -> int:
+    """Return the most of our own T gates on any path through the circuit.
+
+    Each qubit keeps the depth that it has reached. Once two repeats of a block in a row have
+    added the same to every qubit, the qubits are in step, and all further repeats do so too.
+    """
+    reached = [0] * width
+    for pieces, repeats in runs:
+        last = None
+        for left in reversed(range(repeats)):
+            before = reached.copy()
+            for piece in pieces:
+                for qubits, angle in piece.gates:
+                    depth = max(map(reached.__getitem__, qubits))
+                    depth += t_gates(angle) if angle and not piece.preparation else 0
+                    for qubit in qubits:
+                        reached[qubit] = depth
+            if (gain := [new - old for new, old in zip(reached, before, strict=True)]) == last:
+                reached = [depth + left * more for depth, more in zip(reached, gain, strict=True)]
+                break
+            last = gain
+    return max(reached)
