@@ -14,6 +14,11 @@ class Cost:
     On a backend they are counted after transpiling. Only a device has `jobs` and `device_seconds`.
     `half_width` is what the interval comes to, in the unit of `epsilon`, and `widened_half_width`
     the same once the errors of the device or of `gate_error` are allowed for.
+
+    With `logical`, the deepest circuit has `logical_qubits`, `t_count` and `t_depth`, and the whole
+    run `total_t_count`. The T gates that prepare the state are counted apart from these. Rotations
+    are synthesised to `rotation_precision`. `tolerable_gate_error` is the largest `gate_error` at
+    which the widened half-width is within 2ε.
     """
 
     status: str
@@ -32,6 +37,14 @@ class Cost:
     two_qubit_gates: int | None
     jobs: int | None = None
     device_seconds: float | None = None
+    logical_qubits: int | None = None
+    t_count: int | None = None
+    t_depth: int | None = None
+    preparation_t_count: int | None = None
+    total_t_count: int | None = None
+    total_preparation_t_count: int | None = None
+    rotation_precision: float | None = None
+    tolerable_gate_error: float | None = None
     reason: str | None
 
 

@@ -63,12 +63,12 @@ def circuit_size(probe: AnyProbe, inputs: StateAndGenerator) -> Size | None:
 class CxCounter:
     """Counts the CX gates of many probes on one state, from one block of each kind."""
 
-    def __init__(self, inputs: StateAndGenerator) -> None:
-        self._inputs = inputs
+    def __init__(self, inputs: StateAndGenerator, *, with_preparations: bool = True) -> None:
+        self._inputs, self._with_preparations = inputs, with_preparations
         self._known: dict[tuple[str, str], int] = {}
 
     def per_shot(self, probe: AnyProbe, survival: Floats | None = None) -> float:
-        """Return the mean CX of a shot, preparations included. See `mean_blocks` for `survival`."""
+        """Return the mean CX of a shot. See `mean_blocks` for `survival`."""
         name, (system, copy) = gadget_name(probe), self._preparations
         total = system + sum(
             times * (self._block(name, block.kind) + copy * (block.is_step and name == "dme"))
@@ -80,7 +80,8 @@ class CxCounter:
 
     @functools.cached_property
     def _preparations(self) -> list[int]:
-        return [_cx(s.preparation().circuit) for s in (self._inputs.state, self._inputs.copied)]
+        states = self._inputs.state, self._inputs.copied
+        return [_cx(s.preparation().circuit) if self._with_preparations else 0 for s in states]
 
     def _block(self, name: str, kind: str) -> int:
         if (name, kind) not in self._known:

@@ -2,7 +2,7 @@
 
 import math
 
-from qsvt_cutoff.probes import Tally
+from qsvt_cutoff.probes import AnyProbe, RepeatedFilter, Tally
 
 # Each limit on a probability fails with a chance of e^−25 ≈ 1e-11, which no run adds up to matter.
 _LOG_RISK = 25.0
@@ -28,3 +28,16 @@ def shift_bound(chance: float, tally: Tally, *, one_sided: bool = False) -> floa
     # Chernoff's bound, with KL(q ‖ p) ≥ (p − q)²/2p for q < p.
     seen = (hits + math.sqrt(2 * hits * _LOG_RISK) + 2 * _LOG_RISK) / max(tally.shots, 1)
     return 2 * chance * (seen / (1 - chance) if seen < 1 - chance else 1.0)
+
+
+def predicted_noise(error: float, gates: float, probe: AnyProbe, tally: Tally) -> float:
+    """Return the noise to put on a rehearsal's ideal counts, for a circuit of so many CX gates.
+
+    Faults also make a filter pass where it should not. A run sees that in its counts, so a
+    rehearsal must add it: at worst, every shot passes that has a fault before its first 1.
+    """
+    noise = shift_bound(fault_chance(error, gates), tally, one_sided=probe.one_sided)
+    if isinstance(probe, RepeatedFilter):
+        made = tally.copies / max(tally.shots, 1) / probe.most_copies
+        noise += 2 * fault_chance(error, made * gates)
+    return noise

@@ -10,7 +10,7 @@ import numpy as np
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.engines.base import Engine, JobLog, draw_filter, draw_plus
-from qsvt_cutoff.engines.gate_errors import fault_chance, shift_bound
+from qsvt_cutoff.engines.gate_errors import fault_chance, predicted_noise, shift_bound
 from qsvt_cutoff.probes import AnyProbe, Probe, RepeatedFilter, Tally
 
 if TYPE_CHECKING:
@@ -37,8 +37,7 @@ class Simulator(Engine):
     def expected_noise(self, probe: AnyProbe, tally: Tally) -> float:
         if not self.error:
             return 0.0
-        chance = fault_chance(self.error, self._counter.per_shot(probe))
-        return shift_bound(chance, tally, one_sided=probe.one_sided)
+        return predicted_noise(self.error, self._counter.per_shot(probe), probe, tally)
 
     @abstractmethod
     def survival(self, probe: RepeatedFilter) -> Floats:
@@ -61,10 +60,7 @@ class Simulator(Engine):
             tests[p] if isinstance(p, Probe) else draw_filter(p, self.survival(p), count, rng)
             for p, count in jobs
         ]
-        return [
-            replace(tally, noise=self.expected_noise(probe, tally))
-            for probe, tally in zip(probes, tallies, strict=True)
-        ]
+        return list(map(self._with_noise, probes, tallies)) if self.error else tallies
 
     def too_large(self, what: str) -> str:
         """Return the message for work past this engine's limit, with advice that fits the run."""
@@ -74,6 +70,10 @@ class Simulator(Engine):
                 "that `plan --gate-error` predicts"
             )
         return f"{what}: use --engine {'fused or ' * (self.name == 'aer')}spectral"
+
+    def _with_noise(self, probe: AnyProbe, tally: Tally) -> Tally:
+        chance = fault_chance(self.error, self._counter.per_shot(probe))
+        return replace(tally, noise=shift_bound(chance, tally, one_sided=probe.one_sided))
 
     @functools.cached_property
     def _counter(self) -> "CxCounter":

@@ -14,6 +14,7 @@ from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.logical.gadgets import LogicalGadget, Preparations, logical_gadget
 from qsvt_cutoff.logical.pieces import Piece, translated
+from qsvt_cutoff.logical.rotations import is_exact
 from qsvt_cutoff.probes import AnyProbe, RepeatedFilter
 
 # What a rotation by some angle costs, such as its T gates.
@@ -98,6 +99,11 @@ class Compiler:
             runs, price, preparation=True
         )
 
+    def rotations(self, probe: AnyProbe) -> float:
+        """Return the mean number of synthesised rotations in a shot, preparations included."""
+        # The last rotation of a random circuit may be exact for the mean, and not for a draw.
+        return sum(self.per_shot(probe, _is_synthesised)) + 1
+
     def _runs(self, drawn: Drawn) -> tuple[LogicalGadget, _Runs]:
         kind, name, blocks = outline(drawn)
         gadget, owed = self._gadget(name, kind), 0.0
@@ -119,6 +125,10 @@ class Compiler:
             for piece in pieces
             if piece.preparation == preparation
         )
+
+
+def _is_synthesised(angle: float) -> int:
+    return int(not is_exact(angle))
 
 
 def _price(piece: Piece, price: Price) -> int:

@@ -5,28 +5,31 @@ from typing import Any
 
 from qsvt_cutoff.report.text import count, span
 
-_PLAN_ROWS = {
-    "copies": "copies",
-    "shots": "shots",
-    "circuits": "circuits",
-    "rounds": "rounds",
-    "degree": "degree",
-    "max_copies_per_circuit": "deepest: copies",
-    "qubits": "deepest: qubits",
-    "depth": "deepest: depth",
-    "two_qubit_gates": "deepest: 2q gates",
-    "jobs": "jobs",
-    "device_seconds": "device time",
-    "half_width": "half-width",
-    "widened_half_width": "with noise",
-    "status": "status",
-}
-# These rows are left out where no method has them.
-_OPTIONAL = ("jobs", "device_seconds", "half_width", "widened_half_width")
-_WRITERS: dict[str, Callable[[float], str]] = {
-    "device_seconds": span,
-    "half_width": "{:.3g}".format,
-    "widened_half_width": "{:.3g}".format,
+_FEW_FIGURES: Callable[[float], str] = "{:.3g}".format
+# Each key's label and writer. A row in which no method has a value is left out.
+_ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "copies": ("copies", count),
+    "shots": ("shots", count),
+    "circuits": ("circuits", count),
+    "rounds": ("rounds", count),
+    "degree": ("degree", count),
+    "max_copies_per_circuit": ("deepest: copies", count),
+    "qubits": ("deepest: qubits", count),
+    "depth": ("deepest: depth", count),
+    "two_qubit_gates": ("deepest: 2q gates", count),
+    "logical_qubits": ("deepest: logical qubits", count),
+    "t_count": ("deepest: T count", count),
+    "t_depth": ("deepest: T depth", count),
+    "preparation_t_count": ("deepest: T to prepare", count),
+    "total_t_count": ("whole run: T count", count),
+    "total_preparation_t_count": ("whole run: T to prepare", count),
+    "rotation_precision": ("rotation precision", _FEW_FIGURES),
+    "tolerable_gate_error": ("tolerable gate error", _FEW_FIGURES),
+    "jobs": ("jobs", count),
+    "device_seconds": ("device time", span),
+    "half_width": ("half-width", _FEW_FIGURES),
+    "widened_half_width": ("with noise", _FEW_FIGURES),
+    "status": ("status", str),
 }
 
 
@@ -34,13 +37,12 @@ def plan_text(plan: Mapping[str, Any]) -> str:
     """Return the table of a plan."""
     methods = plan["methods"]
     title = "predicted cost" + ("" if plan["engine"] == "spectral" else f" on {plan['engine']}")
-    room = max(20, len(title))
-    lines = [f"{title:<{room}}" + "".join(f"{name:>14}" for name in methods)]
-    for key, label in _PLAN_ROWS.items():
+    rows = {title: list(methods)}
+    for key, (label, write) in _ROWS.items():
         cells = [cost[key] for cost in methods.values()]
-        write = _WRITERS.get(key, count)
-        texts = ["-" if c is None else c if isinstance(c, str) else write(c) for c in cells]
-        if key not in _OPTIONAL or any(cells):
-            lines.append(f"  {label:<{room - 2}}" + "".join(f"{text:>14}" for text in texts))
+        if any(cell is not None for cell in cells):
+            rows[f"  {label}"] = ["-" if cell is None else write(cell) for cell in cells]
+    room = max(20, *map(len, rows))
+    lines = [f"{name:<{room}}" + "".join(f"{text:>14}" for text in rows[name]) for name in rows]
     reasons = [f"{name}: {cost['reason']}" for name, cost in methods.items() if cost["reason"]]
     return "\n".join([*lines, *(f"note: {text}" for text in (*reasons, *plan["notices"]))])

@@ -1,0 +1,126 @@
+"""What a rehearsed run asks of a fault-tolerant machine (docs/machine.md)."""
+
+import functools
+import math
+from dataclasses import asdict, replace
+
+from qsvt_cutoff.circuits.blocks import one_circuit
+from qsvt_cutoff.circuits.counting import CxCounter
+from qsvt_cutoff.engines.gate_errors import predicted_noise
+from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.logical.compiler import Compiler
+from qsvt_cutoff.logical.rotations import MOST_SYNTHESISED, TCounter
+from qsvt_cutoff.options import LEAST_EPSILON
+from qsvt_cutoff.plans import Cost
+from qsvt_cutoff.probes import AnyProbe, RepeatedFilter, Tally
+from qsvt_cutoff.runs.catalogue import catalogue, choose
+from qsvt_cutoff.runs.request import Request
+from qsvt_cutoff.runs.run import Run
+from qsvt_cutoff.runs.widening import largest, spread
+
+# The share s of ε that is set aside for synthesis. It adds 2s to the copies, and halving it adds
+# 3 to the 100 to 200 T gates of a step, so the product is least near this.
+SYNTHESIS_SHARE = 0.01
+# No circuit's mean outcome may move more, even that of a pilot on which the interval does not rest.
+MOST_SHIFT = 1e-3
+
+_ESTIMATED = (
+    f"{MOST_SYNTHESISED:,} distinct rotations were synthesised, and each further one is counted "
+    "as their mean"
+)
+
+
+def leaving_room(request: Request) -> Request:
+    """Return the request with the synthesis's share taken from ε."""
+    options = request.options
+    if options.backend is not None:
+        raise InputError("--logical is for a fault-tolerant machine: drop it or --backend")
+    epsilon = max((1 - SYNTHESIS_SHARE) * options.epsilon, LEAST_EPSILON)
+    return replace(request, options=replace(options, epsilon=epsilon))
+
+
+class LogicalRun:
+    """A finished rehearsal of a request from `leaving_room`, compiled to Clifford+T."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._inputs = run, run.problem.parts[0].inputs
+        self._items = catalogue(run.problem, run.journal)
+        self.compiler = Compiler(self._inputs)
+        self._rotations = {item.probe: self.compiler.rotations(item.probe) for item in self._items}
+        self._plain, self._is_search = spread(run, None), run.problem.form == "search"
+        self._goal = self._plain if self._is_search else run.options.epsilon / (1 - SYNTHESIS_SHARE)
+
+    @property
+    def precision(self) -> float:
+        """The error of each rotation, in the operator norm."""
+        return self._synthesis[0]
+
+    def added_to(self, cost: Cost) -> tuple[Cost, list[str]]:
+        """Return the run's cost with its logical fields, and notices on how they were counted."""
+        t_gates, deepest = TCounter(self.precision), choose(self._items, "deepest").probe
+        size = self.compiler.size(one_circuit(deepest, self._run.seed), t_gates)
+        own = prepared = 0.0
+        for item in self._items:
+            probe, survival = item.probe, None
+            if isinstance(probe, RepeatedFilter) and probe.early_stop:
+                survival = probe.survival(*self._inputs.measure)
+            each = self.compiler.per_shot(probe, t_gates, survival)
+            own, prepared = own + item.shots * each[0], prepared + item.shots * each[1]
+        missing = self.compiler.missing
+        notices = [_ESTIMATED] if t_gates.estimated else []
+        notices += [f"the preparation's gates and extra qubits are left out: {missing}"] * bool(
+            missing
+        )
+        half_width = None if cost.half_width is None else cost.half_width + self._synthesis[1]
+        return replace(
+            cost,
+            **asdict(size),
+            half_width=half_width,
+            total_t_count=round(own),
+            total_preparation_t_count=None if missing else round(prepared),
+            rotation_precision=self.precision,
+            tolerable_gate_error=self._tolerable_error(),
+        ), notices
+
+    @functools.cached_property
+    def _synthesis(self) -> tuple[float, float]:
+        """The coarsest precision that keeps to its share of ε, and what it adds to the spread."""
+        coarsest = MOST_SHIFT / shift(max(1.0, *self._rotations.values()), 1.0)
+        if math.isinf(exact := spread(self._run, lambda probe, tally: 0.0)):
+            return _rounded_down(coarsest), 0.0
+
+        def loss(precision: float) -> float:
+            return spread(self._run, lambda p, _: shift(self._rotations[p], precision)) - exact
+
+        precision, added = largest(loss, SYNTHESIS_SHARE * self._goal, coarsest, coarsest)
+        return _rounded_down(precision), max(added, 0.0)
+
+    def _tolerable_error(self) -> float | None:
+        """Return the largest gate error that keeps the spread within twice the goal, if any."""
+        start = self._plain + self._synthesis[1]
+        if not start < 2 * self._goal:
+            return None
+        counter = CxCounter(self._inputs, with_preparations=not self.compiler.missing)
+        gates = {probe: counter.per_shot(probe) for probe in self._rotations}
+
+        def loss(error: float) -> float:
+            def noise(probe: AnyProbe, tally: Tally) -> float:
+                synthesis = shift(self._rotations[probe], self.precision)
+                return synthesis + predicted_noise(error, gates[probe], probe, tally)
+
+            return spread(self._run, noise) - start
+
+        # At the start about one in a hundred shots of the deepest circuit has a fault.
+        error, _ = largest(loss, 2 * self._goal - start, 0.01 / max(1.0, *gates.values()), 1.0)
+        return _rounded_down(error) if error else None
+
+
+def shift(rotations: float, precision: float) -> float:
+    """Bound how far synthesis moves a mean outcome: errors in the operator norm add up."""
+    return 2 * rotations * precision
+
+
+def _rounded_down(number: float) -> float:
+    """Keep two figures, so that the number that is printed is the one that was used."""
+    power = math.floor(math.log10(number)) - 1
+    return float(f"{math.floor(number / 10.0**power * (1 + 1e-12))}e{power}")

@@ -1,0 +1,66 @@
+"""How much of an error a finished run can take: the widened interval, solved for the error."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from qsvt_cutoff.probes import AnyProbe, Tally
+from qsvt_cutoff.runs.run import Run, one_thread
+
+# Bounds how far an error has moved a probe's mean outcome, as `Tally.noise` does.
+Noise = Callable[[AnyProbe, Tally], float]
+
+# The search for the largest error ends when it is known to this ratio, or after so many tries.
+_RATIO, _MOST_TRIES = 1.03, 30
+
+
+def spread(run: Run, noise: Noise | None) -> float:
+    """Return the half-width of a run of one part, widened by the noise unless that is None.
+
+    A search has no half-width. Its spread is 1/cutoff, to which stage 2's degree is proportional.
+    """
+    (estimator,), history = run.estimators, run.journal.history(0)
+    if noise is not None:
+        history = [
+            replace(
+                record,
+                tallies=tuple(
+                    replace(tally, noise=noise(probe, tally))
+                    for probe, tally in zip(record.round.probes, record.tallies, strict=True)
+                ),
+            )
+            for record in history
+        ]
+    with one_thread():
+        found = estimator.conclude(history, noisy=noise is not None)
+    if run.problem.form == "search":
+        return 1 / found.low if found.low else math.inf
+    return (found.high - found.low) / 2 / (run.options.unit if run.problem.form == "entropy" else 1)
+
+
+def largest(
+    loss: Callable[[float], float], allowed: float, start: float, most: float
+) -> tuple[float, float]:
+    """Return nearly the largest x up to `most` whose loss is `allowed`, and that loss.
+
+    The loss must grow from 0 with x. Each try takes linear programs, and it is nearly a power of
+    x, so secants on logarithmic scales take about four. What is returned has been tried.
+    """
+    good, bad, x = (0.0, 0.0), (math.inf, math.inf), min(start, most)
+    before = None
+    for _ in range(_MOST_TRIES):
+        if (found := loss(x)) <= allowed:
+            good = x, found
+        else:
+            bad = x, found
+        if good[0] == most or good[1] * _RATIO >= allowed or bad[0] <= _RATIO * good[0]:
+            break
+        guess = 30 * x if found <= 0 else x / 30
+        if 0 < found < math.inf:
+            power = math.log(found / before[1]) / math.log(x / before[0]) if before else 1.0
+            # A loss that has stopped growing would send the secant to infinity.
+            guess = x * (allowed / found / math.sqrt(_RATIO)) ** (1 / max(power, 0.2))
+            before = x, found
+        guess = min(guess, most)
+        x = guess if good[0] < guess < bad[0] else math.sqrt(good[0] * bad[0])
+    return good
