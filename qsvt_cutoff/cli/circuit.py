@@ -1,21 +1,28 @@
 """`qsvt-cutoff circuit`: list, build, transpile, draw and export the circuits of a run."""
 
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from qsvt_cutoff.circuits.blocks import build, one_circuit
+from qiskit import QuantumCircuit
+
+from qsvt_cutoff.circuits.blocks import Drawn, build, one_circuit
 from qsvt_cutoff.circuits.drawing import boxed, drawing
 from qsvt_cutoff.circuits.export import circuit_counts, exported
 from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import compile_instance
 from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.logical.compiler import Compiler
+from qsvt_cutoff.logical.rotations import TCounter
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import AnyProbe, RepeatedFilter
 from qsvt_cutoff.report.circuits import CircuitList, CircuitReport, CircuitRow
 from qsvt_cutoff.runs.catalogue import Item, catalogue, choose, stored_catalogue
+from qsvt_cutoff.runs.logical_costs import NO_BACKEND, LogicalRun, leaving_room, precision_alone
 from qsvt_cutoff.runs.planning import rehearse_request
 from qsvt_cutoff.runs.request import single_state_request
+from qsvt_cutoff.runs.run import Run
 from qsvt_cutoff.signals import Signal
 
 _SUFFIXES = {"--draw": (".txt", ".png", ".svg"), "--export": (".qasm", ".qpy")}
@@ -29,6 +36,7 @@ def circuit_report(
     pick: str | None = None,
     draw: str | None = None,
     export: Sequence[str] = (),
+    logical: bool = False,
     **flags: Any,
 ) -> CircuitList | CircuitReport:
     """Do what the flags ask, and return the report. `draw` is a file, or "-" for the report."""
@@ -36,20 +44,26 @@ def circuit_report(
         raise InputError("--list builds no circuit: drop it to use --draw or --export")
     pictures = [] if draw in (None, "-") else [_target("--draw", str(draw))]
     exports = [_target("--export", name) for name in export]
-    items, seed = _stored(**flags) if "run_dir" in flags else _rehearsed(**flags)
+    if logical and "backend" in flags:
+        raise InputError(NO_BACKEND)
+    run = None if "run_dir" in flags else _rehearsed(logical, **flags)
+    items, seed = (catalogue(run.problem, run.journal), run.seed) if run else _stored(**flags)
     item = choose(items, pick)
     if listing:
         return CircuitList(tuple(map(_row, items)), item.index)
 
     instance = one_circuit(item.probe, seed)
     backend = load_backend(flags["backend"]) if "backend" in flags else None
-    if backend is None:
+    logical_counts: dict[str, Any] = {}
+    if logical:
+        circuit, logical_counts = _clifford_t(item, instance, run)
+    elif backend is None:
         circuit = build(instance, item.inputs)
     elif isinstance(instance, RepeatedFilter):
         raise InputError("a filter cannot be transpiled here: drop --backend, or --pick another")
     else:
         circuit = compile_instance(instance, item.inputs, backend)  # routed as in a run
-    shown = boxed(instance, item.inputs) if backend is None and draw else circuit
+    shown = boxed(instance, item.inputs) if draw and backend is None and not logical else circuit
     for path in pictures:
         _write(path, drawing(shown, path.suffix.lower()))
     for path in exports:
@@ -62,21 +76,32 @@ def circuit_report(
         drawing=drawing(shown, ".txt").decode() if draw == "-" else None,
         files=tuple(map(str, pictures + exports)),
         notices=(*item.inputs.state.notices, *_notices(item.probe)),
+        **logical_counts,
     )
 
 
+def _clifford_t(item: Item, drawn: Drawn, run: Run | None) -> tuple[QuantumCircuit, dict[str, Any]]:
+    """Return the circuit and its T counts: at the plan's precision, unless the run is stored."""
+    compiler = Compiler(item.inputs)
+    precision = LogicalRun(run).precision if run else precision_alone(compiler, item.probe)
+    circuit = compiler.circuit(drawn, precision)
+    counts = asdict(compiler.size(drawn, TCounter(precision, exact=True)))
+    del counts["logical_qubits"]
+    return circuit, {**counts, "rotation_precision": precision}
+
+
 def _rehearsed(
+    logical: bool,
     state: str | None = None,
     qubits: str | None = None,
     alpha: float = 1.0,
     eta: float | None = None,
     **options: Any,
-) -> tuple[list[Item], int]:
+) -> Run:
     if state is None:
         raise InputError("give a STATE, or a stored run with --run-dir DIR")
     request = single_state_request(state, qubits, Options(**options), alpha=alpha, eta=eta)
-    run = rehearse_request(request)
-    return catalogue(run.problem, run.journal), run.seed
+    return rehearse_request(leaving_room(request) if logical else request)
 
 
 def _stored(run_dir: str, **flags: Any) -> tuple[list[Item], int]:

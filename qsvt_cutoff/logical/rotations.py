@@ -42,11 +42,11 @@ class TCounter:
     """Counts the T gates of rotations at one precision.
 
     Their number hardly depends on the angle. So past `MOST_SYNTHESISED` distinct rotations, each
-    new one is counted as the mean of those, and `estimated` is set.
+    new one is counted as the mean of those, and `estimated` is set; unless it is to be `exact`.
     """
 
-    def __init__(self, precision: float) -> None:
-        self.precision, self.estimated = precision, False
+    def __init__(self, precision: float, *, exact: bool = False) -> None:
+        self.precision, self.estimated, self._exact = precision, False, exact
         self._known: dict[float, int] = {}
         self._sum = 0
 
@@ -54,7 +54,7 @@ class TCounter:
         if is_exact(angle):
             return round(angle / T_ANGLE) % 2
         if angle not in self._known:
-            if len(self._known) >= MOST_SYNTHESISED:
+            if len(self._known) >= MOST_SYNTHESISED and not self._exact:
                 self.estimated = True
                 return round(self._sum / len(self._known))
             gates = synthesised(angle, self.precision).count_ops()

@@ -52,7 +52,10 @@ class CircuitList:
 
 @dataclass(frozen=True)
 class CircuitReport:
-    """One built circuit. With a `backend`, its sizes are those after transpiling."""
+    """One built circuit. With a `backend`, its sizes are those after transpiling.
+
+    A circuit in Clifford+T has the last four fields, which mean what they do in a plan.
+    """
 
     row: CircuitRow
     copies: int
@@ -64,6 +67,10 @@ class CircuitReport:
     drawing: str | None
     files: tuple[str, ...]
     notices: tuple[str, ...]
+    t_count: int | None = None
+    t_depth: int | None = None
+    preparation_t_count: int | None = None
+    rotation_precision: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the report as JSON values."""
@@ -88,6 +95,7 @@ class CircuitReport:
             ("qubits", str(self.qubits)),
             ("depth", f"{count(self.depth)}, {form}"),
             ("two-qubit", f"{count(self.two_qubit_gates)} gates, {form}"),
+            *self._logical_lines(),
             ("gates", ", ".join(f"{name} {number}" for name, number in self.gates.items())),
             *(("wrote", file) for file in self.files),
             *(("note", notice) for notice in self.notices),
@@ -95,3 +103,12 @@ class CircuitReport:
         text = [f"circuit {row.index}: {title}"]
         text += [f"  {name:<12}{value}" for name, value in lines]
         return "\n".join(text + (["", self.drawing.rstrip()] if self.drawing else []))
+
+    def _logical_lines(self) -> list[tuple[str, str]]:
+        if self.t_count is None:
+            return []
+        own = f"{count(self.t_count)} in depth {count(self.t_depth or 0)}"
+        return [
+            ("T gates", f"{own}, and {count(self.preparation_t_count or 0)} to prepare the copies"),
+            ("rotations", f"each to a precision of {self.rotation_precision:g}"),
+        ]

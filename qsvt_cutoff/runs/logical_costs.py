@@ -24,6 +24,7 @@ SYNTHESIS_SHARE = 0.01
 # No circuit's mean outcome may move more, even that of a pilot on which the interval does not rest.
 MOST_SHIFT = 1e-3
 
+NO_BACKEND = "--logical is for a fault-tolerant machine: drop it or --backend"
 _ESTIMATED = (
     f"{MOST_SYNTHESISED:,} distinct rotations were synthesised, and each further one is counted "
     "as their mean"
@@ -34,9 +35,14 @@ def leaving_room(request: Request) -> Request:
     """Return the request with the synthesis's share taken from ε."""
     options = request.options
     if options.backend is not None:
-        raise InputError("--logical is for a fault-tolerant machine: drop it or --backend")
+        raise InputError(NO_BACKEND)
     epsilon = max((1 - SYNTHESIS_SHARE) * options.epsilon, LEAST_EPSILON)
     return replace(request, options=replace(options, epsilon=epsilon))
+
+
+def precision_alone(compiler: Compiler, probe: AnyProbe) -> float:
+    """Return the precision for a circuit that is compiled on its own, with no ε to keep to."""
+    return _rounded_down(MOST_SHIFT / shift(compiler.rotations(probe), 1.0))
 
 
 class LogicalRun:

@@ -9,6 +9,7 @@ from qsvt_cutoff.engines.registry import open_engines
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.options import CHOICES
 from qsvt_cutoff.plans import Cost, Plan
+from qsvt_cutoff.runs.logical_costs import LogicalRun, leaving_room
 from qsvt_cutoff.runs.problems import PROBLEMS
 from qsvt_cutoff.runs.rehearsal import rehearse
 from qsvt_cutoff.runs.request import Request
@@ -25,9 +26,8 @@ def rehearse_request(request: Request) -> Run:
 
 
 def make_plan(request: Request, *, logical: bool = False) -> Plan:
-    """Return the cost of each method that can serve the request."""
-    if logical:
-        raise InputError("logical costs are not available yet")
+    """Return the cost of each method that can serve the request; with `logical`, in T gates too."""
+    asked, request = request.options.epsilon, leaving_room(request) if logical else request
     options, costs, notices = request.options, {}, list(request.states[0].notices)
     both, label = request.kind == "entropy" and options.preset == "tuned", "spectral"
     for method in CHOICES["method"] if both else (str(options.method),):
@@ -39,17 +39,22 @@ def make_plan(request: Request, *, logical: bool = False) -> Plan:
             notices.append(f"{method}: {error}")
         else:
             costs[method] = _on_backend(run, engines) if engines else _cost(run)
+            if logical and run.journal.entries:
+                costs[method], more = LogicalRun(run).added_to(costs[method])
+                notices += more
             if engines and method == options.method:
                 label = engines[0].label
                 notices += filter(None, [engines[0].caveat])
+    if options.gate_error:
+        notices += _with_gate_error(request)
     return Plan(
         methods=costs,
         method=str(options.method),
-        epsilon=options.epsilon,
+        epsilon=asked,
         base=options.base,  # type: ignore[arg-type]
         confidence=options.confidence,
         engine=label,
-        notices=tuple(notices),
+        notices=tuple(dict.fromkeys(notices)),
     )
 
 
@@ -61,6 +66,15 @@ def _rehearsal(request: Request) -> tuple[Run, list["SamplerEngine"]]:
     for entry in run.journal.entries if engines else ():
         engines[entry.part].check(entry.round.probes, entry.round.shots)
     return run, cast("list[SamplerEngine]", engines)
+
+
+def _with_gate_error(request: Request) -> list[str]:
+    """Return the simulator's caveat; a plan is of use even where no simulator can run it."""
+    all_inputs = [part.inputs for part in PROBLEMS[request.kind](request).parts]
+    try:
+        return [str(open_engines(all_inputs, request.options)[0].caveat)]
+    except InputError as error:
+        return [f"a run would be refused: {str(error).partition(': ')[0]}"]
 
 
 def _on_backend(run: Run, engines: Sequence["SamplerEngine"]) -> Cost:
