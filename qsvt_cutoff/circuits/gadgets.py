@@ -8,6 +8,7 @@ from qiskit import QuantumCircuit, QuantumRegister
 from qiskit.circuit import Qubit
 from qiskit.circuit.library import MCPhaseGate, PauliEvolutionGate, UnitaryGate
 from qiskit.quantum_info import SparsePauliOp
+from qiskit.synthesis import synth_mcx_1_dirty_kg24
 
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.hamiltonians import KnownHamiltonian
@@ -154,7 +155,13 @@ class WalkGadget(Gadget):
         circuit, spare = QuantumCircuit(self.width), range(1 + self.system, self.width)
         circuit.p(everywhere, 0)
         circuit.x(spare)
-        circuit.append(MCPhaseGate(on_zero, self.spare), [*spare, 0])
+        if on_zero == np.pi and self.spare > 3:
+            # Borrowing a system qubit makes the CX count linear in the controls, not quadratic.
+            circuit.h(0)
+            circuit.compose(synth_mcx_1_dirty_kg24(self.spare), [*spare, 0, 1], inplace=True)
+            circuit.h(0)
+        else:
+            circuit.append(MCPhaseGate(on_zero, self.spare), [*spare, 0])
         circuit.x(spare)
         return circuit
 
