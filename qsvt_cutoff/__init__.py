@@ -14,7 +14,8 @@ if TYPE_CHECKING:
         resume,
     )
     from qsvt_cutoff.circuits.block_encoding import block_encoding_circuit, block_qsvt_circuit
-    from qsvt_cutoff.circuits.builders import filter_circuit, hadamard_test_circuit, qsvt_circuit
+    from qsvt_cutoff.circuits.builders import hadamard_test_circuit, qsvt_circuit
+    from qsvt_cutoff.circuits.filters import filter_circuit
     from qsvt_cutoff.circuits.gadgets import dme_step
     from qsvt_cutoff.errors import InputError, RunError
     from qsvt_cutoff.plans import Plan
@@ -56,6 +57,7 @@ _HOMES = (
     "api",
     "circuits.gadgets",
     "circuits.builders",
+    "circuits.filters",
     "circuits.block_encoding",
     "runs.experiment",
 )

@@ -16,11 +16,13 @@ from numpy.polynomial import Chebyshev
 from qiskit import QuantumCircuit
 
 from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.circuits.builders import described
 from qsvt_cutoff.circuits.evolutions import fill_evolutions
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.options import number
 from qsvt_cutoff.polynomials.phases import MAX_RESIDUAL, qsp_phases, real_series
 from qsvt_cutoff.states import load_state
+from qsvt_cutoff.states.selection import Selection
 
 _TIME = 0.5
 # The arcsine's Chebyshev terms on ±sin(1/2) fall by 3.9 a degree: here they are below rounding.
@@ -32,34 +34,75 @@ _LEAST_PRECISION = 10 * MAX_RESIDUAL
 def block_encoding_circuit(
     state: Any,
     *,
-    qubits: Any = None,
+    qubits: Selection | None = None,
+    read_as: str | None = None,
+    reverse_qubits: bool = False,
+    virtual_qubits: bool = False,
     precision: float = 1e-3,
     steps: int | None = None,
     reset: bool = True,
 ) -> QuantumCircuit:
     """Return a circuit whose block on |00⟩ of the register `ancilla` is ρ/π, to `precision`.
 
-    The block acts on the register `system`, which the circuit does not prepare, and its error is
-    in the operator norm. The evolutions e^{±iρ/2} are exact unitaries. With `steps`, each is made
-    of that many DME steps on copies of the state, and has a further error that falls as 1/steps.
+    The block acts on the register `system`, which the circuit does not prepare.
+
+    Args:
+        state: The state ρ, in any form that `estimate_entropy` takes.
+        qubits, read_as, reverse_qubits, virtual_qubits: How to read it, as there.
+        precision: A bound on the block's error in the operator norm, 1e-9 or more.
+        steps: Make each evolution e^{±iρ/2} of so many DME steps on copies of the state, with a
+            further error that falls as 1/steps. By default they are exact unitaries.
+        reset: Reset one register for each copy. Pass False to give each copy fresh qubits.
+
+    Returns:
+        The circuit. Its `metadata` says what state was read.
+
+    Raises:
+        InputError: The state or a keyword is not valid, or the circuit would be too large.
+
+    Example:
+        >>> block_encoding_circuit("spectrum:0.7,0.3").count_ops()["unitary"]
+        6
     """
     outline = _block_outline(number("precision", precision, above=0, below=1))
-    return fill_evolutions(outline, load_state(state, qubits), steps, reset)
+    rho = load_state(
+        state, qubits, read_as=read_as, reverse_qubits=reverse_qubits, virtual_qubits=virtual_qubits
+    )
+    return described(fill_evolutions(outline, rho, steps, reset), rho)
 
 
 def block_qsvt_circuit(
     state: Any,
     coefficients: Sequence[float],
     *,
-    qubits: Any = None,
+    qubits: Selection | None = None,
+    read_as: str | None = None,
+    reverse_qubits: bool = False,
+    virtual_qubits: bool = False,
     precision: float = 1e-3,
     steps: int | None = None,
     reset: bool = True,
 ) -> QuantumCircuit:
     """Return a circuit whose block on |000⟩ of the register `ancilla` is G(ρ/π), to `precision`.
 
-    G = Σ_k coefficients_k T_k must be even or odd, and stay inside (−1, 1) on [−1, 1]. A degree D
-    takes D calls of `block_encoding_circuit` or its inverse. The other arguments are as there.
+    A polynomial G of degree D takes D calls of `block_encoding_circuit` or its inverse.
+
+    Args:
+        state: The state ρ, in any form that `estimate_entropy` takes.
+        qubits, read_as, reverse_qubits, virtual_qubits: How to read it, as there.
+        coefficients: Of G = Σ_k coefficients_k T_k, which must be even or odd, and stay inside
+            (−1, 1) on [−1, 1].
+        precision, steps, reset: As for `block_encoding_circuit`.
+
+    Returns:
+        The circuit. Its `metadata` says what state was read.
+
+    Raises:
+        InputError: The state or a keyword is not valid, or the circuit would be too large.
+
+    Example:
+        >>> block_qsvt_circuit("spectrum:0.7,0.3", [0, 0, 0, 0.9]).num_qubits
+        4
     """
     series = real_series(coefficients)
     parity = int(series[1::2].any())
@@ -70,7 +113,10 @@ def block_qsvt_circuit(
     # Bernstein's inequality gives |G′| ≤ D/√(1 − x²), which is below 1.1·D up to x = 0.4 > 1/π.
     slope = 1.1 * (len(phases) - 1)
     block = _block_outline(number("precision", precision, above=0, below=1) / slope)
-    return fill_evolutions(_qsvt_outline(block, phases), load_state(state, qubits), steps, reset)
+    rho = load_state(
+        state, qubits, read_as=read_as, reverse_qubits=reverse_qubits, virtual_qubits=virtual_qubits
+    )
+    return described(fill_evolutions(_qsvt_outline(block, phases), rho, steps, reset), rho)
 
 
 def _arcsine_series(precision: float) -> Floats:

@@ -1,4 +1,4 @@
-"""The public circuit builders."""
+"""The public builders of Hadamard tests, and what all builders share."""
 
 import math
 from collections.abc import Sequence
@@ -8,14 +8,14 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qsvt_cutoff.circuits.assembly import MAX_GATES, assemble
-from qsvt_cutoff.circuits.filters import assemble_filter
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options, number, whole_number
 from qsvt_cutoff.polynomials.phases import qsp_phases
-from qsvt_cutoff.probes import Probe, RepeatedFilter
+from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.signals import SIGNALS, Compensated, Signal, Virtual
-from qsvt_cutoff.states import load_state
+from qsvt_cutoff.states import State, load_state
+from qsvt_cutoff.states.selection import Selection
 
 # The bias that plain DME is given when the caller does not choose the steps.
 _DEFAULT_BIAS = 0.01
@@ -29,7 +29,10 @@ def hadamard_test_circuit(
     state: Any,
     time: float,
     *,
-    qubits: Any = None,
+    qubits: Selection | None = None,
+    read_as: str | None = None,
+    reverse_qubits: bool = False,
+    virtual_qubits: bool = False,
     part: str = "real",
     steps: int | None = None,
     dme: str = "compensated",
@@ -42,23 +45,51 @@ def hadamard_test_circuit(
     With Δ = time/steps, the mean of its ±1 outcome (the bit 0 is +1) is the `part`, "real" or
     "imag", of tr[ρ (cos Δ − iρ sin Δ)^steps]. With dme="virtual" the circuit is one random draw,
     and the mean over draws is tr[ρ e^{−iρ·time}] times a known constant.
+
+    Args:
+        state: The state ρ, in any form that `estimate_entropy` takes.
+        qubits, read_as, reverse_qubits, virtual_qubits: How to read it, as there.
+        time: The time of the evolution.
+        part: "real" or "imag".
+        steps: The DME steps, each of which takes a copy. The default is time² for compensated DME
+            and 2·time² for virtual, which are the cheapest, and a bias of 0.01 for plain DME.
+        dme: "compensated", "virtual" or "plain".
+        seed: Fixes the draw of virtual DME.
+        reset: Reset one register for each copy. Pass False to give each copy fresh qubits.
+        measure: Measure qubit 0 into the bit `outcome`.
+
+    Returns:
+        The circuit. Its `metadata` says what state was read.
+
+    Raises:
+        InputError: The state or a keyword is not valid, or the circuit would be too large.
+
+    Example:
+        >>> hadamard_test_circuit("spectrum:0.7,0.3", 2.0).count_ops()["crz"]
+        4
     """
-    time = number("time", time, above=_LEAST_TIME, below=_MAX_TIME)
+    time = valid_time(time)
     if part not in ("real", "imag"):
         raise InputError(f"part must be real or imag, not {part!r}")
     kind = SIGNALS[Options(dme=dme).signal]
     if steps is None:
         cheapest = math.ceil(time**2)
         steps = cheapest if kind is Compensated else kind.evolution(time, _DEFAULT_BIAS).steps
-    probe = Probe(_in_steps(kind, time, steps), part)
-    return _circuit(probe, StateAndGenerator(load_state(state, qubits)), seed, reset, measure)
+    probe = Probe(in_steps(kind, time, steps), part)
+    rho = load_state(
+        state, qubits, read_as=read_as, reverse_qubits=reverse_qubits, virtual_qubits=virtual_qubits
+    )
+    return _circuit(probe, rho, seed, reset, measure)
 
 
 def qsvt_circuit(
     state: Any,
     coefficients: Sequence[float],
     *,
-    qubits: Any = None,
+    qubits: Selection | None = None,
+    read_as: str | None = None,
+    reverse_qubits: bool = False,
+    virtual_qubits: bool = False,
     steps: int | None = None,
     dme: str = "compensated",
     access: str = "copies",
@@ -72,6 +103,24 @@ def qsvt_circuit(
     angle Δ = 1.35/m, and the mean of its ±1 outcome is tr[ρ r^{mD} P(y)], with
     r² = cos²Δ + ρ² sin²Δ and y = m·arctan(ρ tan Δ). With access="purified", r = 1 and
     y = arccos ρ, so the coefficients are those of the Chebyshev polynomials T_2k(ρ).
+
+    Args:
+        state: The state ρ, in any form that `estimate_entropy` takes.
+        qubits, read_as, reverse_qubits, virtual_qubits: How to read it, as there.
+        coefficients: Two or more, of a series that stays inside (−1, 1).
+        steps: The DME steps of each call. The default is what a run of this degree takes.
+        access: "copies", or "purified" to call the state's circuit and its inverse.
+        dme, seed, reset, measure: As for `hadamard_test_circuit`.
+
+    Returns:
+        The circuit. Its `metadata` says what state was read.
+
+    Raises:
+        InputError: The state or a keyword is not valid, or the circuit would be too large.
+
+    Example:
+        >>> qsvt_circuit("spectrum:0.7,0.3", [0.2, -0.6], steps=3).num_qubits
+        5
     """
     phases = tuple(qsp_phases(coefficients).tolist())
     kind = SIGNALS[Options(dme=dme, access=access).signal]
@@ -79,60 +128,27 @@ def qsvt_circuit(
     if steps is not None:
         if access == "purified":
             raise InputError("purified access has no DME steps: drop steps")
-        signal = _in_steps(kind, signal.step * signal.steps, steps)
+        signal = in_steps(kind, signal.step * signal.steps, steps)
     probe = Probe(signal, "imag", phases)
-    return _circuit(probe, StateAndGenerator(load_state(state, qubits)), seed, reset, measure)
+    rho = load_state(
+        state, qubits, read_as=read_as, reverse_qubits=reverse_qubits, virtual_qubits=virtual_qubits
+    )
+    return _circuit(probe, rho, seed, reset, measure)
 
 
-def filter_circuit(
-    state: Any,
-    times: Sequence[float],
-    *,
-    qubits: Any = None,
-    steps: int | Sequence[int] | None = None,
-    early_stop: bool = True,
-    reset: bool = True,
-) -> QuantumCircuit:
-    """Return the repeated filter, in which all passes read 0 mainly for small eigenvalues.
-
-    Pass j applies K_j DME steps exp(−iθ_j X ⊗ SWAP) to an ancilla in |0⟩ and one and the same
-    system, with θ_j = times_j/K_j, and measures the ancilla into bit j of the register `passes`.
-    The chance that all bits are 0 is at least tr[ρ Π_j (Re (cos θ_j − iρ sin θ_j)^K_j)²], which
-    for small steps is tr[ρ Π_j cos²(ρ·times_j)]: a pass of time π/2λ stops the eigenvalue λ.
-
-    Args:
-        state: The state, in any form that `estimate_entropy` takes.
-        times: The time of each pass.
-        qubits: The subsystem; all qubits by default.
-        steps: The steps K_j of each pass, or one number for all. By default they are the fewest
-            with Σ K_j θ_j² ≤ 1, which keeps about 1/e of the small eigenvalues' weight.
-        early_stop: Put each pass after the first in an `if_test`, so that a shot stops at its
-            first 1. Pass False for a machine with no control flow.
-        reset: Reset one register for each copy. Pass False to give each copy fresh qubits.
-
-    Returns:
-        The circuit, with its measurements.
-
-    Raises:
-        InputError: If the state or a number is not valid, or the circuit would be too large.
-
-    Example:
-        >>> filter_circuit("spectrum:0.7,0.3", [2.2, 5.2]).num_clbits
-        2
-    """
-    if np.ndim(times) != 1 or not len(times):
-        raise InputError(f"times must be a list with the time of each pass, not {times!r}")
-    times = [number("time", time, above=_LEAST_TIME, below=_MAX_TIME) for time in times]
-    counts: Any = [math.ceil(time * sum(times)) for time in times] if steps is None else steps
-    counts = [counts] * len(times) if np.ndim(counts) == 0 else counts
-    if len(counts) != len(times):
-        raise InputError(f"steps must be one number, or one for each of the {len(times)} times")
-    passes = tuple(_in_steps(Compensated, t, k) for t, k in zip(times, counts, strict=True))
-    inputs = StateAndGenerator(load_state(state, qubits))
-    return assemble_filter(RepeatedFilter(passes, bool(early_stop)), inputs, reset=reset)
+def described(circuit: QuantumCircuit, state: State) -> QuantumCircuit:
+    """Note on a circuit what state was read, and what was dropped or repaired on the way."""
+    circuit.metadata = {"state": state.description, "notices": list(state.notices)}
+    return circuit
 
 
-def _in_steps(kind: type[_Kind], time: float, steps: int) -> _Kind:
+def valid_time(time: float) -> float:
+    """Return the time of an evolution, or refuse it."""
+    return number("time", time, above=_LEAST_TIME, below=_MAX_TIME)
+
+
+def in_steps(kind: type[_Kind], time: float, steps: int) -> _Kind:
+    """Return the call that takes so many steps to a time, or refuse the steps."""
     steps = whole_number("steps", steps, 1)
     if steps > MAX_GATES:
         raise InputError(f"{steps} steps are past the limit of {MAX_GATES:.0e} gates")
@@ -144,8 +160,9 @@ def _in_steps(kind: type[_Kind], time: float, steps: int) -> _Kind:
 
 
 def _circuit(
-    probe: Probe, inputs: StateAndGenerator, seed: int | None, reset: bool, measure: bool
+    probe: Probe, state: State, seed: int | None, reset: bool, measure: bool
 ) -> QuantumCircuit:
     seed = None if seed is None else whole_number("seed", seed, 0)
     (instance,) = probe.draw(1, np.random.default_rng(seed))
-    return assemble(instance, inputs, reset=reset, measure=measure)
+    circuit = assemble(instance, StateAndGenerator(state), reset=reset, measure=measure)
+    return described(circuit, state)

@@ -13,16 +13,32 @@ from qiskit.synthesis import synth_mcx_1_dirty_kg24
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.hamiltonians import KnownHamiltonian
 from qsvt_cutoff.inputs import StateAndGenerator
+from qsvt_cutoff.options import whole_number
 
 
 def dme_step(num_qubits: int, angle: float, *, form: str = "bell") -> QuantumCircuit:
     """Return one DME step: exp(−i · angle · X_q ⊗ SWAP(system, copy)), controlled by h.
 
     The registers are h, q, system and copy. Once the copy of ρ is traced out, the step has
-    applied cos(angle) − i sin(angle) X_q ⊗ ρ. The form "bell" takes 8n + 2 CX, as SWAP is diagonal
-    in the Bell basis. The form "swap" is the same unitary from controlled swaps, in 14n + 2.
+    applied cos(angle) − i sin(angle) X_q ⊗ ρ.
+
+    Args:
+        num_qubits: The qubits n of ρ.
+        angle: The size of the step.
+        form: "bell" takes 8n + 2 CX, as SWAP is diagonal in the Bell basis. "swap" is the same
+            unitary from controlled swaps, in 14n + 2.
+
+    Returns:
+        The circuit, on 2n + 2 qubits.
+
+    Raises:
+        InputError: `num_qubits` is not a whole number, or `form` is unknown.
+
+    Example:
+        >>> dme_step(3, 0.1).num_qubits
+        8
     """
-    change = _basis_change(num_qubits, form)
+    change = _basis_change(whole_number("num_qubits", num_qubits, 0), form)
     circuit = _step_without_return(change, angle, form)
     return circuit.compose(change.inverse())
 

@@ -54,9 +54,21 @@ def qsp_phases(
 ) -> Floats:
     """Return the phases with Im U₀₀ = Σ_k c_k cos((2k + parity)·y) = Σ_k c_k T_{2k+parity}(cos y).
 
-    There are 2·len(c) − 1 + parity of them: the degree, plus one. The series must stay inside
-    (−1, 1). `solver` is "pyqsp", "nlft" or "auto", which takes pyqsp up to degree 100. The phases
-    are checked against the series before they are returned.
+    Args:
+        coefficients: The c_k of a series that stays inside (−1, 1).
+        parity: 0 for an even polynomial, 1 for an odd one.
+        solver: "pyqsp", "nlft" or "auto", which takes pyqsp up to degree 100.
+
+    Returns:
+        2·len(c) − 1 + parity phases: the degree, plus one. They are checked against the series.
+
+    Raises:
+        InputError: The series is not real and inside (−1, 1), its degree is past the limit, or
+            the solver did not reach it.
+
+    Example:
+        >>> len(qsp_phases([0.2, -0.6]))
+        3
     """
     series = real_series(coefficients)
     if parity not in (0, 1):

@@ -1,5 +1,7 @@
 """The public builders against the formulas in their docstrings."""
 
+import doctest
+
 import numpy as np
 import pytest
 from numpy.polynomial.chebyshev import chebval
@@ -14,7 +16,15 @@ from qiskit.quantum_info import (
 )
 from scipy.linalg import expm
 
-from qsvt_cutoff import InputError, dme_step, hadamard_test_circuit, qsvt_circuit
+from qsvt_cutoff import (
+    InputError,
+    block_encoding_circuit,
+    block_qsvt_circuit,
+    dme_step,
+    filter_circuit,
+    hadamard_test_circuit,
+    qsvt_circuit,
+)
 
 RHO = random_density_matrix(2, seed=1).data
 SERIES = [0.2, -0.6]
@@ -117,3 +127,24 @@ def test_purified_qsvt_reads_a_chebyshev_series(reset):
 def test_refusals(build, message):
     with pytest.raises(InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize(
+    ("builder", "given"),
+    [
+        (hadamard_test_circuit, [1.0]),
+        (qsvt_circuit, [SERIES]),
+        (filter_circuit, [[1.0]]),
+        (block_encoding_circuit, []),
+        (block_qsvt_circuit, [[0, 0.5]]),
+    ],
+)
+def test_builders_read_a_state_as_told_and_their_examples_run(builder, given):
+    vector = np.kron([0.6, 0.8], [1.0, 0.0])  # only the most significant qubit is not |0⟩
+    turned = builder(vector, *given, qubits=0, reverse_qubits=True, read_as="vector")
+    assert turned == builder(vector, *given, qubits=1) != builder(vector, *given, qubits=0)
+    assert "state vector of 2 qubits" in turned.metadata["state"]
+    with pytest.raises(InputError, match="virtual"):
+        builder(vector, *given, virtual_qubits=True)
+    (example,) = doctest.DocTestFinder().find(builder)
+    assert doctest.DocTestRunner().run(example) == (0, 1)
