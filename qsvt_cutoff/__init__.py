@@ -13,6 +13,7 @@ if TYPE_CHECKING:
         plan,
         resume,
     )
+    from qsvt_cutoff.api.experiment import Experiment
     from qsvt_cutoff.circuits.block_encoding import block_encoding_circuit, block_qsvt_circuit
     from qsvt_cutoff.circuits.builders import hadamard_test_circuit, qsvt_circuit
     from qsvt_cutoff.circuits.filters import filter_circuit
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from qsvt_cutoff.plans import Plan
     from qsvt_cutoff.polynomials.phases import qsp_phases
     from qsvt_cutoff.results import Interrupted, Result
-    from qsvt_cutoff.runs.experiment import Experiment
 
 __version__ = "0.1.0"
 
@@ -59,7 +59,7 @@ _HOMES = (
     "circuits.builders",
     "circuits.filters",
     "circuits.block_encoding",
-    "runs.experiment",
+    "api.experiment",
 )
 
 

@@ -9,9 +9,6 @@ from scipy.optimize import linprog
 
 from qsvt_cutoff.arrays import Floats
 
-# Callers repair what is left, so a row may be broken by this much.
-_SLACK = 2e-5
-
 
 def solve_dense(costs: Floats, rows: Floats, limits: Floats) -> Floats | None:
     """Minimise costs · x with rows · x ≤ limits, or return None if the solver fails.
@@ -30,10 +27,12 @@ def solve_lazily(
     limits: Floats,
     start: NDArray[np.intp],
     bounds: Sequence[tuple[float | None, float | None]],
+    slack: float,
 ) -> Floats | None:
     """Solve the same with bounds on x, to a vertex, where most of x is 0.
 
-    Few rows bind, so begin with those in `start` and add each local peak of the violation.
+    Few rows bind, so begin with those in `start` and add each local peak of the violation
+    that is above `slack`. The caller repairs what is left.
     """
     active, best = np.unique(start), None
     for _ in range(20):
@@ -44,7 +43,7 @@ def solve_lazily(
             break
         best = solution.x
         miss = np.pad(rows @ best - limits, 1, constant_values=-np.inf)
-        peaks = (miss[1:-1] >= miss[:-2]) & (miss[1:-1] >= miss[2:]) & (miss[1:-1] > _SLACK)
+        peaks = (miss[1:-1] >= miss[:-2]) & (miss[1:-1] >= miss[2:]) & (miss[1:-1] > slack)
         if not len(new := np.setdiff1d(np.flatnonzero(peaks), active)):
             break
         active = np.union1d(active, new)

@@ -17,45 +17,31 @@ CHOICES = {
     "access": ("copies", "purified"),
     "engine": ("auto", "aer", "fused", "spectral"),
 }
+# The keywords that say how to read a state. They are no options: a stored state keeps them.
+READING = ("qubits", "read_as", "reverse_qubits", "virtual_qubits")
+# A polynomial of this degree takes about a minute to fit.
+MAX_FIXED_DEGREE = 1000
 # The tuned methods end here unless told otherwise: within a minute on a simulator.
 DEFAULT_MAX_COPIES = 1e12
 # Envelopes are checked to a thousandth of ε, which below this would be lost in rounding.
 LEAST_EPSILON = 1e-6
+# The options that are whole numbers, with the least of each.
+_WHOLE = {"max_copies_per_circuit": 2, "seed": 0, "max_rank": 1, "degree": 2}
 # These are live objects or places, so a run folder does not store them.
 _UNSTORED = ("run_dir", "executor", "progress", "confirm")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
-    """How to run.
-
-    Attributes:
-        epsilon: The half-width of the interval, in the unit of `base`.
-        base: 2 for bits or "e" for nats.
-        confidence: The probability that everything the result certifies is true.
-        method: "qsvt" or "moments". The default is "qsvt", and "moments" on a backend.
-        preset: "tuned", or "paper" for the paper's algorithms and constants.
-        dme: "compensated", "virtual" or "plain". The default is "compensated", and "virtual",
-            the paper's choice, in the paper's preset.
-        access: "copies", or "purified" to call the state's circuit and its inverse.
-        engine: "auto", "aer", "fused" or "spectral".
-        backend: A backend's name, a `BackendV2` or a `SamplerV2`, in place of a simulator.
-        mitigation: Whether to correct a noisy backend's readout error and decay.
-        max_copies: The budget. The default is 1e12, less on a backend, and none for the paper's
-            preset on a simulator.
-        max_copies_per_circuit: The cap on depth. On a device the default follows its errors.
-        seed: Fixes every random choice. The result names the seed that was used.
-        run_dir: A folder that keeps the run, so that it can be resumed.
-        executor: Runs independent circuits. The result does not depend on it.
-        progress: Is called with a `Progress` before each round.
-        confirm: Is called with a summary of the cost before a real device is used, and stops the
-            run unless it returns True.
-    """
+    """How to run. `estimate_entropy` describes each field."""
 
     epsilon: float = 0.1
     base: int | float | str = 2
     confidence: float = 0.95
+    max_rank: int | None = None
+    least_eigenvalue: float | None = None
     method: str | None = None
+    degree: int | None = None
     preset: str = "tuned"
     dme: str | None = None
     access: str = "copies"
@@ -73,7 +59,8 @@ class Options:
 
     def __post_init__(self) -> None:
         paper = self.preset == "paper"
-        self._set("method", self.method or ("qsvt" if self.backend is None or paper else "moments"))
+        deep = self.backend is None or paper or self.degree is not None
+        self._set("method", self.method or ("qsvt" if deep else "moments"))
         self._set("dme", self.dme or ("virtual" if paper else "compensated"))
         for name, choices in CHOICES.items():
             if (value := getattr(self, name)) not in choices:
@@ -92,9 +79,15 @@ class Options:
             self._set("gate_error", number("gate-error", self.gate_error, above=-1e-300, below=1))
         if self.max_copies not in (None, math.inf):
             self._set("max_copies", number("max-copies", self.max_copies, above=0))
-        for name, least in (("max_copies_per_circuit", 2), ("seed", 0)):
+        for name, least in _WHOLE.items():
             if (value := getattr(self, name)) is not None:
                 self._set(name, whole_number(name.replace("_", "-"), value, least))
+        if (value := self.least_eigenvalue) is not None:
+            self._set("least_eigenvalue", number("least-eigenvalue", value, above=0))
+            if value > 1:
+                raise InputError(f"least-eigenvalue cannot be above 1, and is {value:g}")
+        if self.degree is not None:
+            self._check_degree(self.degree)
         if paper and self.method == "moments":
             raise InputError("the paper has no moments method: drop --preset paper or --method")
         if self.access == "purified" and paper:
@@ -122,6 +115,17 @@ class Options:
         if self.max_copies == math.inf:
             values["max_copies"] = 1e300  # JSON has no infinity
         return values
+
+    def _check_degree(self, degree: int) -> None:
+        if degree % 2 or degree > MAX_FIXED_DEGREE:
+            raise InputError(
+                f"the polynomial is even, so degree must be an even number up to "
+                f"{MAX_FIXED_DEGREE}, not {degree}"
+            )
+        if self.method == "moments":
+            raise InputError("the moments method has no polynomial: drop --degree or --method")
+        if self.preset == "paper":
+            raise InputError("the paper's preset sets its own degree: drop --degree or --preset")
 
     def _set(self, name: str, value: object) -> None:
         object.__setattr__(self, name, value)

@@ -1,9 +1,9 @@
 """What the functions return."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -12,9 +12,10 @@ from qsvt_cutoff.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from qiskit import QuantumCircuit
 
 
-class FrozenCounts(dict[str, int]):
+class FrozenDict(dict[str, Any]):
     """A dictionary that cannot be changed, and still pickles and converts to JSON."""
 
     def _refuse(self, *args: Any, **kwargs: Any) -> Any:
@@ -25,24 +26,48 @@ class FrozenCounts(dict[str, int]):
     def __hash__(self) -> int:  # type: ignore[override]
         return hash(tuple(self.items()))
 
-    def __reduce__(self) -> tuple[type, tuple[dict[str, int]]]:
-        return FrozenCounts, (dict(self),)
+    def __reduce__(self) -> tuple[type, tuple[dict[str, Any]]]:
+        return FrozenDict, (dict(self),)
+
+
+FrozenCounts = FrozenDict  # the name under which earlier releases pickled it
 
 
 @dataclass(frozen=True)
 class Curves:
-    """The functions of an eigenvalue that a run leaves behind."""
+    """At some eigenvalues: f, the QSVT circuit's term, and the envelopes that were integrated."""
 
-    band: Callable[[Floats], tuple[Floats, Floats]]
-    target: Callable[[Floats], Floats] | None = None
-    polynomial: Callable[[Floats], Floats] | None = None
+    points: Floats
+    target: Floats
+    polynomial: Floats | None = None
+    lower: Floats | None = None
+    upper: Floats | None = None
+
+
+class Details(Protocol):
+    """What a result keeps of its run, beside its fields."""
+
+    @property
+    def band(self) -> Any:
+        """An object whose `band(points)` bounds C(x); None for a quantity of several parts."""
+
+    @property
+    def curves(self) -> Curves | None:
+        """What was integrated."""
+
+    def circuit(self, index: int) -> "QuantumCircuit":
+        """Build the circuit of one measurement."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """An estimate, what certifies it and what it cost. docs/usage.md describes each field."""
+    """An estimate, what certifies it and what it cost. It is plain data, and can be pickled.
+
+    The fields are the keys of the command's JSON, which docs/usage.md describes.
+    """
 
     quantity: str
+    state: str = ""
     value: float
     interval: tuple[float, float]
     base: int | str | None
@@ -50,6 +75,7 @@ class Result:
     status: str
     cutoff: float | None
     degree: int | None
+    degree_without_search: int | None = None
     copies: int
     copies_by_stage: Mapping[str, int]
     engine: str
@@ -67,42 +93,77 @@ class Result:
     max_copies_per_circuit: int
     seed: int
     notices: tuple[str, ...]
+    polynomial: tuple[float, ...] | None = field(default=None, repr=False)
+    phases: tuple[float, ...] | None = field(default=None, repr=False)
+    measurements: tuple[Mapping[str, Any], ...] = field(default=(), repr=False)
     run_dir: str | None = field(default=None, compare=False)
-    _curves: Curves | None = field(default=None, repr=False, compare=False)
+    _details: Details | None = field(default=None, repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as JSON values. An unbounded end is None."""
-        return {f.name: plain(getattr(self, f.name)) for f in fields(self) if f.name != "_curves"}
+        return {f.name: plain(getattr(self, f.name)) for f in fields(self) if f.name != "_details"}
 
     def band(self, points: Sequence[float] | Floats) -> tuple[Floats, Floats]:
-        """Return lower and upper bounds on C(x), the weight of the eigenvalues up to each x.
+        """Bound C(x), the weight of the eigenvalues up to x.
 
-        They hold for every x at once, and together with `interval`, at `confidence`.
+        Args:
+            points: The values of x, in (0, 1].
+
+        Returns:
+            The lower and the upper bounds. They hold for every x at once, and together with
+            `interval`, at `confidence`.
+
+        Raises:
+            InputError: The quantity has several parts, or a point is out of range.
         """
-        if self._curves is None:
-            raise InputError("this result has no band: it has several parts, or was pickled")
+        if self._details is None or self._details.band is None:
+            raise InputError(
+                "this result has no band: it has several parts, or is of an old pickle"
+            )
         x = np.atleast_1d(np.asarray(points, dtype=float))
         if x.ndim != 1 or not np.all((x > 0) & (x <= 1)):
             raise InputError("the points of a band must be a list of numbers in (0, 1]")
         rising, places = np.unique(x, return_inverse=True)
-        low, high = self._curves.band(rising)
+        low, high = self._details.band.band(rising)
         return low[places], high[places]
 
+    def circuit(self, index: int) -> "QuantumCircuit":
+        """Return a circuit that the run measured, before any transpiling.
+
+        Args:
+            index: Its place in `measurements`.
+
+        Returns:
+            The circuit. Virtual DME draws a new one for each shot, and this is one such draw.
+
+        Raises:
+            InputError: There is no such measurement, or the circuit is too large to build.
+        """
+        size = len(self.measurements)
+        if self._details is None or index not in range(-size, size):
+            raise InputError(f"there is no circuit {index!r}: this result has {size} measurements")
+        return self._details.circuit(int(index))
+
     def plot(self) -> "Figure":
-        """Draw the band around C(x), the cutoff, and the polynomial against its target."""
+        """Draw the band around C(x), and the functions that were integrated in place of f.
+
+        Raises:
+            InputError: The quantity has several parts.
+        """
         from qsvt_cutoff.report.plots import draw_run
 
-        curves = self._curves
-        functions = (curves.target, curves.polynomial) if curves else (None, None)
-        return draw_run(self.to_dict(), self.band, *functions)
+        curves = self._details.curves if self._details else None
+        return draw_run(self.to_dict(), self.band, vars(curves) if curves else None)
 
     def __str__(self) -> str:
         from qsvt_cutoff.report.text import result_text
 
         return result_text(self.to_dict())
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_curves": None}  # the curves hold closures
+    def _repr_html_(self) -> str:
+        from qsvt_cutoff.report.notebook import result_html
+
+        return result_html(self.to_dict())
 
 
 @dataclass(frozen=True)

@@ -8,48 +8,68 @@ from dataclasses import dataclass
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.certificate.constraints import staked_facts, survey_facts
-from qsvt_cutoff.certificate.envelopes import NOTHING, Constraint, best_bound, upper_bound
+from qsvt_cutoff.certificate import allocation
+from qsvt_cutoff.certificate.constraints import (
+    ConfidenceSequence,
+    circuit_constraints,
+    exact_constraints,
+    sequences,
+)
+from qsvt_cutoff.certificate.domain import Domain
+from qsvt_cutoff.certificate.envelopes import NOTHING, SMALLEST, Envelope, complete
 from qsvt_cutoff.certificate.history import History
+from qsvt_cutoff.certificate.pool import Pool
 from qsvt_cutoff.certificate.targets import Target, step_target
-from qsvt_cutoff.estimation.task import Task
+from qsvt_cutoff.errors import InputError
 
 # Cutoffs are located to this factor.
 _RESOLUTION = 1.1
+# The slack of an envelope of a step, unless a smaller weight is in question.
+_STEP_TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True)
 class CertifiedBounds:
-    """The constraints of a history. With `noisy` they allow for the device's errors."""
+    """The bounds that a history gives. All hold at once, except with `failure_probability`.
 
-    task: Task
+    With `noisy` they allow for the device's errors.
+    """
+
+    domain: Domain
+    failure_probability: float
     history: History
     noisy: bool = False
 
-    @functools.cached_property
-    def constraints(self) -> list[Constraint]:
-        """Every constraint. All hold at once, except with probability `task.risk`."""
-        survey = survey_facts(self.history, self.task.risk, noisy=self.noisy)
-        return staked_facts(self.history, noisy=self.noisy) + survey
+    def __post_init__(self) -> None:
+        if not allocation.is_kept(self.failure_probability, self.history):
+            raise InputError("these rounds were run for a lower confidence than the run states")
 
-    @property
+    def envelopes(self, target: Target, tolerance: float) -> tuple[Envelope, Envelope]:
+        """Return those of −f and f: ∫ f dμ lies between minus the first bound and the second."""
+        return self.envelope(target.facing(-1), tolerance), self.envelope(target, tolerance)
+
+    def envelope(self, target: Target, tolerance: float) -> Envelope:
+        """Return the envelope that bounds ∫ target dμ best from above, to about `tolerance`."""
+        # The latest sequences were designed for this end, and are also tried alone.
+        alone = [states[-1].per_weight for states in self._sequences[target.sign][-2:]]
+        tried = (NOTHING, *alone, self._pool.best_combination(target, tolerance))
+        found = (complete(target, constraint, self.domain, tolerance) for constraint in tried)
+        return min(found, key=lambda envelope: envelope.bound)
+
+    @functools.cached_property
     def contradicted(self) -> bool:
         """Whether no μ fits all constraints: they then put its total weight under 1."""
         return self.weight_below(1.0, 1) < 0.999
 
-    def bound(self, target: Target, tolerance: float, base: Constraint = NOTHING) -> float:
-        """Bound ∫ target dμ from above, with an envelope that holds `base` as it is."""
-        alone = upper_bound(target, base, self.task.domain, tolerance)
-        return min(alone, best_bound(target, self.constraints, self.task.domain, tolerance, base))
-
-    def interval(self, target: Target, tolerance: float) -> tuple[float, float]:
-        """Bound ∫ target dμ from both sides."""
-        return -self.bound(target.facing(-1), tolerance), self.bound(target, tolerance)
-
-    def weight_below(self, point: float, side: int) -> float:
+    def weight_below(self, point: float, side: int, tolerance: float = _STEP_TOLERANCE) -> float:
         """Bound C(point) from above (side +1) or below (side −1)."""
-        bound = side * self.bound(step_target(point).facing(side), 1e-5)
-        return min(max(0.0, bound), 1.0)
+        if point < self.domain.least or (side < 0 and point < SMALLEST):
+            return 0.0
+        target = step_target(max(point, 2 * SMALLEST)).facing(side)
+        best = self._pool.best_combination(target, tolerance)
+        bound = side * complete(target, best, self.domain, tolerance).bound
+        free = point * self.domain.dimension if side > 0 and self.domain.dimension else 1.0
+        return min(max(0.0, bound), free, 1.0)
 
     def band(self, points: Floats) -> tuple[Floats, Floats]:
         """Bound C at each of the rising points."""
@@ -58,17 +78,30 @@ class CertifiedBounds:
 
     def largest_cutoff(self, eta: float, known: float) -> float:
         """Return a large x with C(x) ≤ η certified, given one such x."""
-        return _boundary(lambda x: self.weight_below(x, 1) <= eta, known)[0]
+        tolerance = min(_STEP_TOLERANCE, eta / 100)
+        return _boundary(lambda x: self.weight_below(x, 1, tolerance) <= eta, known)[0]
 
     def cutoff_ceiling(self, eta: float, start: float) -> float:
         """Return a small x with C(x) > η certified, which is no less than λ_η."""
         return _boundary(lambda x: self.weight_below(x, -1) <= eta, start)[1]
 
+    @functools.cached_property
+    def _sequences(self) -> dict[int, list[list[ConfidenceSequence]]]:
+        return {side: sequences(self.history, side, noisy=self.noisy) for side in (1, -1)}
+
+    @functools.cached_property
+    def _pool(self) -> Pool:
+        every = [states for found in self._sequences.values() for states in found]
+        constraints = [state.constraint for states in every for state in states]
+        constraints += exact_constraints(self.history, noisy=self.noisy)
+        constraints += circuit_constraints(self.history, self.failure_probability, noisy=self.noisy)
+        return Pool(constraints, self.domain)
+
 
 def _boundary(holds: Callable[[float], bool], low: float) -> tuple[float, float]:
     """Bisect [low, 1], on a log scale, for where a condition stops holding."""
     high = 1.0
-    while high > _RESOLUTION * low:
-        middle = math.sqrt(low * high)
+    while high > _RESOLUTION * low > 0:
+        middle = math.sqrt(low) * math.sqrt(high)
         low, high = (middle, high) if holds(middle) else (low, middle)
     return low, high

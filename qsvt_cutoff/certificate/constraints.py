@@ -1,68 +1,76 @@
-"""From counts to constraints that hold together with the stated confidence (docs/method.md)."""
+"""From counts to linear constraints on μ that hold together (docs/method.md, step 1)."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import betaincinv, xlog1py
 
 from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.certificate import allocation
 from qsvt_cutoff.certificate.envelopes import Constraint, combine
-from qsvt_cutoff.certificate.history import History, Record, Wager, pooled
-from qsvt_cutoff.probes import MAX_SHOTS, Probe, Tally
+from qsvt_cutoff.certificate.history import History, Record, Update, pooled
+from qsvt_cutoff.probes import AnyProbe, Tally
 
-# The share of the failure probability for the intervals on single probes. They give the band
-# around C(x), and an interval whenever a run stops early. It adds about 1% to a run's copies.
-SURVEY_SHARE = 0.05
-# The survey covers this many probes, in the order of first use; more would only slow it.
-_SURVEY_SIZE = 400
+# So many circuits get an interval, in the order of first use; more would only be slow.
+_MOST_CIRCUITS = 400
 
 
 @dataclass(frozen=True)
-class Attempt:
-    """The wagers of one side and attempt, added up."""
+class ConfidenceSequence:
+    """The updates of one sequence up to some round, added up."""
 
     constraint: Constraint
     weight: float
-    risk: float
+    failure_probability: float
+
+    @property
+    def per_weight(self) -> Constraint:
+        """The same constraint, scaled to the size of the envelopes that it averages."""
+        return combine([(1 / self.weight, self.constraint)])
 
 
-def attempts(history: History, side: int, *, noisy: bool = False) -> list[Attempt]:
-    """Return each attempt on one side, in order. `noisy` widens them by the tallies' noise."""
-    groups: dict[int, list[tuple[Record, Wager]]] = {}
+def sequences(
+    history: History, side: int, *, noisy: bool = False
+) -> list[list[ConfidenceSequence]]:
+    """Return each sequence of one side, as it stood after each of its updates.
+
+    `noisy` widens them by the tallies' noise.
+    """
+    found: dict[int, list[ConfidenceSequence]] = {}
     for record in history:
-        for wager in record.round.wagers:
-            if wager.side == side:
-                groups.setdefault(wager.attempt, []).append((record, wager))
-    found = []
-    for group in groups.values():
-        risk = group[0][1].risk
-        parts = [Constraint({}, -math.log(risk)), *(_settle(r, w, noisy) for r, w in group)]
-        weight = sum(wager.weight for _, wager in group)
-        found.append(Attempt(combine((1.0, part) for part in parts), weight, risk))
-    return found
+        for update in (u for u in record.round.updates if u.side == side):
+            states, chance = found.setdefault(update.sequence, []), update.failure_probability
+            start = ConfidenceSequence(Constraint({}, -math.log(chance)), 0.0, chance)
+            last = states[-1] if states else start
+            total = combine([(1.0, last.constraint), (1.0, _increment(record, update, noisy))])
+            states.append(
+                ConfidenceSequence(total, last.weight + update.weight, last.failure_probability)
+            )
+    return list(found.values())
 
 
-def staked_facts(history: History, *, noisy: bool = False) -> list[Constraint]:
-    """Return the constraints from wagers and from exact intervals."""
-    constraints = [a.constraint for side in (1, -1) for a in attempts(history, side, noisy=noisy)]
-    for record in history:
-        if record.round.risk:
-            (probe,), (tally,) = record.round.probes, record.tallies
-            ends = exact_interval(tally.plus, tally.shots, record.round.risk)
-            constraints += _between(probe, tally, ends, noisy)
-    return constraints
+def sequence_terms(coefficients: Floats, forecast: Floats, plus: Floats, shots: Floats) -> Floats:
+    """Return what each probe adds to a sequence's bound: about c · mean + c² · variance/2n.
+
+    With B = c/n and a shot's outcome x, the factor 1 − B(x − r) has the mean
+    1 − B(m − r) ≤ e^{−B(m − r)}, for any r. The r with B(1 − r²) = r − forecast makes that factor
+    the likelihood ratio of the forecast to r, so it is positive.
+    """
+    slope = coefficients / shots
+    r = 2 * (forecast + slope) / (1 + np.sqrt(1 + 4 * slope * (forecast + slope)))
+    log_ratio = xlog1py(plus, -slope * (1 - r)) + xlog1py(shots - plus, slope * (1 + r))
+    return coefficients * r - log_ratio
 
 
-def survey_facts(history: History, risk: float, *, noisy: bool = False) -> list[Constraint]:
+def circuit_constraints(history: History, theta: float, *, noisy: bool = False) -> list[Constraint]:
     """Return an interval for the mean of each probe, valid after any number of rounds."""
-    totals = list(pooled(history).items())[:_SURVEY_SIZE]
+    totals = list(pooled(history).items())[:_MOST_CIRCUITS]
     plus = np.array([float(tally.plus) for _, tally in totals])
     shots = np.array([float(tally.shots) for _, tally in totals])
-    place = np.arange(1, len(totals) + 1)
+    chances = np.array([allocation.for_circuit(theta, j) for j in range(1, len(totals) + 1)])
     # The Krichevsky–Trofimov mixture is within a factor 2√n of the largest likelihood.
-    radius = np.log(2 * np.sqrt(shots) * place * (place + 1) / (SURVEY_SHARE * risk))
+    radius = np.log(2 * np.sqrt(shots) / chances)
     lows = 1 - 2 * _highest_chance(shots - plus, shots, radius)
     highs = 2 * _highest_chance(plus, shots, radius) - 1
     return [
@@ -72,55 +80,44 @@ def survey_facts(history: History, risk: float, *, noisy: bool = False) -> list[
     ]
 
 
-def exact_interval(plus: float, shots: float, risk: float) -> tuple[float, float]:
+def exact_constraints(history: History, *, noisy: bool = False) -> list[Constraint]:
+    """Return the Clopper–Pearson interval of each round that set a share aside for one."""
+    constraints = []
+    for record in history:
+        if chance := record.round.exact_failure_probability:
+            (probe,), (tally,) = record.round.probes, record.tallies
+            ends = exact_interval(tally.plus, tally.shots, chance)
+            constraints += _between(probe, tally, ends, noisy)
+    return constraints
+
+
+def exact_interval(plus: float, shots: float, failure_probability: float) -> tuple[float, float]:
     """Return the Clopper–Pearson interval for the mean of ±1 outcomes."""
-    minus = shots - plus
-    low = 2 * betaincinv(plus, minus + 1, risk / 2) - 1 if plus > 0 else -1.0
-    high = 1 - 2 * betaincinv(minus, plus + 1, risk / 2) if minus > 0 else 1.0
+    minus, each = shots - plus, failure_probability / 2
+    low = 2 * betaincinv(plus, minus + 1, each) - 1 if plus > 0 else -1.0
+    high = 1 - 2 * betaincinv(minus, plus + 1, each) if minus > 0 else 1.0
     return float(low), float(high)
 
 
-def shots_needed(mean: float, risk: float, enough: Callable[[float, float], bool]) -> int:
-    """Return the shots after which an observed `mean` has an interval that is narrow `enough`."""
-    low, high = 1.0, float(MAX_SHOTS)
-    while high > 1.002 * low:
-        shots = math.sqrt(low * high)
-        met = enough(*exact_interval(shots * (1 + mean) / 2, shots, risk))
-        low, high = (low, shots) if met else (shots, high)
-    return math.ceil(high)
-
-
-def payoff(stakes: Floats, forecast: Floats, plus: Floats, shots: Floats) -> Floats:
-    """Return each probe's term of a wager's bound: about stake · mean + stake² · variance/2n.
-
-    With B the stake on one shot x, 1 − B(x − r) has the mean 1 − B(m − r) ≤ e^{−B(m − r)} for
-    any r. The r with B(1 − r²) = r − forecast makes that factor the likelihood ratio of the
-    forecast to r, so it is positive.
-    """
-    bets = stakes / shots
-    rival = 2 * (forecast + bets) / (1 + np.sqrt(1 + 4 * bets * (forecast + bets)))
-    gain = xlog1py(plus, -bets * (1 - rival)) + xlog1py(shots - plus, bets * (1 + rival))
-    return stakes * rival - gain
-
-
-def _settle(record: Record, wager: Wager, noisy: bool) -> Constraint:
-    probes, tallies, stakes = record.round.probes, record.tallies, np.array(wager.stakes)
+def _increment(record: Record, update: Update, noisy: bool) -> Constraint:
+    probes, tallies, c = record.round.probes, record.tallies, np.array(update.coefficients)
     plus, shots = np.array([(t.plus, t.shots) for t in tallies], dtype=float).T
     slack = [_slack(probe, tally, noisy) for probe, tally in zip(probes, tallies, strict=True)]
-    bound = payoff(stakes, np.array(record.round.forecast), plus, shots).sum()
-    return Constraint(
-        dict(zip(probes, wager.stakes, strict=True)), float(bound + abs(stakes) @ slack)
-    )
+    bound = sequence_terms(c, np.array(record.round.forecast), plus, shots).sum() + abs(c) @ slack
+    terms = {probe: k for probe, k in zip(probes, update.coefficients, strict=True) if k}
+    return Constraint(terms, float(bound))
 
 
 def _between(
-    probe: Probe, tally: Tally, ends: tuple[float, float], noisy: bool
+    probe: AnyProbe, tally: Tally, ends: tuple[float, float], noisy: bool
 ) -> list[Constraint]:
     slack = _slack(probe, tally, noisy)
-    return [Constraint({probe: 1.0}, ends[1] + slack), Constraint({probe: -1.0}, slack - ends[0])]
+    upper = Constraint({probe: 1.0}, ends[1] + slack)
+    return [upper] if probe.one_sided else [upper, Constraint({probe: -1.0}, slack - ends[0])]
 
 
-def _slack(probe: Probe, tally: Tally, noisy: bool) -> float:
+def _slack(probe: AnyProbe, tally: Tally, noisy: bool) -> float:
+    """Bound how far the probe's mean can be from ∫ model dμ."""
     return probe.bias + (tally.noise if noisy else 0.0)
 
 

@@ -18,6 +18,10 @@ class Domain:
     dimension: float | None
     least: float = 0.0
 
+    def free_cutoff(self, eta: float) -> float:
+        """Return an x with C(x) ≤ η that needs no shots: at most N eigenvalues lie under it."""
+        return max(eta / self.dimension if self.dimension else 0.0, self.least * (1 - 1e-12))
+
     def grid(self, reach: float, fineness: float = 1.0, breaks: tuple[float, ...] = ()) -> Floats:
         """Return points that resolve responses up to the time `reach`, and a singularity at 0."""
         count = math.ceil(fineness * max(400, 8 * reach))

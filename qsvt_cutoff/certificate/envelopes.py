@@ -1,7 +1,7 @@
 """From constraints on μ to a bound on ∫ f dμ that is checked at every eigenvalue."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +9,7 @@ import numpy as np
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.certificate.targets import Target
-from qsvt_cutoff.linear_programs import solve_lazily
-from qsvt_cutoff.probes import Probe, models
+from qsvt_cutoff.probes import AnyProbe, models
 
 # Cells end here. The eigenvalues below are covered by their number, at most N.
 SMALLEST = 1e-300
@@ -20,27 +19,49 @@ _MAX_CELLS = 200_000
 
 @dataclass(frozen=True)
 class Constraint:
-    """The statement ∫ Σ_k coefficient_k · model_k(λ) dμ ≤ bound."""
+    """The statement ∫ Σ_k coefficient_k · model_k(λ) dμ ≤ bound.
 
-    coefficients: Mapping[Probe, float]
+    It follows from the same bound on the probes' means. A repeated filter's mean is only known to
+    be at least ∫ model dμ, so its coefficient must not be negative.
+    """
+
+    coefficients: Mapping[AnyProbe, float]
     bound: float
 
+    def __post_init__(self) -> None:
+        if any(c < 0 and probe.one_sided for probe, c in self.coefficients.items()):
+            raise ValueError("a repeated filter bounds its integral from above only")
+
     def __call__(self, eigenvalues: Floats) -> Floats:
-        terms = (c * probe.model(eigenvalues) for probe, c in self.coefficients.items())
-        return sum(terms, np.zeros_like(eigenvalues))
+        if not self.coefficients:
+            return np.zeros_like(eigenvalues)
+        return np.array([*self.coefficients.values()]) @ models(self.coefficients, eigenvalues)
 
     @property
     def reach(self) -> float:
-        """The longest evolution time among the probes."""
-        return max([1.0, *(probe.time for probe in self.coefficients)])
+        """The highest frequency among the probes."""
+        return max([1.0, *(probe.bandwidth for probe in self.coefficients)])
 
 
 NOTHING = Constraint({}, 0.0)
 
 
+@dataclass(frozen=True)
+class Envelope:
+    """The function a + G(λ) + b/λ ≥ f(λ), where G is the constraint's, so that ∫ f dμ ≤ `bound`."""
+
+    constraint: Constraint
+    a: float
+    b: float
+    bound: float
+
+    def __call__(self, eigenvalues: Floats) -> Floats:
+        return self.a + self.constraint(eigenvalues) + self.b / eigenvalues
+
+
 def combine(weighted: Iterable[tuple[float, Constraint]]) -> Constraint:
     """Add constraints with non-negative weights."""
-    coefficients: dict[Probe, float] = {}
+    coefficients: dict[AnyProbe, float] = {}
     bound = 0.0
     for weight, constraint in weighted:
         if weight > 0:
@@ -50,20 +71,19 @@ def combine(weighted: Iterable[tuple[float, Constraint]]) -> Constraint:
     return Constraint(coefficients, bound)
 
 
-def upper_bound(target: Target, constraint: Constraint, domain: Domain, tolerance: float) -> float:
-    """Bound ∫ f dμ by completing the constraint's function G to an envelope a + G + b/λ ≥ f.
+def complete(target: Target, constraint: Constraint, domain: Domain, tolerance: float) -> Envelope:
+    """Complete the constraint's function G to an envelope of f, by a and b with a + bN least.
 
     On each cell f − G lies under a line, from the shape of f and the curvature of G, and 1/λ lies
     over its tangent, so two inequalities cover the cell. Cells are halved until their slack is
     under `tolerance`; the bound is valid however early that stops.
     """
     nodes = domain.grid(constraint.reach, breaks=target.breaks)
-    below = 0.0
-    if domain.dimension and domain.least == 0:
+    measured, uncovered = constraint(nodes), domain.dimension if domain.least < nodes[0] else None
+    if uncovered and nodes[0] > SMALLEST:
         # Ratio 2 keeps the tangent to 1/λ positive.
-        tiny = np.geomspace(SMALLEST, nodes[0], math.ceil(math.log2(nodes[0] / SMALLEST)))
-        nodes, below = np.concatenate([tiny[:-1], nodes]), SMALLEST * domain.dimension
-    measured = constraint(nodes)
+        tiny = np.geomspace(SMALLEST, nodes[0], 2 + int(math.log2(nodes[0] / SMALLEST)))[:-1]
+        nodes, measured = np.append(tiny, nodes), np.append(constraint(tiny), measured)
     size = sum(abs(c) for c in constraint.coefficients.values())
     bend = _curvature(constraint, nodes[1:])
     for _ in range(60):
@@ -81,47 +101,17 @@ def upper_bound(target: Target, constraint: Constraint, domain: Domain, toleranc
         measured = np.insert(measured, loose + 1, constraint(middle[loose]))
         bend = np.insert(bend, loose + 1, bend[loose])
     a, b = domain.offset(tangent.ravel(), excess.ravel())
-    below *= abs(float(target(nodes[:1])[0])) + size + abs(a)
-    rounding = 1e-12 * (size + abs(a))
-    return constraint.bound + domain.price(a, b) + below + rounding
+    bound = constraint.bound + domain.price(a, b) + 1e-12 * (size + abs(a))  # with rounding
+    if uncovered:
+        # Below the first node x, λ · f(λ) is at most its value at x, or 0, and b pays for it too.
+        x = float(nodes[0])
+        bound += uncovered * (max(x * float(target(nodes[:1])[0]) - b, 0.0) + x * (size + abs(a)))
+    return Envelope(constraint, a, b, bound if math.isfinite(bound) else math.inf)
 
 
-def best_bound(
-    target: Target,
-    constraints: Sequence[Constraint],
-    domain: Domain,
-    tolerance: float,
-    base: Constraint = NOTHING,
-) -> float:
-    """Bound ∫ f dμ by `base` plus the combination of constraints that is best."""
-    if not constraints:
-        return upper_bound(target, base, domain, tolerance)
-    reach = max(constraint.reach for constraint in (base, *constraints))
-    nodes = domain.grid(reach, breaks=target.breaks)
-    probes = list({probe for constraint in constraints for probe in constraint.coefficients})
-    modelled = dict(zip(probes, models(probes, nodes), strict=True))
-    # Each constraint, less its bound, is a function with integral at most 0, scaled to size 1.
-    scales = np.array([sum(map(abs, f.coefficients.values())) or 1.0 for f in constraints])
-    columns = [
-        sum((c * modelled[p] for p, c in constraint.coefficients.items()), np.zeros_like(nodes))
-        - constraint.bound
-        for constraint in constraints
-    ]
-    rank = domain.inverse(nodes) / (domain.dimension or 1)
-    matrix = np.column_stack([np.ones_like(nodes), rank, *(np.array(columns).T / scales).T])
-    values = target(nodes) - base(nodes)
-    unit, rows = float(np.ptp(values[rank <= 1])) or 1.0, -1 / np.maximum(rank, 1)
-    solution = solve_lazily(
-        np.pad([1.0, 1.0], (0, len(constraints))),
-        rows[:, None] * matrix,
-        rows * values / unit,
-        np.linspace(0, len(nodes) - 1, 150).astype(int),
-        # A limit on the weights keeps the program bounded if the constraints conflict.
-        [(None, None), (0, None)] + [(0, 1e4)] * len(constraints),
-    )
-    weights = np.zeros(len(constraints)) if solution is None else unit * solution[2:] / scales
-    constraint = combine([(1.0, base), *zip(weights, constraints, strict=True)])
-    return upper_bound(target, constraint, domain, tolerance)
+def upper_bound(target: Target, constraint: Constraint, domain: Domain, tolerance: float) -> float:
+    """Bound ∫ f dμ from above by one constraint."""
+    return complete(target, constraint, domain, tolerance).bound
 
 
 def _curvature(constraint: Constraint, up_to: Floats) -> Floats:

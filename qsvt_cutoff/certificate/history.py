@@ -3,42 +3,49 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from qsvt_cutoff.probes import NO_SHOTS, Probe, QsvtPolynomial, Tally
+from qsvt_cutoff.probes import NO_SHOTS, AnyProbe, QsvtPolynomial, Tally
 
 
 @dataclass(frozen=True)
-class Wager:
-    """A bet, placed before a round's shots, that bounds Σ_k stakes_k · mean_k from above.
+class Update:
+    """What one round adds to a confidence sequence. It is fixed before the round's shots.
 
-    The wagers of one `side` (+1 for the upper end, −1 for the lower) and `attempt` add up to
-    one constraint, which fails with probability at most `risk`. The stakes are `weight` times the
-    coefficients of an envelope of side · f.
+    The updates with one `side` (+1 for the upper end, −1 for the lower) and `sequence` number
+    bound the sum of their Σ_k coefficients_k · mean_k from above, after every round at once,
+    except with `failure_probability`. The coefficients are `weight` times those of an envelope.
     """
 
     side: int
-    attempt: int
-    risk: float
+    sequence: int
+    failure_probability: float
     weight: float
-    stakes: tuple[float, ...]
+    coefficients: tuple[float, ...]
 
 
 @dataclass(frozen=True)
 class Round:
-    """Probes to run, with every decision that the certificate rests on.
+    """Circuits to run, with every decision that the certificate rests on.
 
-    `stage` is "pilot", "cutoff" or "estimate". `forecast` is the expected mean of each probe.
-    A positive `risk` is spent on an exact two-sided interval for the round's one probe.
-    A search works towards `cutoff`, and both stages of an estimate towards the polynomial `filter`.
+    Attributes:
+        stage: "pilot", "cutoff" (the paper's stage 1) or "estimate".
+        forecast: The expected mean of each probe.
+        updates: At most one for each side.
+        exact_failure_probability: If positive, the round has one probe, and this is spent on its
+            Clopper–Pearson interval. Stage 2 of a run folder of format 1 is such a round.
+        cutoff: The cutoff that a search works towards.
+        polynomial: Stage 2's polynomial, which both stages of an estimate work towards.
+        sequel: A round that was planned together with this one, and comes next.
     """
 
     stage: str
-    probes: tuple[Probe, ...]
+    probes: tuple[AnyProbe, ...]
     shots: tuple[int, ...]
     forecast: tuple[float, ...] = ()
-    wagers: tuple[Wager, ...] = ()
-    risk: float = 0.0
+    updates: tuple[Update, ...] = ()
+    exact_failure_probability: float = 0.0
     cutoff: float | None = None
-    filter: QsvtPolynomial | None = None
+    polynomial: QsvtPolynomial | None = None
+    sequel: "Round | None" = None
 
 
 @dataclass(frozen=True)
@@ -62,9 +69,9 @@ def spent(history: History) -> int:
     return sum(record.copies for record in history)
 
 
-def pooled(history: History) -> dict[Probe, Tally]:
+def pooled(history: History) -> dict[AnyProbe, Tally]:
     """Add up the tallies of each probe, in the order of first use."""
-    totals: dict[Probe, Tally] = {}
+    totals: dict[AnyProbe, Tally] = {}
     for record in history:
         for probe, new in zip(record.round.probes, record.tallies, strict=True):
             totals[probe] = totals.get(probe, NO_SHOTS) + new

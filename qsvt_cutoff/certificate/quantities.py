@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,11 +11,34 @@ from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.envelopes import SMALLEST
 from qsvt_cutoff.certificate.targets import Target
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.estimation.task import Quantity
 
 SHAPES = ("convex", "concave", "monotone")
 # From this order on, tr ρ^α can be too small to survive as 1 − (α − 1) · (Tsallis entropy).
 _POWER_FORM = 1.5
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A property: a monotone `readout` of ∫ target dμ = tr[f(ρ)ρ], in nats for an entropy.
+
+    `order` is the α of a Rényi entropy, 1 for von Neumann's. `power` is set where the target is
+    λ^power for a whole power, which one short circuit measures exactly.
+    """
+
+    target: Target
+    readout: Callable[[Floats], Floats] = np.asarray
+    order: float | None = None
+    power: int | None = None
+
+    def width(self, low: Floats | float, high: Floats | float) -> Floats:
+        """Return the width of the property's interval, given that of the integral."""
+        low, high = np.asarray(low), np.maximum(low, high)
+        return np.abs(self.readout(high) - self.readout(low))
+
+    def interval(self, low: float, high: float) -> tuple[float, float]:
+        """Return the property's interval, given that of the integral."""
+        ends = self.readout(np.array([low, high]))
+        return float(ends.min()), float(ends.max())
 
 
 @functools.lru_cache(maxsize=32)

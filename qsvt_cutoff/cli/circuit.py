@@ -15,7 +15,7 @@ from qsvt_cutoff.devices.compile import compile_instance
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.logical.compiler import Compiler
 from qsvt_cutoff.logical.rotations import TCounter
-from qsvt_cutoff.options import Options
+from qsvt_cutoff.options import READING, Options
 from qsvt_cutoff.probes import AnyProbe, RepeatedFilter
 from qsvt_cutoff.report.circuits import CircuitList, CircuitReport, CircuitRow
 from qsvt_cutoff.runs.catalogue import Item, catalogue, choose, stored_catalogue
@@ -93,14 +93,14 @@ def _clifford_t(item: Item, drawn: Drawn, run: Run | None) -> tuple[QuantumCircu
 def _rehearsed(
     logical: bool,
     state: str | None = None,
-    qubits: str | None = None,
     alpha: float = 1.0,
     eta: float | None = None,
     **options: Any,
 ) -> Run:
     if state is None:
         raise InputError("give a STATE, or a stored run with --run-dir DIR")
-    request = single_state_request(state, qubits, Options(**options), alpha=alpha, eta=eta)
+    reading = {name: options.pop(name) for name in READING if name in options}
+    request = single_state_request(state, Options(**options), alpha=alpha, eta=eta, **reading)
     return rehearse_request(leaving_room(request) if logical else request)
 
 

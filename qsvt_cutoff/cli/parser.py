@@ -10,11 +10,12 @@ from qsvt_cutoff.options import CHOICES
 
 _ABOUT = "Measure the entropy of a quantum state from copies of it, with a certified error bar."
 _STATE = """
-STATE is a file (.qasm, .qpy, .npy, .npz, .txt, .csv) or a family:
+STATE is a file (.qasm, .qpy, .npy, .npz, .mat, .txt, .csv) or a family:
   spectrum:0.7,0.3    flat:rank=4,qubits=10
   noisy:rank=2,qubits=20,p=0.002    gaussian:rank=1024,sigma=5
 
 exit status: 0 done, 1 a job failed, 2 bad input, 3 the copies ran out, 130 interrupted"""
+_READ_AS = ("matrix", "vector", "spectrum", "schmidt")
 _COMMANDS = {
     "entropy": ("von Neumann or Renyi entropy", "state.qasm --qubits 0,1 --epsilon 0.05"),
     "cutoff": ("a certified spectral cutoff", "gaussian:rank=1024,sigma=5 --eta 0.1"),
@@ -61,7 +62,7 @@ def build_parser() -> argparse.ArgumentParser:
     add_circuit_arguments(commands["circuit"])
     for name, command in commands.items():
         if name != "resume":
-            _add_options(command)
+            _add_options(command, name)
         _add_output(command, name)
     return parser
 
@@ -79,21 +80,32 @@ def _add_own_arguments(commands: dict[str, Any]) -> None:
     add("--alpha", type=float, help="the order of the Tsallis entropy (2)")
     add = commands["relative-entropy"].add_argument
     add("sigma", metavar="SIGMA", help="the second state")
-    add("--least-eigenvalue", type=float, metavar="L", help="of SIGMA; gives an upper end")
     add = commands["mutual-information"].add_argument
     add("--between", nargs=2, metavar="QUBITS", required=True, help="the two groups")
     add = commands["resume"].add_argument
     add("run_dir", metavar="DIR", help="the run's folder")
     add("--max-copies", type=float, metavar="N", help="a new budget for the whole run")
+    add("--epsilon", type=float, help="a new half-width: go on from the shots so far")
+    add = commands["plan"].add_argument
+    add("--logical", action="store_true", help="add T counts and the tolerable gate error")
 
 
-def _add_options(command: argparse.ArgumentParser) -> None:
+def _add_options(command: argparse.ArgumentParser, name: str) -> None:
     add = command.add_argument
-    add("--qubits", help="the subsystem: 0,1 or 0-3 or a register's name (all)")
+    add("--qubits", help="the subsystem: 0,1 or 0-3 or '$40' or a register's name (all)")
+    add("--read-as", choices=_READ_AS, help="what a list of numbers is (the one that it fits)")
+    add("--reverse-qubits", action="store_true", help="the array has qubit 0 most significant")
+    add("--virtual-qubits", action="store_true", help="number qubits as before the layout")
     add("--epsilon", type=float, help="the interval's half-width, in the unit of --base (0.1)")
     add("--base", choices=("2", "e"), help="bits or nats (2)")
     add("--confidence", type=float, help="(0.95)")
+    add("--max-rank", type=float, metavar="R", help="you know that the rank is at most R")
+    least = "you know that no eigenvalue lies between 0 and X"
+    if name == "relative-entropy":
+        least = "you know that SIGMA has no eigenvalue under X; this gives an upper end"
+    add("--least-eigenvalue", type=float, metavar="X", help=least)
     add("--method", choices=CHOICES["method"], help="(qsvt; moments on a backend)")
+    add("--degree", type=int, metavar="D", help="of the QSVT polynomial (set by the cutoff)")
     add("--preset", choices=CHOICES["preset"], help="(tuned)")
     add("--dme", choices=CHOICES["dme"], help="(compensated; virtual in the paper's preset)")
     add("--access", choices=CHOICES["access"], help="purified also calls the inverse (copies)")
@@ -115,4 +127,4 @@ def _add_output(command: argparse.ArgumentParser, name: str) -> None:
     if name != "resume":
         add("--run-dir", metavar="DIR", help="keep the run here, so that it can be resumed")
     if name not in ("relative-entropy", "mutual-information"):
-        add("--plot", metavar="FILE", help="draw the band around C(x) and the polynomial")
+        add("--plot", metavar="FILE", help="draw the band around C(x) and what was integrated")

@@ -3,13 +3,12 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
-from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.certificate.bounds import CertifiedBounds
-from qsvt_cutoff.certificate.constraints import SURVEY_SHARE
 from qsvt_cutoff.certificate.history import History, Round
+from qsvt_cutoff.certificate.quantities import Quantity
 from qsvt_cutoff.certificate.targets import Target
-from qsvt_cutoff.estimation.task import Estimate, Quantity, Task
-from qsvt_cutoff.estimation.tuning.planner import Planner
+from qsvt_cutoff.estimation.obstacles import quantity_obstacle
+from qsvt_cutoff.estimation.task import Band, Estimate, Task
+from qsvt_cutoff.estimation.tuning.planner import Planner, planner_at
 
 # Designs aim this far inside the width that was asked, to leave room for the envelopes' slack.
 AIM = 0.997
@@ -24,11 +23,6 @@ class QuantityEstimator(ABC):
     epsilon: float
 
     @property
-    def stake(self) -> float:
-        """The failure probability that is left after the survey's share."""
-        return (1 - SURVEY_SHARE) * self.task.risk
-
-    @property
     def approximated(self) -> Target:
         """The function that stage 2's polynomial follows."""
         return self.quantity.target
@@ -41,25 +35,28 @@ class QuantityEstimator(ABC):
     def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
         """Return what the history certifies; with `noisy`, widened by the device's errors."""
 
-    def band(self, history: History, points: Floats) -> tuple[Floats, Floats]:
-        """Return lower and upper bounds on C(x) at the points."""
-        return CertifiedBounds(self.task, history).band(points)
+    def band(self, history: History) -> Band:
+        """Return the bounds on C(x) that the history certifies."""
+        return self.task.bounds(history)
 
     def planner(self, history: History) -> Planner:
         """Return the position after these rounds."""
-        return Planner(self.task, history, self.quantity, self.epsilon)
+        return planner_at(self.task, tuple(history), self.quantity, self.epsilon)
 
-    def estimate(
-        self, planner: Planner, bounds: CertifiedBounds, *known: tuple[float, float]
-    ) -> Estimate:
-        """Return the interval that the bounds gives, within those `known` for the integral."""
-        found = bounds.interval(self.quantity.target, planner.tolerance)
-        lows, highs = zip(found, *known, strict=True)
-        estimate = Estimate(*self.quantity.interval(max(lows), min(highs)))
-        if planner.history:
-            level = planner.guess.integral(self.quantity.target)
+    def estimate(self, history: History, *, noisy: bool = False) -> Estimate:
+        """Return the interval that the certificate gives, with a point estimate inside it."""
+        planner, f = self.planner(history), self.quantity.target
+        if noisy:
+            lower, upper = self.task.bounds(history, noisy=True).envelopes(f, planner.tolerance)
+        else:
+            lower, upper = planner.envelopes
+        found = Estimate(
+            *self.quantity.interval(-lower.bound, upper.bound), envelopes=(lower, upper)
+        )
+        if history:
+            level = planner.guess.integral(f)
             fit = self.quantity.interval(level, level)[0]
-            estimate = replace(estimate, fit=min(max(fit, estimate.low), estimate.high))
-        if estimate.high - estimate.low > 2 * self.epsilon:
-            estimate = replace(estimate, reason=planner.obstacle)
-        return estimate
+            found = replace(found, fit=min(max(fit, found.low), found.high))
+        if found.high - found.low > 2 * self.epsilon:
+            found = replace(found, reason=quantity_obstacle(planner))
+        return found

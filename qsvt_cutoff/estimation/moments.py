@@ -1,90 +1,108 @@
-"""`--method moments`: envelopes of f straight from the moment circuits."""
+"""`--method moments`: envelopes of f straight from moment circuits and repeated filters."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.certificate.bounds import CertifiedBounds
 from qsvt_cutoff.certificate.history import History, Round
 from qsvt_cutoff.estimation.base import AIM, QuantityEstimator
+from qsvt_cutoff.estimation.obstacles import unseen_width
 from qsvt_cutoff.estimation.task import Estimate
+from qsvt_cutoff.estimation.tuning.design import Design
+from qsvt_cutoff.estimation.tuning.filters import Tail
 from qsvt_cutoff.estimation.tuning.planner import End, Planner
-from qsvt_cutoff.estimation.tuning.rounds import opening, play
+from qsvt_cutoff.estimation.tuning.rounds import next_part, opening
 
 # The method needs no cutoff, and reports the one that its shots certify for the paper's η.
 REPORTED_ETA = 0.1
-# Under a cap on depth, a run ends once more shots would narrow the interval by less than this.
+# A run that cannot reach its goal ends once more shots would narrow the interval by less than this.
 _STALL = 0.05
+# A filter is offered for a tail that would move the integral by each of these multiples of ε.
+_TAILS = (0.4, 1.2)
 
 
 @dataclass(frozen=True)
 class Moments(QuantityEstimator):
-    """Bets on an upper and a lower envelope at once, until the interval is narrow enough.
-
-    Each end has half of the risk. The lower end's half is less by `risk_used`.
-    """
-
-    risk_used: float = 0.0
+    """Narrows a confidence sequence for each end, until the interval is narrow enough."""
 
     def next_round(self, history: History) -> Round | None:
         planner = self.planner(history)
-        return self.advance(planner) if history else opening(planner)
-
-    def advance(self, planner: Planner) -> Round | None:
-        """Return the next round from a position with at least one round behind it."""
-        width = float(self.quantity.width(*self.standing(planner)))
-        # All the constraints together often give a tenth less than the wagers alone.
-        if width <= 2 * self.epsilon or (width <= 3 * self.epsilon and self._met(planner)):
-            return None
-        if planner.exhausted:
-            return None
-        plan = planner.design(self._ends, self._goal)
-        upper, lower = plan.bets
-        planned = float(self.quantity.width(-lower.bound, upper.bound))
-        floor = float(self.quantity.width(-lower.limit, upper.limit))
-        stalled = floor > max(2 * self.epsilon, (1 - _STALL) * planned) and planner.at_full_depth
-        if (stalled or (planner.near_budget and plan.later)) and planned > (1 - _STALL / 5) * width:
-            return None
-        if stalled and floor > (1 - 2 * _STALL) * width:
-            return None
-        return play(planner, plan, self._ends, "estimate", planned / (2 * self.epsilon), stalled)
-
-    def pilot(self, planner: Planner) -> Round | None:
-        """Return a round that places no bet, and sharpens the forecast where f needs it."""
-        plan = replace(planner.design(self._ends, self._goal), copies=planner.horizon)
-        return play(planner, plan, (), "pilot", 1.0)
+        if not history:
+            return opening(planner)
+        if sequel := history[-1].round.sequel:
+            return sequel
+        return None if planner.exhausted else self.advance(planner)
 
     def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
-        planner, bounds = self.planner(history), CertifiedBounds(self.task, history, noisy)
-        if noisy:
-            return self.estimate(planner, bounds)
-        estimate = self.estimate(planner, bounds, self.standing(planner))
+        planner, estimate = self.planner(history), self.estimate(history, noisy=noisy)
         if planner.short_circuit:
             estimate = replace(estimate, method="power", degree=self.quantity.power)
-        if self.task.domain.dimension is None:
+        if noisy or self.task.domain.dimension is None:
             return estimate
-        cutoff = bounds.largest_cutoff(REPORTED_ETA, REPORTED_ETA / self.task.domain.dimension)
+        bounds = planner.certified
+        cutoff = bounds.largest_cutoff(REPORTED_ETA, self.task.domain.free_cutoff(REPORTED_ETA))
         tail = min(bounds.weight_below(cutoff, 1), REPORTED_ETA)
         return replace(estimate, cutoff=cutoff, tail_weight=(bounds.weight_below(cutoff, -1), tail))
 
-    def standing(self, planner: Planner) -> tuple[float, float]:
-        """Return the interval for the integral that the wagers alone certify."""
-        upper, lower = self._ends
-        return -planner.standing(lower), planner.standing(upper)
+    def advance(self, planner: Planner) -> Round | None:
+        """Return the next round of a run that has begun."""
+        if self.is_met(planner):
+            return None
+        return self.follow(planner, planner.design(self.ends, self.goal, self.tails(planner)))
 
-    def _met(self, planner: Planner) -> bool:
-        """Whether all the constraints together give the width that was asked."""
-        ends = CertifiedBounds(self.task, planner.history).interval(
-            self.quantity.target, planner.tolerance
-        )
-        return bool(self.quantity.width(*ends) <= 2 * self.epsilon)
+    def follow(self, planner: Planner, plan: Design) -> Round | None:
+        """Return the next part of a design, or None if it is not worth its copies."""
+        upper, lower = plan.sides
+        width, planned = self._width(planner), float(self.quantity.width(-lower.bound, upper.bound))
+        floor = float(self.quantity.width(-lower.limit, upper.limit))
+        stalled = floor > max(2 * self.epsilon, (1 - _STALL) * planned) and planner.at_full_depth
+        if not plan.reaches:
+            if stalled and floor > (1 - 2 * _STALL) * width:
+                return None
+            if (stalled or planner.near_budget) and planned > (1 - _STALL / 5) * width:
+                return None
+            if unseen_width(planner) > max(2 * self.epsilon, (1 - 2 * _STALL) * width):
+                return None
+        return next_part(planner, plan, "estimate", planned / (2 * self.epsilon), stalled)
 
     @property
-    def _ends(self) -> list[End]:
-        f, half = self.quantity.target, self.stake / 2
-        return [End(1, f, half), End(-1, f.facing(-1), half - self.risk_used)]
+    def ends(self) -> list[End]:
+        """The upper end and the lower."""
+        return [End(self.quantity.target.facing(side)) for side in (1, -1)]
 
-    def _goal(self, bounds: Floats) -> Floats:
-        met = self.quantity.width(-bounds[1], bounds[0]) <= 2 * AIM * self.epsilon
-        return np.where(met, 0.0, np.inf)
+    def goal(self, bounds: Floats) -> NDArray[np.bool_]:
+        """Whether the bounds of the two ends give the width that was asked."""
+        return self.quantity.width(-bounds[1], bounds[0]) <= 2 * AIM * self.epsilon
+
+    def tails(self, planner: Planner) -> list[Tail]:
+        """Return light tails that would spoil the interval, at about the worst place for each."""
+        domain, f = self.task.domain, self.quantity.target
+        if not (domain.dimension and self.task.resources.filters):
+            return []
+        points, level, tails = domain.grid(1.0), planner.guess.integral(f), []
+        rises = np.abs(f(points) - level)
+        # While the goal is far off, so is the tail that matters.
+        accuracy = max(planner.accuracy, self._integral_width(planner) / 20)
+        for multiple in _TAILS:
+            possible = rises * np.minimum(domain.dimension * points, 1) >= multiple * accuracy
+            if possible.any():
+                worst = np.flatnonzero(possible & (rises >= 0.9 * rises[possible].max()))[-1]
+                tails.append(Tail(float(points[worst]), multiple * accuracy / rises[worst]))
+        return [tail for tail in tails if tail.eigenvalue < 0.1]
+
+    def is_met(self, planner: Planner) -> bool:
+        """Whether the interval is as narrow as was asked."""
+        # All the constraints together often give a tenth less than the sequences alone.
+        if self._width(planner) > 3 * self.epsilon:
+            return False
+        lower, upper = planner.envelopes
+        return bool(self.quantity.width(-lower.bound, upper.bound) <= 2 * self.epsilon)
+
+    def _width(self, planner: Planner) -> float:
+        upper, lower = map(planner.current, self.ends)
+        return float(self.quantity.width(-lower, upper))
+
+    def _integral_width(self, planner: Planner) -> float:
+        return sum(map(planner.current, self.ends))

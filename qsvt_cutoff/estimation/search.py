@@ -1,29 +1,36 @@
-"""The tuned cutoff search: bet on envelopes of two steps that the forecast places."""
+"""The tuned cutoff search: certify envelopes of two steps that the forecast places."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.certificate.bounds import CertifiedBounds
-from qsvt_cutoff.certificate.constraints import SURVEY_SHARE
 from qsvt_cutoff.certificate.history import History, Round
+from qsvt_cutoff.certificate.quantities import Quantity
 from qsvt_cutoff.certificate.targets import step_target
 from qsvt_cutoff.estimation.base import AIM
-from qsvt_cutoff.estimation.task import Estimate, Quantity, Task
+from qsvt_cutoff.estimation.obstacles import obstacle
+from qsvt_cutoff.estimation.task import Band, Estimate, Task
 from qsvt_cutoff.estimation.tuning.candidates import MAX_REACH
-from qsvt_cutoff.estimation.tuning.planner import End, Planner
-from qsvt_cutoff.estimation.tuning.rounds import opening, play
+from qsvt_cutoff.estimation.tuning.filters import Tail
+from qsvt_cutoff.estimation.tuning.planner import End, Planner, planner_at
+from qsvt_cutoff.estimation.tuning.rounds import next_part, opening
 
 # Algorithm 1's cutoff is within this factor of λ_{η/2}, and so is ours.
 _RATIO = 4
-# An envelope of a step takes about this factor in λ to fall.
-_EDGE = 1.7
-# A cutoff that has been bet on stays until another looks this many times cheaper.
+# An envelope of a step at x that falls by e · x takes a time of about 1/(e − 1)x.
+_EDGES = (1.1, 1.3, 1.7)
+# A cutoff that has been worked on stays until another looks this many times cheaper.
 _HOLD = 2
 # No circuit on offer can resolve a step below this.
 _UNRESOLVED = 0.1 / MAX_REACH
+# Moment circuits take about this many copies, over (x · margin)², to bound C(x) within a margin.
+_COST = 2.0
+# A filter must gather about this log-likelihood ratio.
+_EVIDENCE = 6.0
 
+_TOTAL = Quantity(step_target(1.0))
 _Claim = tuple[End, float]  # an end, and the bound that it must come under
 
 
@@ -49,18 +56,21 @@ class Search:
         def shortfall(bounds: Floats) -> Floats:
             return 1 + np.max(bounds.T - needs, axis=-1) / self.eta
 
-        plan = planner.design(ends, lambda bounds: np.where(shortfall(bounds) <= AIM, 0, np.inf))
-        planned = float(shortfall(np.array([bet.bound for bet in plan.bets])))
-        limit = float(shortfall(np.array([bet.limit for bet in plan.bets])))
+        margin = max(self._margin(planner, cutoff), self.eta / 4, planner.current(ends[0]) / 20)
+        tails = [Tail(cutoff, min(share * margin, 0.5)) for share in (0.5, 1)]
+        plan = planner.design(ends, lambda bounds: shortfall(bounds) <= AIM, tails)
+        planned = float(shortfall(np.array([side.bound for side in plan.sides])))
+        limit = float(shortfall(np.array([side.limit for side in plan.sides])))
         hopeless = limit > max(1, 0.95 * planned) and planner.at_full_depth
         if hopeless or (planner.near_budget and planned > 2):
             return None
-        next_round = play(planner, plan, ends, "cutoff", planned)
+        next_round = next_part(planner, plan, "cutoff", planned)
         return next_round and replace(next_round, cutoff=cutoff)
 
     def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
         """Return the largest cutoff that all the constraints certify."""
-        planner, bounds = self._planner(history), CertifiedBounds(self.task, history, noisy)
+        planner = self._planner(history)
+        bounds = self.task.bounds(history, noisy=True) if noisy else planner.certified
         reached = None
         if history and not noisy:
             aim, claims = self._aim(planner)
@@ -68,7 +78,7 @@ class Search:
         known = max(reached or 0.0, self._free)
         start = known or _UNRESOLVED
         if not known and bounds.weight_below(start, 1) > self.eta:
-            reason = f"no cutoff was certified, as 0 may hold more than eta: {planner.obstacle}"
+            reason = f"no cutoff was certified, as 0 may hold more than eta: {obstacle(planner)}"
             return Estimate(0.0, bounds.cutoff_ceiling(self.eta, start), reason=reason)
         cutoff = bounds.largest_cutoff(self.eta, start)
         tail = bounds.weight_below(cutoff, -1), min(bounds.weight_below(cutoff, 1), self.eta)
@@ -79,24 +89,23 @@ class Search:
             cutoff=cutoff,
             refined_cutoff=cutoff,
             tail_weight=tail,
-            reason=None if done else f"a much larger cutoff is not ruled out; {planner.obstacle}",
+            reason=None if done else f"a much larger cutoff is not ruled out; {obstacle(planner)}",
         )
 
-    def band(self, history: History, points: Floats) -> tuple[Floats, Floats]:
-        """Return lower and upper bounds on C(x) at the points."""
-        return CertifiedBounds(self.task, history).band(points)
+    def band(self, history: History) -> Band:
+        """Return the bounds on C(x) that the history certifies."""
+        return self.task.bounds(history)
 
     @property
     def _free(self) -> float:
-        """The cutoff that needs no shots: at most N eigenvalues lie under it."""
-        return self.eta / self.task.domain.dimension if self.task.domain.dimension else 0.0
+        return self.task.domain.free_cutoff(self.eta)
 
     def _planner(self, history: History) -> Planner:
-        return Planner(self.task, history, Quantity(step_target(1.0)), self.eta / 2)
+        return planner_at(self.task, tuple(history), _TOTAL, self.eta / 2)
 
     def _aim(self, planner: Planner) -> tuple[float, list[_Claim]]:
         """Return the cutoff to work towards and its open claims. A proved one is never given up."""
-        held = _staked_cutoff(planner.history)
+        held = next((r.round.cutoff for r in reversed(planner.history) if r.round.updates), None)
         claims = self._open_claims(planner, held) if held else []
         if held and not claims:
             return held, claims
@@ -104,35 +113,51 @@ class Search:
         return cutoff, claims if cutoff == held else self._open_claims(planner, cutoff)
 
     def _place(self, planner: Planner, held: float | None) -> float:
-        """Return the cutoff whose two claims look cheapest: a step at x takes a time like 1/x."""
-
-        def cost(x: float) -> float:
-            upper = self.eta - planner.guess.integral(step_target(x * _EDGE))
-            lower = planner.guess.integral(step_target(x * _RATIO / _EDGE)) - self.eta / 2
-            margins = [1.0 if x <= self._free else upper, 1.0 if x * _RATIO >= 1 else 2 * lower]
-            return sum((x * margin) ** -2 if margin > 0 else np.inf for margin in margins)
-
+        """Return the cutoff whose two claims look cheapest."""
         least = max(self._free, _UNRESOLVED)
-        best = min(np.geomspace(least, max(1 / _EDGE - 1e-9, least), 160).tolist(), key=cost)
-        return held if held and cost(held) <= _HOLD * cost(best) < np.inf else best
+        points = np.geomspace(least, max(1 / _EDGES[-1] - 1e-9, least), 160).tolist()
+        lower = {x: self._lower_cost(planner, x) for x in [*points, *filter(None, [held])]}
+        costs = {x: cost + self._upper_cost(planner, x) for x, cost in lower.items()}
+        if search := planner.filter_search:  # a filter likes a cutoff that is as low as may be
+            possible = [x for x in points if lower[x] < min(costs.values())]
+            for x in filter(None, [*possible[:12:2], held]):
+                margin = self._margin(planner, x)
+                if best := margin > 0 and search.best(Tail(x, margin)):
+                    costs[x] = min(costs[x], lower[x] + _EVIDENCE / best[1])
+        best_point = min(points, key=costs.__getitem__)
+        return held if held and costs[held] <= _HOLD * costs[best_point] < math.inf else best_point
+
+    def _margin(self, planner: Planner, cutoff: float) -> float:
+        return self.eta - planner.guess.integral(step_target(cutoff * _EDGES[-1]))
+
+    def _upper_cost(self, planner: Planner, cutoff: float) -> float:
+        return _cost(cutoff, 1.0 if cutoff <= self._free else self._margin(planner, cutoff))
+
+    def _lower_cost(self, planner: Planner, cutoff: float) -> float:
+        if cutoff * _RATIO >= 1:
+            return _cost(cutoff, 1.0)
+        # The forecast places an eigenvalue only so well, so a sharper edge counts as dearer.
+        margins = (
+            (planner.guess.integral(step_target(cutoff * _RATIO / edge)) - self.eta / 2)
+            * (edge - 1) / (_EDGES[-1] - 1)
+            for edge in _EDGES
+        )  # fmt: skip
+        return _cost(cutoff, 2 * max(margins))
 
     def _open_claims(self, planner: Planner, cutoff: float) -> list[_Claim]:
         """Return what is left to show of C(cutoff) ≤ η and C(4 · cutoff) > η/2."""
-        bounds, risk = (
-            CertifiedBounds(self.task, planner.history),
-            (1 - SURVEY_SHARE) * self.task.risk / 2,
-        )
         claims = []
         if cutoff > self._free:
-            claims.append((End(1, step_target(cutoff), risk), self.eta))
+            claims.append((End(step_target(cutoff)), self.eta))
         if _RATIO * cutoff < 1:
-            claims.append((End(-1, step_target(_RATIO * cutoff).facing(-1), risk), -self.eta / 2))
+            claims.append((End(step_target(_RATIO * cutoff).facing(-1)), -self.eta / 2))
         return [
             (end, need)
             for end, need in claims
-            if planner.standing(end) >= need and bounds.bound(end.target, planner.tolerance) >= need
+            if planner.current(end) >= need
+            and planner.certified.envelope(end.target, planner.tolerance).bound >= need
         ]
 
 
-def _staked_cutoff(history: History) -> float | None:
-    return next((r.round.cutoff for r in reversed(history) if r.round.wagers), None)
+def _cost(cutoff: float, margin: float) -> float:
+    return _COST / max(cutoff * margin, 1e-100) ** 2 if margin > 0 else math.inf

@@ -8,9 +8,10 @@ from typing import Protocol
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.certificate.bounds import CertifiedBounds
 from qsvt_cutoff.certificate.domain import Domain
+from qsvt_cutoff.certificate.envelopes import Envelope
 from qsvt_cutoff.certificate.history import History, Round
-from qsvt_cutoff.certificate.targets import Target
 from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.signals import Signal
 
@@ -39,12 +40,20 @@ class Resources:
 
 @dataclass(frozen=True)
 class Task:
-    """The setting of one estimate. It fails with probability at most `risk`."""
+    """The setting of one estimate.
+
+    If `domain` rests on what the user states of ρ, `unassumed` is the one that does not.
+    """
 
     domain: Domain
     resources: Resources
-    risk: float
+    failure_probability: float
     seed: tuple[int, int]  # the run's seed, and which part of the run this is
+    unassumed: Domain | None = None
+
+    def bounds(self, history: History, *, noisy: bool = False) -> CertifiedBounds:
+        """Return what these rounds certify."""
+        return CertifiedBounds(self.domain, self.failure_probability, history, noisy)
 
     def rng(self, history: History) -> np.random.Generator:
         """Return a generator that depends only on the seed and the number of the round."""
@@ -54,37 +63,13 @@ class Task:
 
 
 @dataclass(frozen=True)
-class Quantity:
-    """A property: a monotone `readout` of ∫ target dμ = tr[f(ρ)ρ], in nats for an entropy.
-
-    `order` is the α of a Rényi entropy, 1 for von Neumann's. `power` is set where the target is
-    λ^power for a whole power, which one short circuit measures exactly.
-    """
-
-    target: Target
-    readout: Callable[[Floats], Floats] = np.asarray
-    order: float | None = None
-    power: int | None = None
-
-    def width(self, low: Floats | float, high: Floats | float) -> Floats:
-        """Return the width of the property's interval, given that of the integral."""
-        low, high = np.asarray(low), np.maximum(low, high)
-        return np.abs(self.readout(high) - self.readout(low))
-
-    def interval(self, low: float, high: float) -> tuple[float, float]:
-        """Return the property's interval, given that of the integral."""
-        ends = self.readout(np.array([low, high]))
-        return float(ends.min()), float(ends.max())
-
-
-@dataclass(frozen=True)
 class Estimate:
     """What the shots so far certify.
 
     `low` and `high` bound the quantity, or in a search the boundary cutoff λ_η. `tail_weight`
     bounds C(cutoff) from both sides. `fit` is a point estimate with no guarantee. `reason` says
     why the goal was not reached, and is None if it was. `method` is set if another one
-    stood in for the one that was asked.
+    stood in for the one that was asked. `envelopes` are those of −f and f that gave the ends.
     """
 
     low: float
@@ -94,9 +79,18 @@ class Estimate:
     tail_weight: tuple[float, float] | None = None
     refined_cutoff: float | None = None
     degree: int | None = None
+    degree_without_search: int | None = None
+    envelopes: tuple[Envelope, Envelope] | None = None
     method: str | None = None
     reason: str | None = None
     notices: tuple[str, ...] = ()
+
+
+class Band(Protocol):
+    """Certified bounds on C(x). It holds only data, so that a result can be pickled."""
+
+    def band(self, points: Floats) -> tuple[Floats, Floats]:
+        """Return the lower and upper bounds at the rising points."""
 
 
 class Estimator(Protocol):
@@ -112,5 +106,5 @@ class Estimator(Protocol):
     def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
         """Return what the history certifies; with `noisy`, widened by the device's errors."""
 
-    def band(self, history: History, points: Floats) -> tuple[Floats, Floats]:
-        """Return lower and upper bounds on C(x) at the points."""
+    def band(self, history: History) -> Band:
+        """Return the bounds on C(x) that the history certifies."""

@@ -1,147 +1,151 @@
-"""`--method qsvt --preset tuned`: certify a cutoff, then run the QSVT circuit that it sets.
+"""`--method qsvt --preset tuned`: a cutoff sets the degree of a QSVT circuit that measures f.
 
-Stage 2 measures a polynomial F ≤ f. Stage 1 certifies what F misses: the integral of
-max(f − F, a step at the cutoff), which is the paper's bounding function P.
+Stage 1 runs the deep moment circuits and the filters, which bound the weight near and below the
+cutoff. Stage 2 runs the QSVT circuit, with shallow moment circuits for the smooth part of f. The
+lower end rests on stage 2 alone, and the upper end on both, so their errors add in quadrature.
 """
 
 import functools
-import math
 from dataclasses import dataclass, replace
 
-from qsvt_cutoff.certificate.bounds import CertifiedBounds
-from qsvt_cutoff.certificate.constraints import exact_interval, shots_needed
-from qsvt_cutoff.certificate.envelopes import Constraint
-from qsvt_cutoff.certificate.history import History, Round
-from qsvt_cutoff.estimation.base import AIM, QuantityEstimator
+from qsvt_cutoff.certificate.history import History, Round, Update
+from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.estimation.moments import Moments
 from qsvt_cutoff.estimation.task import Estimate
+from qsvt_cutoff.estimation.tuning.design import Design
 from qsvt_cutoff.estimation.tuning.planner import Planner
-from qsvt_cutoff.estimation.tuning.rounds import opening, play
-from qsvt_cutoff.estimation.tuning.tradeoff import DOUBT, LOOK_STAKE, Tradeoff
-from qsvt_cutoff.probes import Probe, QsvtPolynomial
+from qsvt_cutoff.estimation.tuning.polynomials import (
+    best_polynomial,
+    degree_from_dimension,
+    polynomial_of_degree,
+    qsvt_signal,
+)
+from qsvt_cutoff.estimation.tuning.rounds import next_part
+from qsvt_cutoff.probes import QsvtPolynomial
 
 _NO_ROOM = (
     "No QSVT circuit fits the limits on copies, depth and degree, so moment circuits stood in."
 )
-_TOPPED_UP = "Stage 2 left the interval a little too wide, so moment circuits narrowed it."
-# Stage 2 is one round, sized by the forecast. If it would cost this many times the copies so far,
-# another pilot is cheap insurance against a poor forecast.
-_TRUST = 30
+_HELPED = "The polynomial fell short of epsilon, so deep moment circuits made up the rest."
+# The QSVT circuit may cost this many times the moment circuits that it replaces.
+_PATIENCE = 4
+
+_probe = functools.lru_cache(maxsize=8)(QsvtPolynomial.probe)
 
 
 @dataclass(frozen=True)
-class TwoStage(QuantityEstimator):
-    """Runs pilots, stage 1, and one round of stage 2. Where that cannot do, `Moments` goes on.
+class TwoStage(Moments):
+    """Runs pilots, and then both stages in turn. `degree` fixes that of the polynomial."""
 
-    Stage 1 has half of the risk, as upper wagers. Stage 2 and any lower wagers share the rest.
-    """
+    degree: int | None = None
 
-    def next_round(self, history: History) -> Round | None:
-        planner, moments = self.planner(history), self._moments(history)
-        if not history:
-            return opening(planner)
-        if planner.exhausted:
+    def __post_init__(self) -> None:
+        if self.degree:
+            copies = 1 + qsvt_signal(self.planner([]), self.degree).most_copies(self.degree)
+            if copies > (cap := self.task.resources.max_copies_per_circuit):
+                raise InputError(
+                    f"a QSVT circuit of degree {self.degree} takes {copies} copies, and the cap on "
+                    f"depth is {cap:.0f}: lower --degree, or drop it"
+                )
+
+    def advance(self, planner: Planner) -> Round | None:
+        held, met = _last_polynomial(planner.history), self.is_met(planner)
+        if met and _ran(planner.history):
             return None
-        if _stage_two_index(history) is not None:
-            met = self.quantity.width(*self._ends(history)) <= 2 * self.epsilon
-            return None if met or not self.conclude(history).reason else moments.advance(planner)
-        if _fell_back(history) or not any(record.round.filter for record in history):
-            # While even the moments method has its goal out of sight, its pilots serve as well.
-            planned = moments.advance(planner)
-            if _fell_back(history) or (planned and planned.stage == "pilot"):
-                return planned
-        return self._stage_one(planner) or moments.advance(planner)
+        if held and (plan := self._design(planner, held, planner.horizon)).reaches:
+            return self._stages(planner, plan, held)
+        # While even the moments method has its goal out of sight, its rounds serve as well.
+        moments = planner.design(self.ends, self.goal, self.tails(planner))
+        instead = None if met else self.follow(planner, moments)
+        piloting = instead is not None and instead.stage == "pilot"
+        if not (met or moments.reaches or (self.degree and not piloting)):
+            return instead
+        copies = planner.outlay + moments.copies
+        chosen = best = best_polynomial(planner, copies)
+        if self.degree:
+            chosen = polynomial_of_degree(planner, self.degree, best, copies)
+        if chosen is None:
+            return instead
+        # A fixed degree that is higher than need be costs as its square.
+        excess = max(chosen.degree / (best or chosen).degree, 1) ** 2
+        most = min(max(_PATIENCE * excess * copies, planner.horizon), planner.affordable)
+        plan = self._design(planner, chosen, most)
+        if not plan.reaches and self.degree and (instead or not _ran(planner.history)):
+            plan = self._design(planner, chosen, min(most, planner.horizon), helped=True)
+        elif not plan.reaches:
+            return instead
+        return self._stages(planner, plan, chosen)
 
     def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
-        moments = self._moments(history)
-        if (index := _stage_two_index(history)) is None:
-            estimate = moments.conclude(history, noisy=noisy)
-            ended = _fell_back(history) or estimate.reason is None
+        if not (chosen := _ran(history)):
+            estimate = super().conclude(history, noisy=noisy)
+            ended = estimate.reason is None or any(r.round.stage == "estimate" for r in history)
             return replace(estimate, method="moments", notices=(_NO_ROOM,)) if ended else estimate
-        planner, bounds = self.planner(history), CertifiedBounds(self.task, history, noisy)
+        estimate, planner = self.estimate(history, noisy=noisy), self.planner(history)
         if noisy:
-            return self.estimate(planner, bounds)
-        chosen = history[index].round.filter
-        assert chosen is not None
-        cutoff = chosen.cutoff
+            return estimate
+        low, high = (planner.certified.weight_below(chosen.cutoff, side) for side in (-1, 1))
         return replace(
-            self.estimate(planner, bounds, self._ends(history), moments.standing(planner)),
-            cutoff=cutoff,
+            estimate,
+            cutoff=chosen.cutoff,
+            tail_weight=(low, high),
             degree=chosen.degree,
-            tail_weight=(bounds.weight_below(cutoff, -1), bounds.weight_below(cutoff, 1)),
-            notices=(_TOPPED_UP,) if index < len(history) - 1 else (),
+            degree_without_search=degree_from_dimension(planner),
+            notices=(_HELPED,) if _was_helped(history) else (),
         )
 
-    def _ends(self, history: History) -> tuple[float, float]:
-        """Return the interval for the integral that stages 1 and 2 give."""
-        index = _stage_two_index(history)
-        assert index is not None
-        planned, (tally,) = history[index].round, history[index].tallies
-        integral = _integral(self, tuple(history[:index]), planned.filter, planned.probes[0])
-        return integral(*exact_interval(tally.plus, tally.shots, planned.risk))
+    def _design(
+        self, planner: Planner, chosen: QsvtPolynomial, most: float, *, helped: bool = False
+    ) -> Design:
+        """Design both stages. Unless it is `helped`, the lower end rests on stage 2 alone."""
+        upper, lower = self.ends
+        if not helped:
+            lower = replace(lower, longest=chosen.shallow, afresh=not _ran(planner.history))
+        qsvt = [self.task.resources.with_contrast(_probe(chosen))]
+        return planner.design([upper, lower], self.goal, self.tails(planner), qsvt, most)
 
-    def _moments(self, history: History) -> Moments:
-        used = sum(record.round.risk for record in history)
-        return Moments(self.task, self.quantity, self.epsilon, used)
-
-    def _stage_one(self, planner: Planner) -> Round | None:
-        """Return stage 1's next round, or stage 2's first; None if they cannot be paid for."""
-        if (option := Tradeoff(planner, self.stake / 2).best()) is None:
+    def _stages(self, planner: Planner, plan: Design, chosen: QsvtPolynomial) -> Round | None:
+        """Return the next part of a design as a round of stage 1, with stage 2 as its sequel."""
+        if (whole := next_part(planner, plan, "estimate", final=True)) is None:
             return None
-        ready = option.total_now <= 1.02 * option.total < math.inf
-        if ready and option.total > _TRUST * planner.spent and not planner.near_budget:
-            return self._moments(planner.history).pilot(planner)
-        settled = option.plan.copies < planner.horizon or planner.near_budget
-        if settled and option.total > planner.left:
-            return None
-        if ready:
-            look = self._stage_two(planner, option.filter)
-            # The certified offsets could leave less room than their forecast did.
-            most = min(4 * option.total_now + planner.spent, planner.left)
-            return look if look.shots[0] * look.probes[0].most_copies <= most else None
-        shortfall = option.plan.bets[0].bound / (2 * planner.accuracy)
-        planned = play(planner, option.plan, [option.end], "cutoff", shortfall)
-        return planned and replace(planned, filter=option.filter)
-
-    def _stage_two(self, planner: Planner, chosen: QsvtPolynomial) -> Round:
-        """Return the QSVT round, with the shots that suffice wherever its mean is likely to be."""
-        probe, risk = self.task.resources.with_contrast(chosen.probe()), LOOK_STAKE * self.stake / 2
-        integral = _integral(self, tuple(planner.history), chosen, probe)
-
-        def enough(low: float, high: float) -> bool:
-            return bool(self.quantity.width(*integral(low, high)) <= 2 * AIM * self.epsilon)
-
-        mean, doubt = planner.guess.integral(probe.model), DOUBT * planner.accuracy / integral.scale
-        low, high = max(mean - doubt, -1), min(mean + doubt, 1)
-        shots = max(shots_needed(m, risk, enough) for m in (low, min(max(0, low), high), high))
-        return Round("estimate", (probe,), (shots,), risk=risk, filter=chosen)
+        whole = replace(whole, polynomial=chosen)
+        deep = [not probe.phases and probe.time > chosen.shallow for probe in whole.probes]
+        if not any(deep):
+            return whole
+        second = _select(whole, [not is_deep for is_deep in deep])
+        return replace(_select(whole, deep), stage="cutoff", sequel=second)
 
 
-class _Integral:
-    """Bounds ∫ f dμ from the QSVT probe's mean: it gives F's part, and stage 1 gives the rest."""
+def _select(whole: Round, wanted: list[bool]) -> Round:
+    """Return some of a round's probes. Each update's weight is shared as its coefficients are."""
 
-    def __init__(self, stage_one: Planner, chosen: QsvtPolynomial, probe: Probe) -> None:
-        bounds, f = CertifiedBounds(stage_one.task, stage_one.history), stage_one.quantity.target
-        self.scale, tolerance = chosen.scale / probe.contrast, stage_one.tolerance
-        bias = self.scale * probe.bias
-        self._below = -bounds.bound(f.facing(-1), tolerance, Constraint({probe: -self.scale}, bias))
-        self._above = bounds.bound(f, tolerance, Constraint({probe: self.scale}, bias))
-        self._ceiling = bounds.bound(f, tolerance)
+    def kept(items: tuple) -> tuple:
+        return tuple(item for item, keep in zip(items, wanted, strict=True) if keep)
 
-    def __call__(self, low: float, high: float) -> tuple[float, float]:
-        return self._below + self.scale * low, min(self._above + self.scale * high, self._ceiling)
+    def part(update: Update) -> Update:
+        share = sum(map(abs, kept(update.coefficients))) / sum(map(abs, update.coefficients))
+        return replace(update, weight=share * update.weight, coefficients=kept(update.coefficients))
 
-
-@functools.lru_cache(maxsize=4)  # it sizes stage 2, decides the stop, and gives the result
-def _integral(
-    estimator: TwoStage, stage_one: History, chosen: QsvtPolynomial, probe: Probe
-) -> _Integral:
-    return _Integral(estimator.planner(stage_one), chosen, probe)
+    return replace(
+        whole,
+        probes=kept(whole.probes),
+        shots=kept(whole.shots),
+        forecast=kept(whole.forecast),
+        updates=tuple(part(u) for u in whole.updates if any(kept(u.coefficients))),
+    )
 
 
-def _stage_two_index(history: History) -> int | None:
-    return next((i for i, record in enumerate(history) if record.round.probes[0].phases), None)
+def _last_polynomial(history: History) -> QsvtPolynomial | None:
+    return next((r.round.polynomial for r in reversed(history) if r.round.polynomial), None)
 
 
-def _fell_back(history: History) -> bool:
-    return any(r.round.stage == "estimate" and r.round.filter is None for r in history)
+def _ran(history: History) -> QsvtPolynomial | None:
+    """Return the polynomial of the last QSVT circuit that ran."""
+    return _last_polynomial([r for r in history if any(p.phases for p in r.round.probes)])
+
+
+def _was_helped(history: History) -> bool:
+    """Whether the lower end drew on deep moment circuits, once the pilots were over."""
+    rounds = [r.round for r in history if r.round.stage != "pilot"]
+    deep = [planned for planned in rounds if planned.stage == "cutoff" or not planned.polynomial]
+    return any(update.side < 0 for planned in deep for update in planned.updates)

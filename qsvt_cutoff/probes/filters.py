@@ -52,6 +52,11 @@ class RepeatedFilter:
         """The highest frequency of g."""
         return 2 * sum(signal.time for signal in self.passes)
 
+    @property
+    def bandwidth(self) -> float:
+        """The frequency under which nearly all of g lies: its passes add in quadrature."""
+        return min(self.time, 3 * math.hypot(*(signal.time for signal in self.passes)))
+
     def model(self, eigenvalues: Floats) -> Floats:
         """Return 2g − 1."""
         amplitude = np.ones_like(eigenvalues, dtype=float)

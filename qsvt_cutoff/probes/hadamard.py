@@ -48,6 +48,11 @@ class Probe:
         return self.calls * self.signal.time
 
     @property
+    def bandwidth(self) -> float:
+        """The frequency that a grid must resolve."""
+        return self.time
+
+    @property
     def bias(self) -> float:
         """A bound on |response − model|."""
         return self.contrast * self.calls * self.signal.bias

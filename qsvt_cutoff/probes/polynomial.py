@@ -17,13 +17,17 @@ _PEAK = 0.98
 
 @dataclass(frozen=True)
 class QsvtPolynomial:
-    """F(λ) = shift + damping(λ)^degree · Σ series_k cos(2k · angle(λ)), for f above `cutoff`."""
+    """F(λ) = shift + damping(λ)^degree · Σ series_k cos(2k · angle(λ)), for f above `cutoff`.
+
+    Moment circuits up to the time `shallow` add the smooth part of f that F leaves out.
+    """
 
     signal: Signal
     cutoff: float
     series: tuple[float, ...]
     shift: float
     least_scale: float = 1e-12
+    shallow: float = 0.0
 
     @property
     def degree(self) -> int:

@@ -11,8 +11,6 @@ from matplotlib.figure import Figure
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.report.text import headline
 
-Function = Callable[[Floats], Floats]
-
 
 class _Picture(Figure):
     """A figure that a notebook shows even if pyplot has not been used."""
@@ -25,18 +23,17 @@ class _Picture(Figure):
 def draw_run(
     result: Mapping[str, Any],
     band: Callable[[Floats], tuple[Floats, Floats]],
-    target: Function | None,
-    polynomial: Function | None,
+    curves: Mapping[str, Any] | None,
 ) -> Figure:
-    """Draw the band around C(x), and beside it the polynomial if the run had one."""
-    least = (result["cutoff"] or 0.01) / 20
+    """Draw the band around C(x), and beside it the fields of `Curves`, if the run had an f."""
+    least = max((result["cutoff"] or 0.01) / 20, 1e-300)
     points = np.geomspace(least, 1, 36)
     if result["cutoff"]:
         points = np.union1d(points, [result["cutoff"]])
     low, high = band(points)
-    figure = _Picture(figsize=(9.5 if polynomial else 5.5, 3.7), layout="constrained")
+    figure = _Picture(figsize=(10.5 if curves else 5.5, 4), layout="constrained")
     figure.suptitle(f"{headline(result)} ({result['status']}, {result['engine']} engine)")
-    panels = figure.subplots(1, 2 if polynomial else 1, squeeze=False)[0]
+    panels = figure.subplots(1, 2 if curves else 1, squeeze=False)[0]
 
     # C rises, so between two points it lies above the left bound and below the right one.
     edges = np.repeat(points, 2)[1:-1]
@@ -45,18 +42,46 @@ def draw_run(
         edges, np.repeat(low[:-1], 2), np.repeat(high[1:], 2), alpha=0.35, linewidth=0, label=label
     )
     panels[0].set(ylabel="C(x): weight of eigenvalues up to x", ylim=(0, 1.02))
-    if target and polynomial:
-        x = np.geomspace(least, 1, 1500)
-        panels[1].plot(x, target(x), color="black", linewidth=1, label="target f(x)")
-        panels[1].plot(x, polynomial(x), label=f"QSVT polynomial, degree {result['degree']}")
-        panels[1].set(ylabel="f(x)")
+    if curves:
+        _draw_integrands(panels[1], result["degree"], **curves)
     for panel in panels:
         _finish(panel, least, result["cutoff"])
     return figure
+
+
+def _draw_integrands(
+    panel: Axes,
+    degree: int | None,
+    points: Floats,
+    target: Floats,
+    polynomial: Floats | None,
+    lower: Floats | None,
+    upper: Floats | None,
+) -> None:
+    """Draw f between its envelopes, and the lower one as the polynomial plus the moment terms."""
+    panel.plot(points, target, color="black", linewidth=1.2, label="f(x)", zorder=3)
+    shown = [target]
+    if lower is not None and upper is not None:
+        label = "envelopes: their integrals are the interval"
+        panel.fill_between(points, lower, upper, alpha=0.2, linewidth=0, label=label)
+        parts = "" if polynomial is None else " = QSVT + moment terms"
+        panel.plot(points, lower, color="tab:blue", label=f"lower envelope{parts}")
+        shown.append(lower)
+    if polynomial is not None:
+        panel.plot(points, polynomial, color="tab:orange", label=f"QSVT, degree {degree}")
+        shown.append(polynomial)
+        if lower is not None:
+            shown.append(rest := lower - polynomial)
+            panel.plot(points, rest, color="tab:green", linestyle=":", label="moment terms")
+    # Where the state has no weight an envelope may stray far, so f sets the scale.
+    span = float(np.ptp(target)) or 1.0
+    bottom = max(min(curve.min() for curve in shown), target.min() - span / 3)
+    panel.set(ylabel="f(x), and what was integrated for it")
+    panel.set_ylim(bottom - span / 30, target.max() + span / 3)
 
 
 def _finish(panel: Axes, least: float, cutoff: float | None) -> None:
     if cutoff:
         panel.axvline(cutoff, color="tab:red", linestyle="--", label=f"cutoff {cutoff:.3g}")
     panel.set(xscale="log", xlim=(least, 1), xlabel="eigenvalue x")
-    panel.legend()
+    panel.legend(fontsize="small")

@@ -23,8 +23,15 @@ def headline(result: Mapping[str, Any]) -> str:
 
 def result_text(result: Mapping[str, Any]) -> str:
     """Return the report of a run."""
+    rows = (f"  {name:<12}{text}" for name, text in result_rows(result))
+    return "\n".join([headline(result), *rows])
+
+
+def result_rows(result: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Return the lines under the headline, each with its label."""
     search = result["quantity"].startswith("spectral cutoff")
     rows = [
+        ("state", result["state"]),
         ("status", f"{result['status']}, at {100 * result['confidence']:.10g}% confidence"),
         ("best cutoff" if search else "interval", _interval(result["interval"])),
     ]
@@ -36,7 +43,9 @@ def result_text(result: Mapping[str, Any]) -> str:
     if result["refined_cutoff"] not in (None, result["cutoff"]):
         rows.append(("refined", f"{result['refined_cutoff']:.3g}"))
     if result["degree"]:
-        rows.append(("degree", str(result["degree"])))
+        alone = result["degree_without_search"]
+        beside = f", where the dimension alone would ask for {count(alone)}" if alone else ""
+        rows.append(("degree", f"{result['degree']}{beside}"))
     stages = ", ".join(f"{name} {count(n)}" for name, n in result["copies_by_stage"].items() if n)
     rounds = counted(result["rounds"], "round")
     deepest = counted(result["max_copies_per_circuit"], "copy", "copies")
@@ -51,7 +60,7 @@ def result_text(result: Mapping[str, Any]) -> str:
     ]
     rows += [(name, result[key]) for name, key in (("folder", "run_dir"), ("reason", "reason"))]
     rows += [("note", notice) for notice in result["notices"]]
-    return "\n".join([headline(result), *(f"  {name:<12}{text}" for name, text in rows if text)])
+    return [(name, text) for name, text in rows if text]
 
 
 def count(number: float) -> str:

@@ -1,14 +1,17 @@
-"""Rounds and tallies as JSON values, in format 1 (docs/run-folders.md)."""
+"""Rounds and tallies as JSON values (docs/run-folders.md)."""
 
 from dataclasses import asdict
 from typing import Any
 
-from qsvt_cutoff.certificate.history import Round, Wager
-from qsvt_cutoff.probes import Probe, QsvtPolynomial, Tally
+from qsvt_cutoff.certificate.history import Round, Update
+from qsvt_cutoff.probes import AnyProbe, Probe, QsvtPolynomial, RepeatedFilter, Tally
 from qsvt_cutoff.runs.journal import Entry
-from qsvt_cutoff.signals import SIGNALS, Signal
+from qsvt_cutoff.signals import SIGNALS, Compensated, Signal
 
-_PLAIN_FIELDS = ("stage", "risk", "cutoff")
+_PLAIN_FIELDS = ("stage", "exact_failure_probability", "cutoff")
+# The keys of format 1 that format 2 has renamed, in a plan and in each of its updates.
+_PLAN_KEYS = {"risk": "exact_failure_probability", "filter": "polynomial", "wagers": "updates"}
+_UPDATE_KEYS = {"attempt": "sequence", "risk": "failure_probability", "stakes": "coefficients"}
 
 
 def encode_piece(entry: Entry, piece: str) -> dict[str, Any]:
@@ -17,29 +20,12 @@ def encode_piece(entry: Entry, piece: str) -> dict[str, Any]:
         return entry.jobs
     if piece == "counts":
         return {"tallies": [asdict(tally) for tally in entry.tallies or ()]}
-    planned = entry.round
-    return {
-        "part": entry.part,
-        **{name: getattr(planned, name) for name in _PLAIN_FIELDS},
-        "probes": [_encode_probe(probe) for probe in planned.probes],
-        "filter": planned.filter and _encode_filter(planned.filter),
-        "shots": planned.shots,
-        "forecast": planned.forecast,
-        "wagers": [asdict(wager) for wager in planned.wagers],
-    }
+    return {"part": entry.part, **_encode_round(entry.round)}
 
 
 def decode_plan(data: dict[str, Any]) -> Entry:
-    """Return the entry that a "plan" piece describes."""
-    planned = Round(
-        probes=tuple(_decode_probe(probe) for probe in data["probes"]),
-        filter=data["filter"] and _decode_filter(data["filter"]),
-        shots=tuple(data["shots"]),
-        forecast=tuple(data["forecast"]),
-        wagers=tuple(Wager(**{**w, "stakes": tuple(w["stakes"])}) for w in data["wagers"]),
-        **{name: data[name] for name in _PLAIN_FIELDS},
-    )
-    return Entry(data["part"], planned)
+    """Return the entry that a "plan" piece describes, in either format."""
+    return Entry(data["part"], _decode_round(_renamed(data, _PLAN_KEYS)))
 
 
 def decode_counts(data: dict[str, Any], planned: Round) -> tuple[Tally, ...]:
@@ -52,28 +38,56 @@ def decode_counts(data: dict[str, Any], planned: Round) -> tuple[Tally, ...]:
     return tallies
 
 
-def _encode_probe(probe: Probe) -> dict[str, Any]:
-    return {**asdict(probe), **_encode_signal(probe.signal)}
+def _encode_round(planned: Round) -> dict[str, Any]:
+    return {
+        **{name: getattr(planned, name) for name in _PLAIN_FIELDS},
+        "probes": [_encode_probe(probe) for probe in planned.probes],
+        "shots": planned.shots,
+        "forecast": planned.forecast,
+        "updates": [asdict(update) for update in planned.updates],
+        "polynomial": planned.polynomial and _with_signal(planned.polynomial),
+        "sequel": planned.sequel and _encode_round(planned.sequel),
+    }
 
 
-def _decode_probe(data: dict[str, Any]) -> Probe:
-    return Probe(_decode_signal(data), data["part"], tuple(data["phases"]), data["contrast"])
-
-
-def _encode_filter(chosen: QsvtPolynomial) -> dict[str, Any]:
-    return {**asdict(chosen), **_encode_signal(chosen.signal)}
-
-
-def _decode_filter(data: dict[str, Any]) -> QsvtPolynomial:
-    series = tuple(data["series"])
-    return QsvtPolynomial(
-        _decode_signal(data), data["cutoff"], series, data["shift"], data["least_scale"]
+def _decode_round(data: dict[str, Any]) -> Round:
+    updates = [_renamed(update, _UPDATE_KEYS) for update in data["updates"]]
+    return Round(
+        **{name: data[name] for name in _PLAIN_FIELDS},
+        probes=tuple(_decode_probe(probe) for probe in data["probes"]),
+        shots=tuple(data["shots"]),
+        forecast=tuple(data["forecast"]),
+        updates=tuple(Update(**{**u, "coefficients": tuple(u["coefficients"])}) for u in updates),
+        polynomial=data["polynomial"] and _decode_polynomial(data["polynomial"]),
+        sequel=_decode_round(data["sequel"]) if data.get("sequel") else None,
     )
 
 
-def _encode_signal(signal: Signal) -> dict[str, Any]:
-    return {"signal": signal.name, **asdict(signal)}
+def _encode_probe(probe: AnyProbe) -> dict[str, Any]:
+    if isinstance(probe, RepeatedFilter):
+        passes = [{"step": signal.step, "steps": signal.steps} for signal in probe.passes]
+        return {"passes": passes, "early_stop": probe.early_stop}
+    return _with_signal(probe)
+
+
+def _decode_probe(data: dict[str, Any]) -> AnyProbe:
+    if "passes" in data:
+        return RepeatedFilter(tuple(Compensated(**p) for p in data["passes"]), data["early_stop"])
+    return Probe(_decode_signal(data), data["part"], tuple(data["phases"]), data["contrast"])
+
+
+def _decode_polynomial(data: dict[str, Any]) -> QsvtPolynomial:
+    series, rest = tuple(data["series"]), (data["least_scale"], data.get("shallow", 0.0))
+    return QsvtPolynomial(_decode_signal(data), data["cutoff"], series, data["shift"], *rest)
+
+
+def _with_signal(owner: Probe | QsvtPolynomial) -> dict[str, Any]:
+    return {**asdict(owner), "signal": owner.signal.name, **asdict(owner.signal)}
 
 
 def _decode_signal(data: dict[str, Any]) -> Signal:
     return SIGNALS[data["signal"]](data["step"], data["steps"], data["offset"])
+
+
+def _renamed(data: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
+    return {names.get(key, key): value for key, value in data.items()}

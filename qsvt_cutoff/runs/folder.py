@@ -13,7 +13,7 @@ from qsvt_cutoff.errors import InputError, RunError
 from qsvt_cutoff.runs.codec import decode_counts, decode_plan, encode_piece
 from qsvt_cutoff.runs.journal import Entry, Journal
 
-FORMAT = 1
+FORMAT = 2
 _SETTINGS, _RESULT, _LOCK = "run.json", "result.json", "lock"
 _DAMAGE = (ValueError, KeyError, TypeError, AttributeError)
 
@@ -24,46 +24,42 @@ class Folder(Journal):
     def __init__(self, path: Path) -> None:
         super().__init__()
         self.path = path
-        self.settings: dict[str, Any] | None = None
         if (path / _SETTINGS).exists():
-            self.settings = self._read_settings()
+            self.settings = read_settings(path)
             self.name = self.settings["name"]
             self._read_entries()
             self.finished = (path / _RESULT).exists() and self.open_entry is None
+            if self.finished and self.settings["format"] < FORMAT:
+                with contextlib.suppress(*_DAMAGE):  # the counts then give it again
+                    self.first_result = _read(path / _RESULT)
 
     def begin(self, settings: dict[str, Any]) -> None:
         """Write the settings. A folder holds a run from then on."""
-        self.settings = {"format": FORMAT, "name": self.name, **settings}
+        self.settings = {**settings, "format": FORMAT, "name": self.name}
         self._write(self.path / _SETTINGS, self.settings)
 
     def reopen(self) -> None:
         """Let a finished run go on."""
         (self.path / _RESULT).unlink(missing_ok=True)
-        self.finished = False
+        self.finished, self.first_result = False, None
 
     def finish(self, summary: dict[str, Any]) -> None:
         if not self.finished:
+            self._upgrade()
             self._write(self.path / _RESULT, summary)
         self.finished = True
 
     def save(self, piece: str) -> None:
+        self._upgrade()
         self._write(self._piece(len(self.entries), piece), encode_piece(self.entries[-1], piece))
+
+    def _upgrade(self) -> None:
+        """Before an older folder gets a new file, mark it so that older releases leave it alone."""
+        if self.settings and self.settings["format"] < FORMAT:
+            self.begin(self.settings)
 
     def _piece(self, number: int, piece: str) -> Path:
         return self.path / "rounds" / f"{number:04d}.{piece}.json"
-
-    def _read_settings(self) -> dict[str, Any]:
-        try:
-            settings = _read(self.path / _SETTINGS)
-            newer = settings["format"] > FORMAT or not settings["name"]
-        except _DAMAGE as error:
-            raise InputError(f"{self.path / _SETTINGS} is damaged: {error}") from error
-        if newer:
-            raise InputError(
-                f"{self.path} has format {settings['format']}, and this version reads up to "
-                f"{FORMAT}: upgrade qsvt-cutoff"
-            )
-        return settings
 
     def _read_entries(self) -> None:
         """Read all rounds. Only the very last file may be damaged: its step is then done again."""
@@ -106,15 +102,30 @@ class Folder(Journal):
             raise RunError(f"cannot write {file}: {error.strerror}") from error
 
 
-@contextlib.contextmanager
-def locked(path: Path, *, create: bool) -> Iterator[Folder]:
-    """Open a run folder for this process alone. The lock goes with the process, if it is killed."""
+def read_settings(path: Path) -> dict[str, Any]:
+    """Return the settings of a run folder. They are replaced in one step, so this needs no lock."""
     if not (path / _SETTINGS).is_file():
-        if not create:
-            raise InputError(f"{path} is not a run folder: it has no {_SETTINGS}")
-        # A run that was killed before it wrote its settings leaves its lock behind.
-        if path.is_dir() and any(path.iterdir()) and not (path / _LOCK).exists():
-            raise InputError(f"{path} holds other files and no run: choose a new or empty folder")
+        raise InputError(f"{path} is not a run folder: it has no {_SETTINGS}")
+    try:
+        settings = _read(path / _SETTINGS)
+        newer = settings["format"] > FORMAT or not settings["name"]
+    except _DAMAGE as error:
+        raise InputError(f"{path / _SETTINGS} is damaged: {error}") from error
+    if newer:
+        raise InputError(
+            f"{path} has format {settings['format']}, and this version reads up to {FORMAT}: "
+            "upgrade qsvt-cutoff"
+        )
+    return settings
+
+
+@contextlib.contextmanager
+def locked(path: Path) -> Iterator[Folder]:
+    """Open a run folder for this process alone. The lock goes with the process, if it is killed."""
+    # A run that was killed before it wrote its settings leaves its lock behind.
+    ours = (path / _SETTINGS).is_file() or (path / _LOCK).exists()
+    if not ours and path.is_dir() and any(path.iterdir()):
+        raise InputError(f"{path} holds other files and no run: choose a new or empty folder")
     lock = FileLock(path / _LOCK, timeout=0)
     try:
         path.mkdir(parents=True, exist_ok=True)

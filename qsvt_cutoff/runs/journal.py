@@ -35,6 +35,9 @@ class Journal:
         self.name = uuid.uuid4().hex
         self.entries: list[Entry] = []
         self.finished = False
+        # What a folder has stored: its request, and its result if that is of an earlier format.
+        self.settings: dict[str, Any] | None = None
+        self.first_result: dict[str, Any] | None = None
 
     @property
     def open_entry(self) -> Entry | None:
@@ -46,7 +49,7 @@ class Journal:
         return [Record(e.round, e.tallies) for e in self.entries if e.part == part and e.tallies]
 
     def plan(self, part: int, planned: Round) -> Entry:
-        """Add a round. Its wagers are on record before any of its shots."""
+        """Add a round. Its decisions are on record before any of its shots."""
         self.entries.append(Entry(part, planned))
         self.save("plan")
         return self.entries[-1]

@@ -32,7 +32,10 @@ def make_plan(request: Request, *, logical: bool = False) -> Plan:
     both, label = request.kind == "entropy" and options.preset == "tuned", "spectral"
     for method in CHOICES["method"] if both else (str(options.method),):
         try:
-            run, engines = _rehearsal(replace(request, options=replace(options, method=method)))
+            chosen = replace(
+                options, method=method, degree=options.degree if method == "qsvt" else None
+            )
+            run, engines = _rehearsal(replace(request, options=chosen))
         except InputError as error:
             if method == options.method:
                 raise

@@ -7,32 +7,41 @@ from dataclasses import dataclass
 
 from qsvt_cutoff.certificate import quantities
 from qsvt_cutoff.certificate.domain import Domain
+from qsvt_cutoff.certificate.quantities import Quantity
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.estimation.base import QuantityEstimator
 from qsvt_cutoff.estimation.moments import Moments
 from qsvt_cutoff.estimation.paper.entropy import PaperEntropy
 from qsvt_cutoff.estimation.paper.search import PaperSearch
 from qsvt_cutoff.estimation.search import Search
-from qsvt_cutoff.estimation.task import Estimator, Quantity, Task
+from qsvt_cutoff.estimation.task import Estimator, Task
 from qsvt_cutoff.estimation.two_stage import TwoStage
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options, number
 from qsvt_cutoff.runs.request import Request
+from qsvt_cutoff.runs.stated import assumption, joint_domain, marginal_domain
+from qsvt_cutoff.states import State
 
-_METHODS: dict[str, type[QuantityEstimator]] = {"qsvt": TwoStage, "moments": Moments}
 # With no least eigenvalue, σ is resolved down to this fraction of its mean eigenvalue 1/N.
 _RESOLVED = 0.05
+# A bound on a weight has a margin of about 1e-12 for rounding.
+_LEAST_ETA = 1e-10
 
 
 @dataclass(frozen=True)
 class Part:
-    """One estimate, added with `sign`. It gets its `share` of the risk and of the budget."""
+    """One estimate, added with `sign`. It gets its `share` of ϑ, of ε and of the budget."""
 
     inputs: StateAndGenerator
     domain: Domain
     estimator: Callable[[Task], Estimator]
     sign: int = 1
     share: float = 1.0
+
+    @property
+    def unassumed(self) -> Domain | None:
+        """The domain without what the user states, if that is another one."""
+        free = Domain(None if self.inputs.generator else 2.0**self.inputs.state.num_qubits)
+        return None if free == self.domain else free
 
 
 @dataclass(frozen=True)
@@ -48,20 +57,58 @@ class Problem:
     limits: tuple[float, float] = (-math.inf, math.inf)
     caveat: str | None = None
     unbounded: bool = False  # the parts bound it only from below
+    assumptions: tuple[str | None, ...] = ()  # what the user states, in words
+    named: tuple[tuple[str, State], ...] = ()  # the inputs, if there are several
+
+    @property
+    def description(self) -> str:
+        """One line that says what was read."""
+        each = [f"{name}: {state.description}" for name, state in self.named]
+        return "; ".join(each) or self.parts[0].inputs.state.description
+
+    def notices(self) -> list[str]:
+        """Return what the user should know of the inputs, and what was assumed of them."""
+        inputs = self.parts[0].inputs
+        pure = None if self.named or inputs.generator else inputs.state.pure_notice
+        found = [notice for state in self._states for notice in state.notices]
+        return list(dict.fromkeys(filter(None, [*found, pure, *self.assumptions])))
+
+    def caveats(self) -> list[str]:
+        """Return why the result cannot be certified. Ask once the engines have the states."""
+        return list(filter(None, [self.caveat, *(state.caveat for state in self._states)]))
+
+    @property
+    def _states(self) -> list[State]:
+        return [state for part in self.parts for state in (part.inputs.state, part.inputs.copied)]
 
 
 def _entropy(request: Request) -> Problem:
     alpha = number("alpha", request.parameters["alpha"], above=0)
     name = "von Neumann entropy" if alpha == 1 else f"Renyi entropy of order {alpha:.12g}"
-    return Problem(name, (_entropy_part(request, 0, alpha),))
+    part = _entropy_part(request, 0, alpha)
+    return Problem(name, (part,), assumptions=(assumption(request.options, "rho"),))
 
 
 def _cutoff(request: Request) -> Problem:
     eta = number("eta", request.parameters["eta"], above=0, below=1)
     inputs = StateAndGenerator(request.states[0], request.hamiltonian)
-    search = PaperSearch if request.options.preset == "paper" else Search
-    part = Part(inputs, _domain(inputs), functools.partial(search, eta=eta))
-    return Problem(f"spectral cutoff for eta = {eta:g}", (part,), "search")
+    options, stated = request.options, assumption(request.options, "rho")
+    if eta < _LEAST_ETA:
+        raise InputError(
+            f"eta {eta:g} needs over {3 / eta:.0e} shots, and is lost in the certificate's "
+            f"rounding: use {_LEAST_ETA:g} or more"
+        )
+    if options.degree:
+        raise InputError("a cutoff search has no polynomial: drop --degree")
+    if stated and request.hamiltonian:
+        raise InputError(
+            "--max-rank and --least-eigenvalue speak of the state, and this search is on the "
+            "eigenvalues of H: drop them"
+        )
+    domain = Domain(None) if request.hamiltonian else joint_domain(inputs.state, options)
+    search = functools.partial(PaperSearch if options.preset == "paper" else Search, eta=eta)
+    name = f"spectral cutoff for eta = {eta:g}"
+    return Problem(name, (Part(inputs, domain, search),), "search", assumptions=(stated,))
 
 
 def _trace(request: Request) -> Problem:
@@ -81,20 +128,30 @@ def _trace(request: Request) -> Problem:
         name, quantity = f"Tsallis entropy of order {alpha:.12g}", quantities.tsallis(alpha)
     else:
         raise InputError(f"f must be a function, purity or tsallis, not {given['function']!r}")
-    inputs = StateAndGenerator(request.states[0])
-    estimator = _estimator(quantity, request.options, request.options.epsilon)
-    return Problem(name, (Part(inputs, _domain(inputs), estimator),), "number", caveat=caveat)
+    inputs, options = StateAndGenerator(request.states[0]), request.options
+    estimator = _estimator(quantity, options, options.epsilon)
+    part = Part(inputs, joint_domain(inputs.state, options), estimator)
+    return Problem(
+        name, (part,), "number", caveat=caveat, assumptions=(assumption(options, "rho"),)
+    )
 
 
 def _mutual_information(request: Request) -> Problem:
     # The joint state has the smallest eigenvalues, so it gets the largest share.
-    parts = (
-        _entropy_part(request, 0, 1.0, 1, 0.25),
-        _entropy_part(request, 1, 1.0, 1, 0.25),
-        _entropy_part(request, 2, 1.0, -1, 0.5),
+    first, second, both = request.states
+    joint = _entropy_part(request, 2, 1.0, -1, 0.5)
+    halves = (
+        _entropy_part(request, index, 1.0, 1, 0.25, marginal_domain(state, both, joint.domain))
+        for index, state in enumerate((first, second))
     )
     most = 2 * math.log(2) * min(state.num_qubits for state in request.states)
-    return Problem("mutual information", parts, limits=(0.0, most))
+    return Problem(
+        "mutual information",
+        (*halves, joint),
+        limits=(0.0, most),
+        assumptions=(assumption(request.options, "the joint state"),),
+        named=(("first group", first), ("second group", second)),
+    )
 
 
 def _relative_entropy(request: Request) -> Problem:
@@ -113,7 +170,16 @@ def _relative_entropy(request: Request) -> Problem:
     estimator = _estimator(quantity, options, options.epsilon * options.unit / 2)
     cross = Part(inputs, Domain(None, least or 0.0), estimator, 1, 0.5)
     parts = (cross, _entropy_part(request, 0, 1.0, -1, 0.5))
-    return Problem("relative entropy", parts, "entropy", (0.0, math.inf), caveat, least is None)
+    of_sigma = least and f"Assumed, as stated: every eigenvalue of sigma is at least {least:g}."
+    return Problem(
+        "relative entropy",
+        parts,
+        limits=(0.0, math.inf),
+        caveat=caveat,
+        unbounded=least is None,
+        assumptions=(assumption(options, "rho"), of_sigma),
+        named=(("rho", inputs.state), ("sigma", inputs.copied)),
+    )
 
 
 PROBLEMS: dict[str, Callable[[Request], Problem]] = {
@@ -126,24 +192,31 @@ PROBLEMS: dict[str, Callable[[Request], Problem]] = {
 
 
 def _entropy_part(
-    request: Request, index: int, alpha: float, sign: int = 1, share: float = 1.0
+    request: Request,
+    index: int,
+    alpha: float,
+    sign: int = 1,
+    share: float = 1.0,
+    domain: Domain | None = None,
 ) -> Part:
     inputs, options = StateAndGenerator(request.states[index]), request.options
     quantity = quantities.renyi(alpha, 2.0**inputs.state.num_qubits)
     estimator = _estimator(quantity, options, share * options.epsilon * options.unit)
-    return Part(inputs, _domain(inputs), estimator, sign, share)
-
-
-def _domain(inputs: StateAndGenerator) -> Domain:
-    return Domain(None if inputs.generator else 2.0**inputs.state.num_qubits)
+    return Part(inputs, domain or joint_domain(inputs.state, options), estimator, sign, share)
 
 
 def _estimator(quantity: Quantity, options: Options, epsilon: float) -> Callable[[Task], Estimator]:
+    if quantity.power and options.degree:
+        raise InputError(
+            "one short circuit measures a whole order, with no polynomial: drop --degree"
+        )
+
     def build(task: Task) -> Estimator:
-        if quantity.power and quantity.power < task.resources.max_copies_per_circuit:
+        exact = quantity.power and quantity.power < task.resources.max_copies_per_circuit
+        if exact or options.method == "moments":
             return Moments(task, quantity, epsilon)
         if options.preset == "tuned":
-            return _METHODS[str(options.method)](task, quantity, epsilon)
+            return TwoStage(task, quantity, epsilon, options.degree)
         if quantity.order is None or quantity.order < 1:
             raise InputError(
                 "the paper covers von Neumann entropy and Renyi entropy above order 1: "

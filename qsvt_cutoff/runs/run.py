@@ -9,13 +9,16 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from qsvt_cutoff.certificate import allocation
 from qsvt_cutoff.certificate.history import spent
 from qsvt_cutoff.engines.base import Engine
+from qsvt_cutoff.estimation.assumptions import next_round_checked
 from qsvt_cutoff.estimation.task import Resources, Task
 from qsvt_cutoff.options import DEFAULT_MAX_COPIES, Options
 from qsvt_cutoff.results import Progress
 from qsvt_cutoff.runs.journal import Entry, Journal
 from qsvt_cutoff.runs.problems import Problem
+from qsvt_cutoff.signals import Compensated
 
 Restriction = Callable[[Resources], Resources]
 
@@ -39,12 +42,9 @@ class Run:
         limits: Sequence[Restriction] = (),
     ) -> None:
         assert options.seed is not None
-        self.problem, self.options, self.journal, self.seed = (
-            problem,
-            options,
-            journal,
-            options.seed,
-        )
+        self.problem, self.options, self.journal = problem, options, journal
+        self.seed: int = options.seed
+        thetas = allocation.for_parts(options.confidence, [part.share for part in problem.parts])
         default = math.inf if options.preset == "paper" else DEFAULT_MAX_COPIES
         self.estimators = []
         for index, part in enumerate(problem.parts):
@@ -55,8 +55,9 @@ class Run:
             )
             resources = limits[index](resources) if limits else resources
             resources = replace(resources, max_copies=part.share * resources.max_copies)
-            risk = part.share * (1 - options.confidence)
-            task = Task(part.domain, resources, risk, (self.seed, index))
+            if resources.signal is not Compensated or part.inputs.generator:
+                resources = replace(resources, filters=None)  # a filter is made of ρ's own DME
+            task = Task(part.domain, resources, thetas[index], (self.seed, index), part.unassumed)
             self.estimators.append(part.estimator(task))
         self._part = 0
 
@@ -65,8 +66,12 @@ class Run:
         if self.journal.finished or self.journal.open_entry:
             return self.journal.open_entry
         while self._part < len(self.estimators):
+            estimator, history = self.estimators[self._part], self.journal.history(self._part)
             with one_thread():
-                planned = self.estimators[self._part].next_round(self.journal.history(self._part))
+                if self.options.preset == "paper":
+                    planned = estimator.next_round(history)
+                else:
+                    planned = next_round_checked(estimator, history)
             if planned is not None:
                 return self.journal.plan(self._part, planned)
             self._part += 1

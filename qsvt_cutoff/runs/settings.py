@@ -1,5 +1,8 @@
 """A request as a run folder stores it, and the check that a folder belongs to a request."""
 
+import contextlib
+import secrets
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,17 +12,61 @@ import numpy as np
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.hamiltonians import KnownHamiltonian
 from qsvt_cutoff.options import Options
+from qsvt_cutoff.runs.folder import Folder, locked, read_settings
+from qsvt_cutoff.runs.journal import Journal
 from qsvt_cutoff.runs.request import Request
 from qsvt_cutoff.states import restore_state, save_state
 
 _HAMILTONIAN = "hamiltonian.npy"
 # A function cannot be stored, so its values here stand for it.
 _SAMPLES = (1e-6, 0.01, 0.137, 0.5, 0.9)
-# These may change between the sittings of one run.
-_FREE = ("max_copies",)
+# These may change when a run is resumed. The guarantee holds at any stop, so it rests on neither.
+_FREE = ("max_copies", "epsilon")
 
 
-def store_request(request: Request, folder: Path, engine: str) -> dict[str, Any]:
+@contextlib.contextmanager
+def open_journal(request: Request) -> Iterator[tuple[Request, Journal]]:
+    """Yield the request with its seed fixed, and its journal: a locked folder if it names one."""
+    if request.options.run_dir is None:
+        yield _seeded(request, secrets.randbits(32)), Journal()
+        return
+    with locked(path := Path(request.options.run_dir)) as folder:
+        if folder.settings is None:
+            yield _seeded(request, secrets.randbits(32)), folder
+        else:
+            yield _adopt(request, folder.settings, path), folder
+
+
+def record_settings(request: Request, journal: Journal, engine: str) -> None:
+    """Start a folder's run, or note a new budget or ε for it."""
+    if not isinstance(journal, Folder):
+        return
+    options = request.options.stored()
+    if journal.settings is None:
+        journal.begin(_store_request(request, journal.path, engine))
+    elif journal.settings["engine"] != engine:
+        raise InputError(f"{journal.path} holds a run of the engine {journal.settings['engine']}")
+    elif any(journal.settings["options"][name] != options[name] for name in _FREE):
+        journal.reopen()
+        journal.begin({**journal.settings, "options": options})
+
+
+def stored_request(folder: Path, changes: dict[str, Any]) -> Request:
+    """Return the request of a folder, to resume it with some options changed."""
+    settings = read_settings(folder)
+    request = restore_request(settings, folder, changes)
+    if request.options.epsilon != settings["options"]["epsilon"]:
+        if request.kind == "cutoff":
+            raise InputError("a cutoff search has no epsilon: drop --epsilon")
+        if request.options.preset == "paper":
+            raise InputError(
+                "the paper's preset fixes its shots from epsilon, so it cannot be narrowed: "
+                "start a new run"
+            )
+    return replace(request, resumed=True)
+
+
+def _store_request(request: Request, folder: Path, engine: str) -> dict[str, Any]:
     """Write the request's inputs into the folder, and return its settings."""
     hamiltonian = request.hamiltonian
     if hamiltonian is not None:
@@ -56,11 +103,10 @@ def restore_request(settings: dict[str, Any], folder: Path, changes: dict[str, A
         raise InputError(f"the settings in {folder} are damaged: {error!r}") from error
 
 
-def adopt(request: Request, settings: dict[str, Any], folder: Path) -> Request:
+def _adopt(request: Request, settings: dict[str, Any], folder: Path) -> Request:
     """Return the request with the folder's seed, or refuse a folder that holds another run."""
     stored = settings["options"]
-    if request.options.seed is None:
-        request = replace(request, options=replace(request.options, seed=stored["seed"]))
+    request, free = _seeded(request, stored["seed"]), _FREE if request.resumed else _FREE[:1]
     ours, theirs = request.hamiltonian, _hamiltonian(settings, folder)
     samples = _samples(request) or []
     same = {
@@ -73,13 +119,21 @@ def adopt(request: Request, settings: dict[str, Any], folder: Path) -> Request:
         and np.allclose(samples, settings["function"] or [], rtol=1e-12, atol=0),
     }
     for name, value in request.options.stored().items():
-        same[name] = name in _FREE or value == stored.get(name, getattr(Options, name))
+        same[name] = name in free or value == stored.get(name, getattr(Options, name))
     if other := next((name for name, agrees in same.items() if not agrees), None):
+        how = " with --epsilon" if other == "epsilon" else ""
         raise InputError(
             f"{folder} holds a run with another {other.replace('_', '-')}: "
-            "choose a new folder, or resume that run"
+            f"choose a new folder, or resume that run{how}"
         )
     return request
+
+
+def _seeded(request: Request, seed: int) -> Request:
+    """Give a request a seed if it has none, so that the result can name it."""
+    if request.options.seed is not None:
+        return request
+    return replace(request, options=replace(request.options, seed=seed))
 
 
 def _hamiltonian(settings: dict[str, Any], folder: Path) -> KnownHamiltonian | None:

@@ -1,30 +1,34 @@
 """Turn the estimates of a run's parts into one `Result`."""
 
-import functools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from qsvt_cutoff.certificate.bounds import CertifiedBounds
 from qsvt_cutoff.certificate.history import History, spent
-from qsvt_cutoff.estimation.base import QuantityEstimator
 from qsvt_cutoff.estimation.task import Estimate, Estimator
-from qsvt_cutoff.results import Curves, FrozenCounts, Result
+from qsvt_cutoff.results import FrozenDict, Result
+from qsvt_cutoff.runs import details
 from qsvt_cutoff.runs.problems import Problem
 from qsvt_cutoff.runs.run import Run, one_thread
 
 _STAGES = ("pilot", "cutoff", "estimate")
-_CONTRADICTED = (
+_NO_STATE = (
     "no state gives these counts without noise, so the interval is the widened one, or else the "
     "whole range"
+)
+_NOT_AS_STATED = (
+    "the counts contradict what was stated of the rank or the least eigenvalue, so the interval "
+    "does not assume it: run again without that flag"
 )
 
 
 class _Verdict(NamedTuple):
+    estimator: Estimator
+    trusted: History  # the rounds that the band may rest on
     plain: Estimate
     wide: Estimate  # with the device's errors allowed for
-    contradicted: bool
+    contradiction: str | None = None
 
 
 def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = False) -> Result:
@@ -32,32 +36,33 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = Fals
     problem, options = run.problem, run.options
     histories = [run.journal.history(index) for index in range(len(problem.parts))]
     records = [record for history in histories for record in history]
-    pairs = list(zip(run.estimators, histories, strict=True))
-    unit = options.unit if problem.form == "entropy" else 1.0
+    noisy = any(tally.noise for record in records for tally in record.tallies)
     with one_thread():
-        noisy = any(tally.noise for record in records for tally in record.tallies)
-        verdicts = [_verdict(*pair, noisy, check=options.preset == "tuned") for pair in pairs]
-    estimates, contradicted = [v.plain for v in verdicts], any(v.contradicted for v in verdicts)
+        pairs = zip(run.estimators, histories, strict=True)
+        verdicts = [_verdict(*pair, noisy, options.preset == "paper") for pair in pairs]
+    estimates, unit = [v.plain for v in verdicts], options.unit if problem.form == "entropy" else 1
+    contradictions = [verdict.contradiction for verdict in verdicts]
     low, high, fit = _total(problem, estimates, unit)
     least, most, _ = _total(problem, [verdict.wide for verdict in verdicts], unit)
     widened = min(low, least), math.inf if problem.unbounded else max(high, most)
-    value = fit if contradicted and fit is not None else (low + high) / 2
+    value = fit if _NO_STATE in contradictions and fit is not None else (low + high) / 2
 
     short = next((estimate.reason for estimate in estimates if estimate.reason), None)
     if problem.form != "search" and high - low <= 2 * options.epsilon:
         short = None  # one part may make up for another
     if stopped:
         short = "the run was stopped before its end"
-    caveats = [text for text in (caveat, problem.caveat, contradicted and _CONTRADICTED) if text]
-    # Of several parts, report the cutoff and the degree of the hardest.
-    lead = min(estimates, key=lambda estimate: estimate.cutoff or math.inf)
-    probes = {(e.part, p) for e in run.journal.entries if e.tallies for p in e.round.probes}
-    states = [state for p in problem.parts for state in (p.inputs.state, p.inputs.copied)]
-    notices = [n for s in states for n in s.notices] + [n for f in estimates for n in f.notices]
+    caveats = list(dict.fromkeys(filter(None, [caveat, *problem.caveats(), *contradictions])))
+    # Of several parts, report the cutoff and the polynomial of the hardest.
+    hardest = min(range(len(estimates)), key=lambda index: estimates[index].cutoff or math.inf)
+    lead, measured = estimates[hardest], details.totals(run.journal.entries)
+    chosen, phases = details.last_polynomial(histories[hardest]) or (None, None)
+    notices = [*problem.notices(), *(notice for found in estimates for notice in found.notices)]
     by_stage = {s: spent([r for r in records if r.round.stage == s]) for s in _STAGES}
-    trusted = [] if contradicted else records
-    return Result(
+    only = verdicts[0] if len(verdicts) == 1 else None
+    result = Result(
         quantity=problem.name,
+        state=problem.description,
         value=low if problem.form == "search" or problem.unbounded else value,
         interval=(low, math.inf if problem.unbounded else high),
         base=options.base if problem.form == "entropy" else None,  # type: ignore[arg-type]
@@ -65,8 +70,9 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = Fals
         status="uncertified" if caveats else "budget" if short else "certified",
         cutoff=lead.cutoff,
         degree=lead.degree,
+        degree_without_search=lead.degree_without_search,
         copies=spent(records),
-        copies_by_stage=FrozenCounts(by_stage),
+        copies_by_stage=FrozenDict(by_stage),
         engine=engine,
         reason="; ".join([*caveats, *([short] if short else [])]) or None,
         fit=fit,
@@ -76,27 +82,43 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = Fals
         method=lead.method or str(options.method),
         preset=options.preset,
         signal=run.estimators[0].task.resources.signal.name,
-        qubits=max(state.num_qubits for state in states),
-        circuits=len(probes),
+        qubits=max(part.inputs.state.num_qubits for part in problem.parts),
+        circuits=len(measured),
         rounds=len(records),
-        max_copies_per_circuit=max((probe.most_copies for _, probe in probes), default=0),
+        max_copies_per_circuit=max((probe.most_copies for _, probe in measured), default=0),
         seed=run.seed,
         notices=tuple(dict.fromkeys(notices)),
+        polynomial=tuple(c / chosen.scale for c in chosen.series) if chosen else None,
+        phases=phases,
+        measurements=tuple(details.measurement(*key, tally) for key, tally in measured.items()),
         run_dir=None if options.run_dir is None else str(options.run_dir),
-        _curves=_curves(run.estimators[0], trusted) if len(pairs) == 1 else None,
+        _details=details.RunDetails(
+            tuple((probe, problem.parts[part].inputs) for part, probe in measured),
+            run.seed,
+            only and only.estimator.band(only.trusted),
+            only and details.curves(only.estimator, only.plain, only.trusted),
+        ),
     )
+    return _as_first_reported(result, run.journal.first_result)
 
 
-def _verdict(estimator: Estimator, history: History, noisy: bool, *, check: bool) -> _Verdict:
-    """Conclude one part. With `check`, set aside facts that contradict one another."""
+def _verdict(estimator: Estimator, history: History, noisy: bool, paper: bool) -> _Verdict:
+    """Conclude one part, and set aside what the counts contradict."""
+    task = estimator.task
     plain = estimator.conclude(history)
     wide = estimator.conclude(history, noisy=True) if noisy else plain
-    if not (check and CertifiedBounds(estimator.task, history).contradicted):
-        return _Verdict(plain, wide, False)
-    if not noisy or CertifiedBounds(estimator.task, history, noisy=True).contradicted:
+    checked = history[:2] if paper else history  # the paper's deeper levels have too many circuits
+    if not task.bounds(checked).contradicted:
+        return _Verdict(estimator, history, plain, wide)
+    if task.unassumed and (not noisy or task.bounds(checked, noisy=True).contradicted):
+        free = replace(estimator, task=replace(task, domain=task.unassumed, unassumed=None))  # type: ignore[type-var]
+        found = _verdict(free, [] if paper else history, noisy, paper)
+        contradiction = found.contradiction or _NOT_AS_STATED
+        return found._replace(plain=replace(found.plain, reason=None), contradiction=contradiction)
+    if not noisy or task.bounds(checked, noisy=True).contradicted:
         wide = estimator.conclude([])
     fit = plain.fit and min(max(plain.fit, wide.low), wide.high)
-    return _Verdict(replace(wide, fit=fit, reason=None), wide, True)
+    return _Verdict(estimator, [], replace(wide, fit=fit, reason=None), wide, _NO_STATE)
 
 
 def _total(
@@ -114,9 +136,18 @@ def _total(
     return reported(low), reported(high), reported(sum(fits)) if len(fits) == len(terms) else None
 
 
-def _curves(estimator: Estimator, history: History) -> Curves:
-    band = functools.partial(estimator.band, history)
-    used = [record.round.filter for record in history if record.round.probes[0].phases]
-    if not used or not isinstance(estimator, QuantityEstimator):
-        return Curves(band)
-    return Curves(band, estimator.approximated, used[0])
+def _as_first_reported(result: Result, stored: dict[str, Any] | None) -> Result:
+    """Keep the conclusions that a finished folder of an earlier format has on record."""
+    if stored is None:
+        return result
+    kept = {key: stored[key] for key in _CONCLUSIONS if key in stored}
+    for key, ends in kept.items():
+        if isinstance(ends, list):
+            kept[key] = tuple(math.inf if end is None else end for end in ends)
+    return replace(result, **kept)
+
+
+_CONCLUSIONS = (
+    *("value", "interval", "status", "reason", "fit", "widened_interval", "method"),
+    *("cutoff", "refined_cutoff", "tail_weight", "degree"),
+)

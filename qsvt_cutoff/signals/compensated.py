@@ -10,7 +10,7 @@ import numpy as np
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.signals.base import QSVT_ANGLE, Signal, time_ladder
 
-# Up to this many steps the candidates has every step count, each at several angles.
+# Up to this many steps every step count is on offer, each at several angles.
 _SHALLOW = 8
 
 
@@ -60,7 +60,12 @@ class Compensated(Signal):
 def step_transfer(signal: Signal, eigenvalues: Floats) -> tuple[Floats, Floats]:
     """Return the modulus and minus the argument of (cos Δ − iλ sin Δ)^steps · e^{−i·offset}."""
     steps, cos, sin = signal.steps, math.cos(signal.step), math.sin(signal.step)
-    # log1p keeps its precision over billions of tiny steps; at Δ = π/2, λ = 0 it is −∞.
-    with np.errstate(divide="ignore"):
-        damping = np.exp(steps / 2 * np.log1p(-(1 - eigenvalues**2) * sin**2))
+    # One step keeps the squared modulus 1 − lost = cos² + λ² sin². Of the two forms, log1p is exact
+    # over billions of small steps, and hypot where a step keeps almost nothing.
+    lost = (1 - eigenvalues) * (1 + eigenvalues) * sin**2
+    if sin**2 < 0.5:
+        damping = np.exp(steps / 2 * np.log1p(-lost))
+    else:
+        little = np.exp(steps / 2 * np.log1p(-np.minimum(lost, 0.5)))
+        damping = np.where(lost < 0.5, little, np.hypot(cos, eigenvalues * sin) ** steps)
     return damping, steps * np.arctan2(eigenvalues * sin, cos) + signal.offset

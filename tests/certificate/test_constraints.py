@@ -5,13 +5,12 @@ import pytest
 from scipy.stats import binom, binomtest
 
 from qsvt_cutoff.certificate.constraints import (
-    SURVEY_SHARE,
-    attempts,
+    circuit_constraints,
     exact_interval,
-    payoff,
-    survey_facts,
+    sequence_terms,
+    sequences,
 )
-from qsvt_cutoff.certificate.history import Record, Round, Wager
+from qsvt_cutoff.certificate.history import Record, Round, Update
 from qsvt_cutoff.probes import Probe, Tally
 from qsvt_cutoff.signals import Compensated
 
@@ -19,30 +18,30 @@ PROBE = Probe(Compensated(0.5, 2), "real")
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_a_wager_is_fair_at_best_whatever_was_forecast(seed):
+def test_an_update_is_a_supermartingale_whatever_was_forecast(seed):
     rng = np.random.default_rng(seed)
-    shots, stake = int(rng.integers(1, 60)), rng.normal() * 10 ** rng.uniform(-1, 2)
+    shots, c = int(rng.integers(1, 60)), rng.normal() * 10 ** rng.uniform(-1, 2)
     mean, forecast = rng.uniform(-1, 1, 2)
     plus = np.arange(shots + 1)
-    wealth = np.exp(stake * mean - payoff(np.array(stake), np.array(forecast), plus, shots))
-    assert binom.pmf(plus, shots, (1 + mean) / 2) @ wealth <= 1 + 1e-9
+    ratio = np.exp(c * mean - sequence_terms(np.array(c), np.array(forecast), plus, shots))
+    assert binom.pmf(plus, shots, (1 + mean) / 2) @ ratio <= 1 + 1e-9
 
 
-def test_wagers_keep_their_risk_under_the_worst_stopping_rule():
+def test_a_sequence_keeps_its_failure_probability_under_the_worst_stopping_rule():
     """Stop at the first false constraint. It must be rare, but not needlessly so."""
-    rng, mean, risk, failures = np.random.default_rng(0), 0.3, 0.2, 0
+    rng, mean, theta, failures = np.random.default_rng(0), 0.3, 0.2, 0
     for _ in range(500):
         history, seen = [], 0.0
         for _ in range(12):
-            wager = Wager(1, 0, risk, 1.0, (8.0,))
+            update = Update(1, 0, theta, 1.0, (8.0,))
             tally = Tally(int(rng.binomial(100, (1 + mean) / 2)), 100, 300)
-            history.append(Record(Round("cutoff", (PROBE,), (100,), (seen,), (wager,)), (tally,)))
+            history.append(Record(Round("cutoff", (PROBE,), (100,), (seen,), (update,)), (tally,)))
             seen = tally.mean
-            constraint = attempts(history, 1)[0].constraint
+            constraint = sequences(history, 1)[0][-1].constraint
             if constraint.coefficients[PROBE] * mean > constraint.bound:
                 failures += 1
                 break
-    assert risk / 3 < failures / 500 < risk
+    assert theta / 3 < failures / 500 < theta
 
 
 @pytest.mark.parametrize(("plus", "shots"), [(0, 9), (9, 9), (37, 120), (10**6, 3 * 10**6)])
@@ -52,16 +51,18 @@ def test_the_exact_interval_is_scipys(plus, shots):
 
 
 @pytest.mark.parametrize("mean", [-0.98, 0.0, 0.6])
-def test_the_survey_excludes_a_mean_only_when_the_mixture_has_won(mean):
+def test_a_circuits_interval_excludes_a_mean_only_when_the_mixture_has_won(mean):
     """Ville's inequality bounds the chance that the Krichevsky–Trofimov ratio ever gets there."""
     from scipy.special import betaln, xlogy
 
-    shots, risk, excluded = 150, 0.05, 0
+    shots, theta, excluded = 150, 0.05, 0
     for plus in range(shots + 1):
         record = Record(Round("pilot", (PROBE,), (shots,)), (Tally(plus, shots, 0),))
-        if any(f.coefficients[PROBE] * mean > f.bound for f in survey_facts([record], risk)):
+        if any(
+            f.coefficients[PROBE] * mean > f.bound for f in circuit_constraints([record], theta)
+        ):
             mixture = betaln(plus + 0.5, shots - plus + 0.5) - betaln(0.5, 0.5)
             truth = xlogy(plus, (1 + mean) / 2) + xlogy(shots - plus, (1 - mean) / 2)
-            assert mixture - truth >= np.log(2 / (SURVEY_SHARE * risk))
+            assert mixture - truth >= np.log(2 / (0.05 * theta))
             excluded += 1
     assert excluded > shots / 2

@@ -5,7 +5,8 @@ import pytest
 from scipy.optimize import linprog
 
 from qsvt_cutoff.certificate.domain import Domain
-from qsvt_cutoff.certificate.envelopes import NOTHING, Constraint, best_bound, upper_bound
+from qsvt_cutoff.certificate.envelopes import NOTHING, Constraint, upper_bound
+from qsvt_cutoff.certificate.pool import Pool
 from qsvt_cutoff.certificate.targets import Target, step_target
 from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.signals import Compensated, Purified
@@ -53,7 +54,8 @@ def test_the_best_combination_is_the_dual_of_the_worst_measure(name):
         [constraint(FINE) for constraint in constraints],
         [constraint.bound for constraint in constraints],
     )
-    assert exact - 1e-7 <= best_bound(target, constraints, Domain(8), 1e-5) <= exact + 0.02
+    best = Pool(constraints, Domain(8)).best_combination(target, 1e-5)
+    assert exact - 1e-7 <= upper_bound(target, best, Domain(8), 1e-5) <= exact + 0.02
 
 
 def test_a_peak_between_grid_points_is_not_missed():
@@ -65,6 +67,6 @@ def test_a_peak_between_grid_points_is_not_missed():
 
 
 @pytest.mark.parametrize("qubits", [1, 20, 200])
-def test_with_no_facts_the_entropy_is_at_most_log_n(qubits):
+def test_with_no_constraints_the_entropy_is_at_most_log_n(qubits):
     bound = upper_bound(LOG, NOTHING, Domain(2.0**qubits), 1e-5)
     assert qubits * np.log(2) <= bound <= qubits * np.log(2) + 0.01

@@ -101,7 +101,7 @@ def test_a_half_written_last_record(unbroken, tmp_path, kept):
         ("rounds/0002.counts.json", "{", "0002.counts.json is damaged"),
         ("rounds/0002.counts.json", None, "missing"),
         ("run.json", "[", "run.json is damaged"),
-        ("run.json", '{"format": 2, "name": "x"}', "upgrade"),
+        ("run.json", '{"format": 99, "name": "x"}', "upgrade"),
         ("run.json", None, "not a run folder"),
     ],
 )
@@ -115,7 +115,7 @@ def test_other_damage_is_named_and_nothing_is_removed(unbroken, tmp_path, name, 
 
 
 def test_a_second_process_is_turned_away(unbroken):
-    with locked(unbroken[0], create=False):
+    with locked(unbroken[0]):
         done = signalled(0, 0, "resume", unbroken[0])
     assert (done.returncode, "in use by another process" in done.stderr) == (2, True)
 

@@ -62,6 +62,7 @@ class Level:
 
         sums = np.zeros(self.degree + 1, dtype=complex)
         for probe, tally in zip(record.round.probes, record.tallies, strict=True):
+            assert isinstance(probe, Probe)
             unit = 1 if probe.part == "real" else 1j
             sums[round(probe.time)] += unit * (2 * tally.plus - tally.shots)
         series = czt(sums, len(self.points), np.exp(1j * self.delta))

@@ -8,28 +8,29 @@ import numpy as np
 from scipy.special import lambertw
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.certificate.bounds import CertifiedBounds
+from qsvt_cutoff.certificate import allocation
 from qsvt_cutoff.certificate.history import History, Round
 from qsvt_cutoff.certificate.quantities import renyi
 from qsvt_cutoff.certificate.targets import Target
 from qsvt_cutoff.estimation.base import QuantityEstimator
 from qsvt_cutoff.estimation.paper.polynomial import Recipe, estimate_integral, qsvt_round
 from qsvt_cutoff.estimation.paper.search import Cutoff, OutOfReach, search, within_limits
-from qsvt_cutoff.estimation.task import Estimate
+from qsvt_cutoff.estimation.task import Band, Estimate
 
 
 @dataclass(frozen=True)
 class _StageOne:
-    """The search's output, stage 2's recipe, and the map to nats."""
+    """The search's output, stage 2's recipe and failure probability, and the map to nats."""
 
     found: Cutoff
     recipe: Recipe
+    theta: float
     entropy: Callable[[float, float], tuple[float, float]]
 
 
 @dataclass(frozen=True)
 class PaperEntropy(QuantityEstimator):
-    """Estimates an entropy of order α ≥ 1. Each stage may fail with half of the risk."""
+    """Estimates an entropy of order α ≥ 1. Each stage gets half of the failure probability."""
 
     def next_round(self, history: History) -> Round | None:
         outcome = self._advance(history)
@@ -38,15 +39,18 @@ class PaperEntropy(QuantityEstimator):
     def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
         stage = self._advance(history)
         if not isinstance(stage, _StageOne):
-            shallow = history[:2]  # the survey of the deeper levels is slow and adds little
-            estimate = self.estimate(self.planner(shallow), CertifiedBounds(self.task, shallow))
+            shallow = history[:2]  # the circuits of deeper levels are many, and add little
+            estimate = self.estimate(shallow)
             reason = stage if isinstance(stage, str) else "the run has not ended"
             if estimate.reason:
                 return replace(estimate, reason=reason)
             notice = f"Stage 1's moments gave the interval, and stage 2 did not run: {reason}."
             return replace(estimate, method="moments", notices=(notice,))
-        low, high = stage.entropy(*estimate_integral(stage.recipe, history[-1], self.stake / 2))
+        low, high = stage.entropy(*estimate_integral(stage.recipe, history[-1], stage.theta))
         most, cutoff = math.log(self._dimension), stage.recipe.cutoff
+        degree = 0 if (chosen := history[-1].round.polynomial) is None else chosen.degree
+        # With no search the cutoff would be η/N, and the degree goes as one over the cutoff.
+        free = stage.recipe.tail_weight / ((self.task.unassumed or self.task.domain).dimension or 1)
         return Estimate(
             min(max(low, 0.0), most),
             min(max(high, 0.0), most),
@@ -57,15 +61,13 @@ class PaperEntropy(QuantityEstimator):
                 float(stage.found.band(np.array([cutoff]))[0][0]),
                 stage.recipe.tail_weight,
             ),
-            degree=history[-1].round.probes[0].calls,
+            degree=degree,
+            degree_without_search=2 * math.ceil(max(cutoff / free, 1) * degree / 2),
         )
 
-    def band(self, history: History, points: Floats) -> tuple[Floats, Floats]:
+    def band(self, history: History) -> Band:
         stage = self._advance(history)
-        source = (
-            stage.found if isinstance(stage, _StageOne) else CertifiedBounds(self.task, history[:2])
-        )
-        return source.band(points)
+        return stage.found if isinstance(stage, _StageOne) else self.task.bounds(history[:2])
 
     @property
     def approximated(self) -> Target:
@@ -94,7 +96,7 @@ class PaperEntropy(QuantityEstimator):
             stage = first(history)
             if isinstance(stage, Round) or len(history) > stage.found.rounds:
                 return stage
-            planned = qsvt_round(stage.recipe, self.task.resources.signal, self.stake / 2)
+            planned = qsvt_round(stage.recipe, self.task.resources.signal, stage.theta)
             return within_limits(self.task, history, planned)
         except OutOfReach as limit:
             return str(limit)
@@ -103,7 +105,8 @@ class PaperEntropy(QuantityEstimator):
         size, epsilon = self._dimension, self.epsilon - self._drift / 2
         eta_prime = min(epsilon, 1.0) / 16  # the tail then costs at most 8η′ = ε/2
         eta = eta_prime / -float(lambertw(-eta_prime / size, -1).real)
-        found = search(self.task, history, 0, eta, self.stake / 2)
+        first, second = allocation.for_paper_stages(self.task.failure_probability, [1, 1])
+        found = search(self.task, history, 0, eta, first)
         if isinstance(found, Round):
             return found
         delta = max(found.value, eta / size)
@@ -117,11 +120,12 @@ class PaperEntropy(QuantityEstimator):
             tail_weight=eta,
             tail_integral=eta_prime,
         )
-        return _StageOne(found, recipe, lambda low, high: (low - self._drift, high))
+        return _StageOne(found, recipe, second, lambda low, high: (low - self._drift, high))
 
     def _renyi(self, history: History) -> _StageOne | Round:
         alpha = self._alpha
-        median = search(self.task, history, 0, 1 / 2, self.stake / 4)
+        first, second, last = allocation.for_paper_stages(self.task.failure_probability, [1, 1, 2])
+        median = search(self.task, history, 0, 1 / 2, first)
         if isinstance(median, Round):
             return median
         relative = min((alpha - 1) * self.epsilon, 1.0)
@@ -131,7 +135,7 @@ class PaperEntropy(QuantityEstimator):
                 x <= median.value, np.minimum(x / median.value, 1) ** (alpha - 1), np.nan
             )
 
-        found = search(self.task, history, median.rounds, relative / 16, self.stake / 4, prefactor)
+        found = search(self.task, history, median.rounds, relative / 16, second, prefactor)
         if isinstance(found, Round):
             return found
         tail_weight = min(0.5, relative / 16 / (found.value / median.value) ** (alpha - 1))
@@ -151,4 +155,4 @@ class PaperEntropy(QuantityEstimator):
             ends = [math.log(max(end, least)) / (1 - alpha) for end in (high, low)]
             return ends[0], ends[1]
 
-        return _StageOne(found, recipe, entropy)
+        return _StageOne(found, recipe, last, entropy)

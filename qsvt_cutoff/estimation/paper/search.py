@@ -2,18 +2,16 @@
 
 import functools
 import itertools
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.certificate.bounds import CertifiedBounds
-from qsvt_cutoff.certificate.constraints import SURVEY_SHARE
+from qsvt_cutoff.certificate import allocation
 from qsvt_cutoff.certificate.history import History, Round, spent
 from qsvt_cutoff.estimation.paper.cdf import Level
-from qsvt_cutoff.estimation.task import Estimate, Task
+from qsvt_cutoff.estimation.task import Band, Estimate, Task
 from qsvt_cutoff.probes import MAX_SHOTS
 
 # A level has this many circuits at most. The last ones take ten seconds to simulate.
@@ -60,7 +58,7 @@ def search(
     xi = zeta = eta / 8
     for l in itertools.count(1):  # noqa: E741
         delta = 2.0**-l
-        level = _level(delta, zeta, xi, 6 * theta / (math.pi * l) ** 2, task.resources.signal)
+        level = _level(delta, zeta, xi, allocation.for_paper_level(theta, l), task.resources.signal)
         if start + l > len(history):
             return _request(task, history, level)
         cdf = level.estimate(history[start + l - 1])
@@ -127,14 +125,14 @@ class PaperSearch:
             degree=found.level.degree,
         )
 
-    def band(self, history: History, points: Floats) -> tuple[Floats, Floats]:
-        """Return lower and upper bounds on C(x) at the points."""
+    def band(self, history: History) -> Band:
+        """Return the bounds on C(x) that the history certifies."""
         found = self._search(history)
-        source = found if isinstance(found, Cutoff) else CertifiedBounds(self.task, history)
-        return source.band(points)
+        return found if isinstance(found, Cutoff) else self.task.bounds(history)
 
     def _search(self, history: History) -> Cutoff | Round | str:
+        (theta,) = allocation.for_paper_stages(self.task.failure_probability, [1])
         try:
-            return search(self.task, history, 0, self.eta, (1 - SURVEY_SHARE) * self.task.risk)
+            return search(self.task, history, 0, self.eta, theta)
         except OutOfReach as limit:
             return str(limit)

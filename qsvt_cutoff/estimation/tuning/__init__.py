@@ -1,1 +1,1 @@
-"""Choose circuits and shots. A poor choice here costs copies, and never validity."""
+"""Forecasts and designs. They choose circuits and shots, so they bear on cost, not on validity."""

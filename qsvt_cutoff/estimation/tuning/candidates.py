@@ -1,4 +1,4 @@
-"""The moment probes that a round can choose from, and their prices."""
+"""The probes that a round can choose from, and their prices."""
 
 import functools
 import math
@@ -8,9 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.certificate.history import Record
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.estimation.task import Resources
-from qsvt_cutoff.probes import Probe, models
+from qsvt_cutoff.estimation.tuning.filters import FILTER_POINTS
+from qsvt_cutoff.estimation.tuning.fitting import Measure
+from qsvt_cutoff.probes import AnyProbe, Probe, RepeatedFilter, models
 from qsvt_cutoff.signals import Compensated, Signal
 
 # The longest evolution time on offer. A design at this reach takes seconds.
@@ -19,20 +22,54 @@ MAX_REACH = 2000.0
 
 @dataclass(frozen=True)
 class Candidates:
-    """Probes, with their modelled responses on a grid."""
+    """Probes, with their responses on a grid, and their means and prices if μ is `guess`."""
 
-    probes: tuple[Probe, ...]
+    probes: tuple[AnyProbe, ...]
     grid: Floats
+    guess: Measure
 
     @functools.cached_property
     def models(self) -> Floats:
         """One row for each probe."""
         return models(self.probes, self.grid)
 
+    @functools.cached_property
+    def means(self) -> Floats:
+        """The expected mean outcome of each probe."""
+        means = models(self.probes, self.guess.points) @ self.guess.weights
+        for index, (_, survival) in self._filters.items():
+            merged = self.guess.merged(FILTER_POINTS).integral(self.probes[index].model)
+            means[index] += max(2 * survival[-1] - 1 - merged, 0.0)  # its false alarms
+        return np.clip(means, -1, 1)
 
-def prices(probes: Sequence[Probe]) -> Floats:
-    """Return what one shot of each costs: its copies, or its time if evolution takes no copies."""
-    return np.array([p.copies if p.signal.copies else 1 + p.time for p in probes], dtype=float)
+    @functools.cached_property
+    def prices(self) -> Floats:
+        """The expected price of a shot of each probe."""
+        found = prices(self.probes)
+        for index, (probe, survival) in self._filters.items():
+            found[index] = probe.mean_copies(survival)
+        return found
+
+    @functools.cached_property
+    def _filters(self) -> dict[int, tuple[RepeatedFilter, Floats]]:
+        near = self.guess.merged(FILTER_POINTS)
+        return {
+            index: (probe, probe.survival(near.points, near.weights))
+            for index, probe in enumerate(self.probes)
+            if isinstance(probe, RepeatedFilter)
+        }
+
+
+def prices(probes: Sequence[AnyProbe]) -> Floats:
+    """Return what a whole shot of each costs: its copies, or its time if evolution takes none."""
+    return np.array([p.copies if p.copies > 1 else 1 + p.time for p in probes], dtype=float)
+
+
+def paid(record: Record) -> Floats:
+    """Return the price that a round paid for each probe. A filter's shots may have ended early."""
+    planned = prices(record.round.probes) * record.round.shots
+    stopped = [probe.one_sided for probe in record.round.probes]
+    return np.where(stopped, [float(tally.copies) for tally in record.tallies], planned)
 
 
 def power_probe(power: int) -> Probe:

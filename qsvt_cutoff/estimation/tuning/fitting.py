@@ -1,12 +1,10 @@
-"""Measures on a grid that agree with measured means: the forecast, and its worst rivals.
-
-Nothing here bears on validity. A poor fit costs copies, because wagers are settled on fresh shots.
-"""
+"""Measures on a grid that agree with measured means: the forecast, and the worst alternatives."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import nnls
 
 from qsvt_cutoff.arrays import Floats
@@ -18,7 +16,7 @@ _STIFFNESS = 1e3
 
 @dataclass(frozen=True)
 class Measure:
-    """Weights on a few eigenvalues."""
+    """Weights on a few eigenvalues, which rise."""
 
     points: Floats
     weights: Floats
@@ -27,30 +25,45 @@ class Measure:
         """Return the integral of a function."""
         return float(function(self.points) @ self.weights)
 
-    def quantile(self, weight: float) -> float:
-        """Return the largest x such that at most `weight` lies below it."""
-        index = int(np.searchsorted(np.cumsum(self.weights), weight, side="right"))
-        return float(self.points[min(index, len(self.points) - 1)])
+    def merged(self, most: int) -> "Measure":
+        """Return the measure with close eigenvalues merged, until there are at most so many."""
+        places, width = np.log(self.points + 1e-4), 0.03
+        while len(np.unique(bins := np.floor(places / width))) > most:
+            width *= 1.3
+        index = np.unique(bins, return_inverse=True)[1]
+        weights = np.asarray(np.bincount(index, self.weights), dtype=float)
+        return Measure(np.bincount(index, self.weights * self.points) / weights, weights)
 
 
-def closest_measure(rows: Floats, inverse: Floats, domain: Domain) -> Floats:
+def closest_measure(
+    rows: Floats, inverse: Floats, domain: Domain, one_sided: NDArray[np.bool_] | None = None
+) -> Floats:
     """Return the probability vector w that minimises ‖rows · w‖ with inverse · w ≤ N.
 
-    The problem is homogeneous, so one row of ones turns it into non-negative least squares.
+    A `one_sided` row counts only where it is positive. The problem is homogeneous, so one row of
+    ones turns it into non-negative least squares.
     """
-    rank = inverse / (domain.dimension or 1)
-    matrix = np.zeros((len(rows) + 2, len(inverse) + 1))
-    matrix[:-2, :-1] = rows
-    matrix[-2] = np.append(_STIFFNESS * (rank - 1), _STIFFNESS)  # the last column is its slack
-    matrix[-1, :-1] = 10.0
+    size, rank = len(inverse), inverse / (domain.dimension or 1)
+    slack = np.append(np.flatnonzero(one_sided if one_sided is not None else []), len(rows))
+    matrix = np.zeros((len(rows) + 2, size + len(slack)))
+    matrix[:-2, :size] = rows
+    matrix[-2, :size] = _STIFFNESS * (rank - 1)
+    matrix[-1, :size] = 10.0
+    matrix[slack, size + np.arange(len(slack))] = 1.0
     norms = np.linalg.norm(matrix, axis=0)
     goal = np.append(np.zeros(len(rows) + 1), 10.0)
-    weights = (nnls(matrix / norms, goal, maxiter=30 * len(norms))[0] / norms)[:-1]
+    weights = (nnls(matrix / norms, goal, maxiter=30 * len(norms))[0] / norms)[:size]
     return weights / weights.sum()
 
 
 def tilted_measure(
-    rows: Floats, inverse: Floats, domain: Domain, values: Floats, tilt: float, near: float
+    rows: Floats,
+    inverse: Floats,
+    domain: Domain,
+    values: Floats,
+    tilt: float,
+    near: float,
+    one_sided: NDArray[np.bool_] | None = None,
 ) -> tuple[Floats, float]:
     """Return the w that minimises ‖rows · w‖²/2 − θ · values · w, and that θ ≈ `tilt`.
 
@@ -58,7 +71,6 @@ def tilted_measure(
     values · w. The closer that guess, the closer θ is to `tilt`.
     """
     distance = 20 / tilt
-    stiffness = tilt / distance
-    pull = np.sqrt(stiffness) * (values - near - distance)
-    weights = closest_measure(np.vstack([rows, pull]), inverse, domain)
-    return weights, max(stiffness * (near + distance - float(values @ weights)), 1e-3 * tilt)
+    pull = (values - near - distance) * (tilt / np.sqrt(20))
+    weights = closest_measure(np.vstack([rows, pull]), inverse, domain, one_sided)
+    return weights, tilt * max((near + distance - float(values @ weights)) / distance, 1e-3)

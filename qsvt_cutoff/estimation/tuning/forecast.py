@@ -1,15 +1,31 @@
-"""A guess at μ from the shots so far. It steers the bets, and has no bearing on validity."""
+"""A guess at μ from the shots so far. It steers the choice of circuits."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.certificate.history import History, pooled
+from qsvt_cutoff.estimation.tuning.filters import FILTER_POINTS
 from qsvt_cutoff.estimation.tuning.fitting import Measure, closest_measure, tilted_measure
-from qsvt_cutoff.probes import models
+from qsvt_cutoff.probes import RepeatedFilter, models
 
 _RESAMPLES = 12
 # The lean may cost this much log-likelihood: enough to choose among equal fits, and no more.
 _OPTIMISM = 0.01
+# A filter's false alarms are predicted from a rough fit, and trusted to this share of their size.
+_DOUBT = 0.2
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """Each probe's misfit at each point of a grid, in standard errors."""
+
+    grid: Floats
+    rows: Floats
+    least_error: float
+    reach: float
 
 
 def forecast(history: History, domain: Domain, rng: np.random.Generator) -> Measure:
@@ -18,26 +34,47 @@ def forecast(history: History, domain: Domain, rng: np.random.Generator) -> Meas
     The resampling spreads each eigenvalue over its doubt, so that envelopes stay tight near it.
     The lean makes a run try the cheapest spectrum that fits, before it pays for a deep tail.
     """
+    fit = _fit(history, domain)
+    grid, rows = fit.grid, fit.rows
+    inverse, surprise = domain.inverse(grid), -np.log(grid + 0.01 / fit.reach)
+    best = closest_measure(rows, inverse, domain)
+    least, level = np.sum((rows @ best) ** 2) / 2, -float(surprise @ best)
+    tilt = 0.1 / fit.least_error
+    for _ in range(4):
+        leaning, tilt = tilted_measure(rows, inverse, domain, -surprise, tilt, level)
+        level = -float(surprise @ leaning)
+        loss = np.sum((rows @ leaning) ** 2) / 2 - least
+        tilt *= np.clip(np.sqrt(_OPTIMISM / max(loss, 1e-9)), 0.2, 3)
+    total = np.zeros_like(grid)
+    for noise in rng.standard_normal((_RESAMPLES // 2, len(rows), 1)):
+        for shifted in (rows + noise, rows - noise):
+            total += tilted_measure(shifted, inverse, domain, -surprise, tilt, level)[0]
+    return Measure(grid[total > 0], total[total > 0] / total.sum())
+
+
+def misfit(history: History, domain: Domain) -> float:
+    """Return minus the log-likelihood of the measure in the domain that fits the counts best."""
+    fit = _fit(history, domain)
+    best = closest_measure(fit.rows, domain.inverse(fit.grid), domain)
+    return float(np.sum((fit.rows @ best) ** 2) / 2)
+
+
+def _fit(history: History, domain: Domain) -> _Fit:
     totals = pooled(history)
-    reach = max([1.0, *(probe.time for probe in totals)])
+    reach = max([1.0, *(probe.bandwidth for probe in totals)])
     grid = domain.grid(reach, 0.5)
-    inverse, surprise = domain.inverse(grid), -np.log(grid + 0.01 / reach)
     means = np.array([tally.mean for tally in totals.values()])
     shots = np.array([float(tally.shots) for tally in totals.values()])
     biases = np.array([probe.bias for probe in totals])
     errors = np.sqrt((1 - means**2 + 2 / shots) / shots + biases**2)
-    rows = (models(totals, grid) - means[:, None]) / errors[:, None]
-
-    best = closest_measure(rows, inverse, domain)
-    misfit, level = np.sum((rows @ best) ** 2) / 2, -float(surprise @ best)
-    tilt = 0.1 / errors.min()
-    for _ in range(4):
-        leaning, tilt = tilted_measure(rows, inverse, domain, -surprise, tilt, level)
-        level = -float(surprise @ leaning)
-        loss = np.sum((rows @ leaning) ** 2) / 2 - misfit
-        tilt *= np.clip(np.sqrt(_OPTIMISM / max(loss, 1e-9)), 0.2, 3)
-    total = np.zeros_like(grid)
-    for noise in rng.standard_normal((_RESAMPLES // 2, len(means), 1)):
-        for shifted in (rows + noise, rows - noise):
-            total += tilted_measure(shifted, inverse, domain, -surprise, tilt, level)[0]
-    return Measure(grid[total > 0], total[total > 0] / total.sum())
+    gaps = models(totals, grid) - means[:, None]
+    if (filters := np.array([probe.one_sided for probe in totals])).any():
+        rough = closest_measure(gaps / errors[:, None], domain.inverse(grid), domain, filters)
+        near = Measure(grid[rough > 0], rough[rough > 0]).merged(FILTER_POINTS)
+        for index, probe in enumerate(totals):
+            if isinstance(probe, RepeatedFilter):
+                mean = 2 * probe.survival(near.points, near.weights)[-1] - 1
+                alarms = mean - near.integral(probe.model)
+                gaps[index] += alarms
+                errors[index] = np.hypot(errors[index], _DOUBT * alarms)
+    return _Fit(grid, gaps / errors[:, None], float(errors.min()), reach)

@@ -8,42 +8,45 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.certificate.constraints import Attempt, attempts
-from qsvt_cutoff.certificate.envelopes import NOTHING, combine, upper_bound
+from qsvt_cutoff.certificate import allocation
+from qsvt_cutoff.certificate.bounds import CertifiedBounds
+from qsvt_cutoff.certificate.constraints import ConfidenceSequence, sequences
+from qsvt_cutoff.certificate.envelopes import NOTHING, Envelope, upper_bound
 from qsvt_cutoff.certificate.history import History, spent
+from qsvt_cutoff.certificate.quantities import Quantity
 from qsvt_cutoff.certificate.targets import Target
-from qsvt_cutoff.estimation.task import Quantity, Task
+from qsvt_cutoff.estimation.task import Task
 from qsvt_cutoff.estimation.tuning.candidates import (
     MAX_REACH,
     Candidates,
     moment_probes,
+    paid,
     power_probe,
     prices,
 )
-from qsvt_cutoff.estimation.tuning.design import Design, Goal, Side, design
+from qsvt_cutoff.estimation.tuning.design import Design, Goal, design
+from qsvt_cutoff.estimation.tuning.filters import FilterSearch, Tail
 from qsvt_cutoff.estimation.tuning.fitting import Measure
 from qsvt_cutoff.estimation.tuning.forecast import forecast
-from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.estimation.tuning.sides import Side
+from qsvt_cutoff.probes import AnyProbe, Probe
 
 # A design may plan for this many times the copies so far. The forecast says little about more.
 _HORIZON = 8
 # Where rounds are dear, pilots and horizons grow by this further factor.
 FRUGAL_LEAP = 4
-# An attempt stakes this much of its end's remaining risk. Most runs need only one attempt.
-_STAKE = 0.8
 
 
 @dataclass(frozen=True)
 class End:
-    """One end to certify: an upper bound on ∫ target dμ that fails with at most `risk`."""
+    """One end to certify: an upper bound on ∫ target dμ, with circuits up to the time `longest`.
 
-    side: int
+    Its side is the target's sign. With `afresh` it does not build on earlier sequences.
+    """
+
     target: Target
-    risk: float
-
-    def fresh_risk(self, earlier: Sequence[Attempt]) -> float:
-        """Return the stake of a new attempt. However many there are, they sum to under `risk`."""
-        return _STAKE * self.risk * (1 - _STAKE) ** len(earlier)
+    longest: float = math.inf
+    afresh: bool = False
 
 
 @dataclass(frozen=True)
@@ -54,12 +57,22 @@ class Planner:
     history: History
     quantity: Quantity
     epsilon: float
-    _bounds: dict[End, list[float]] = field(default_factory=dict, init=False)
+    _bounds: dict[Target, list[float]] = field(default_factory=dict, init=False, compare=False)
 
     @functools.cached_property
     def guess(self) -> Measure:
         """The forecast of μ."""
         return forecast(self.history, self.task.domain, self.task.rng(self.history))
+
+    @functools.cached_property
+    def certified(self) -> CertifiedBounds:
+        """The bounds from all constraints together."""
+        return self.task.bounds(self.history)
+
+    @functools.cached_property
+    def envelopes(self) -> tuple[Envelope, Envelope]:
+        """The best envelopes of −f and f."""
+        return self.certified.envelopes(self.quantity.target, self.tolerance)
 
     @functools.cached_property
     def accuracy(self) -> float:
@@ -74,8 +87,8 @@ class Planner:
 
     @property
     def tolerance(self) -> float:
-        """The slack that an envelope may have."""
-        return 1e-3 * self.accuracy
+        """The slack that an envelope may have. It is no finer than the shots so far can use."""
+        return max(1e-3 * self.accuracy, min(0.01 / max(self.spent, 1), 1e-4))
 
     @functools.cached_property
     def spent(self) -> int:
@@ -95,27 +108,34 @@ class Planner:
     @functools.cached_property
     def outlay(self) -> float:
         """The price of all rounds so far. It differs from `spent` if evolution takes no copies."""
-        return sum(float(prices(r.round.probes) @ r.round.shots) for r in self.history)
+        return sum(float(paid(record).sum()) for record in self.history)
+
+    @property
+    def affordable(self) -> float:
+        """The price of what is left of the budget."""
+        return self.outlay * (self.left / self.spent)
 
     @property
     def horizon(self) -> float:
         """The highest price that a design may plan for."""
         ratio = _HORIZON * (FRUGAL_LEAP if self.task.resources.frugal_jobs else 1)
-        return self.outlay * min(ratio, self.left / self.spent)
+        return min(self.outlay * ratio, self.affordable)
 
     @property
     def near_budget(self) -> bool:
         """Whether it is the budget that sets the horizon."""
-        return self.horizon >= self.outlay * (self.left / self.spent)
+        return self.horizon >= self.affordable
 
     @functools.cached_property
     def reach(self) -> float:
         """The longest time worth offering: a few times the longest that a round has relied on."""
         relied = 1.0
         for record in self.history:
-            times = [0.0 if probe.phases else probe.time for probe in record.round.probes]
-            shares = prices(record.round.probes) * record.round.shots
-            relied = max(relied, np.quantile(times, 0.9, weights=shares, method="inverted_cdf"))
+            probes = record.round.probes
+            moments = np.array([not (probe.phases or probe.one_sided) for probe in probes])
+            if moments.any():
+                times, shares = np.array([p.time for p in probes])[moments], paid(record)[moments]
+                relied = max(relied, np.quantile(times, 0.9, weights=shares, method="inverted_cdf"))
         return min(max(8.0, 3 * float(relied)), MAX_REACH)
 
     @property
@@ -125,62 +145,83 @@ class Planner:
 
     @property
     def at_full_depth(self) -> bool:
-        """Whether the candidates already holds the deepest circuits that are allowed."""
+        """Whether the deepest circuits that are allowed are on offer already."""
         deepest = max(probe.most_copies for probe in self.offers(self.reach))
         return self.reach == MAX_REACH or deepest >= self.task.resources.max_copies_per_circuit / 2
 
-    @property
-    def obstacle(self) -> str:
-        """Why a run that ends here without reaching its goal did so."""
-        limits = self.task.resources
-        if not self.history or self.near_budget:
-            return f"the budget of {limits.max_copies:.3g} copies is too small: raise --max-copies"
-        if self.reach < MAX_REACH and math.isfinite(limits.max_copies_per_circuit):
-            return (
-                f"circuits of at most {limits.max_copies_per_circuit:.0f} copies cannot resolve "
-                "the spectrum any further: raise --max-copies-per-circuit"
-            )
-        return "too much weight lies on eigenvalues that the deepest circuits cannot resolve"
-
     def offers(self, reach: float) -> list[Probe]:
-        """Return the probes up to the time `reach`, as the engine will run them."""
+        """Return the moment circuits up to the time `reach`, as the engine will run them."""
         resources = self.task.resources
         if self.short_circuit and self.quantity.power:
             return [resources.with_contrast(power_probe(self.quantity.power))]
-        return [resources.with_contrast(p) for p in moment_probes(resources, reach, self.accuracy)]
+        # A bias that is small beside the noise of the whole budget is small enough.
+        accuracy = max(self.accuracy, resources.max_copies ** (-1 / 3))
+        return [resources.with_contrast(p) for p in moment_probes(resources, reach, accuracy)]
 
-    def standing(self, end: End) -> float:
-        """Return the bound that one end's own wagers certify."""
-        return min(self._attempt_bounds(end))
+    @functools.cached_property
+    def filter_search(self) -> FilterSearch | None:
+        """The choice among repeated filters, if the engine runs them."""
+        limits = self.task.resources
+        if not limits.filters or self.short_circuit:
+            return None
+        cap, early_stop = limits.max_copies_per_circuit, limits.filters == "dynamic"
+        return FilterSearch(self.guess, self.reach, cap, early_stop)
 
-    def design(self, ends: Sequence[End], goal: Goal) -> Design:
-        """Return the best way to go on."""
-        probes = self.offers(self.reach)
-        costs = prices(probes)
+    def sequences(self, side: int) -> list[ConfidenceSequence]:
+        """Return the confidence sequences of one end, as they stand."""
+        return [states[-1] for states in sequences(self.history, side)]
+
+    def current(self, end: End) -> float:
+        """Return the bound that one end's latest sequences certify."""
+        return min(self._sequence_bounds(end))
+
+    def design(
+        self,
+        ends: Sequence[End],
+        goal: Goal,
+        tails: Sequence[Tail] = (),
+        qsvt: Sequence[Probe] = (),
+        most: float | None = None,
+    ) -> Design:
+        """Return the best way to go on, with moment circuits, a filter for each tail, and QSVT."""
+        moments = self.offers(self.reach)
+        costs = prices(moments)
         # A probe is no use unless it can have about a hundred shots.
         within = np.flatnonzero(costs <= max(self.horizon / 100, 4 * costs.min()))
-        chosen = tuple(probes[index] for index in within)
+        chosen: list[AnyProbe] = [*(moments[index] for index in within), *qsvt]
+        if search := tails and self.filter_search:
+            found = (search.best(tail) for tail in tails)
+            chosen += dict.fromkeys(best[0] for best in found if best)
         fineness = float(np.clip(math.sqrt(0.05 / self.accuracy), 1, 8))
+        fineness = min(fineness, max(1.0, self.horizon**0.25 / 20))
         breaks = tuple(point for end in ends for point in end.target.breaks)
-        grid = self.task.domain.grid(max(probe.time for probe in chosen), fineness, breaks)
+        grid = self.task.domain.grid(max(probe.bandwidth for probe in chosen), fineness, breaks)
+        candidates = Candidates(tuple(chosen), grid, self.guess)
         sides = [self._side(end, grid) for end in ends]
-        return design(
-            Candidates(chosen, grid), self.task.domain, self.guess, sides, goal, self.horizon
-        )
+        return design(candidates, self.task.domain, sides, goal, most or self.horizon)
 
     def _side(self, end: End, grid: Floats) -> Side:
-        tried, bounds = attempts(self.history, end.side), self._attempt_bounds(end)
-        held = (tried[-1].weight, bounds[-1]) if tried else ()
-        return Side(end.target(grid), min(bounds), -math.log(end.fresh_risk(tried)), *held)
+        tried, bounds = self.sequences(end.target.sign), self._sequence_bounds(end)
+        theta, side = self.task.failure_probability, end.target.sign
+        threshold = -math.log(allocation.for_sequence(theta, self.history, side))
+        if end.afresh or not tried:
+            return Side(side, end.target(grid), bounds[0], threshold, longest=end.longest)
+        held = tried[-1].weight, bounds[-1]
+        return Side(side, end.target(grid), min(bounds), threshold, *held, end.longest)
 
-    def _attempt_bounds(self, end: End) -> list[float]:
-        """Return the bound with no shots, and then that of each attempt."""
-        if end not in self._bounds:
+    def _sequence_bounds(self, end: End) -> list[float]:
+        """Return the bound with no shots, and then those of the last two sequences."""
+        if end.target not in self._bounds:
             constraints = [
-                combine([(1 / a.weight, a.constraint)]) for a in attempts(self.history, end.side)
+                NOTHING,
+                *(each.per_weight for each in self.sequences(end.target.sign)[-2:]),
             ]
-            self._bounds[end] = [
+            self._bounds[end.target] = [
                 upper_bound(end.target, constraint, self.task.domain, self.tolerance)
-                for constraint in (NOTHING, *constraints)
+                for constraint in constraints
             ]
-        return self._bounds[end]
+        return self._bounds[end.target]
+
+
+# The decision to stop and the conclusion look at the same position, so they share its work.
+planner_at = functools.lru_cache(maxsize=4)(Planner)

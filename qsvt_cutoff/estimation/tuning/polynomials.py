@@ -1,4 +1,8 @@
-"""Stage 2's polynomial, as a function of the eigenvalue under the true response of the circuit."""
+"""Stage 2's cutoff, degree and polynomial.
+
+One QSVT circuit pays its full depth on every shot, and its noise grows with the polynomial's size.
+So the polynomial takes only the steep part of f, and shallow moment circuits the smooth rest.
+"""
 
 import math
 from dataclasses import replace
@@ -7,46 +11,135 @@ import numpy as np
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.domain import Domain
-from qsvt_cutoff.certificate.targets import Target
-from qsvt_cutoff.estimation.tuning.fitting import Measure
+from qsvt_cutoff.certificate.targets import Target, step_target
+from qsvt_cutoff.estimation.tuning.candidates import prices
+from qsvt_cutoff.estimation.tuning.planner import Planner
 from qsvt_cutoff.linear_programs import solve_dense
-from qsvt_cutoff.probes import QsvtPolynomial
+from qsvt_cutoff.probes import Probe, QsvtPolynomial, models
 from qsvt_cutoff.signals import Signal
+from qsvt_cutoff.signals.base import QSVT_ANGLE
 
-# A weight of this many times the price, about ε/10, is spread over all that lies above the cutoff,
-# in case the forecast has missed an eigenvalue.
-_HEDGE = 0.25
+# Even degrees about a quarter apart. Past the last, the polynomial's program takes too long.
+DEGREES = tuple(sorted({2 * round(1.25**k) for k in range(25)}))
+# Cutoff times evolution time. At that cutoff a polynomial falls about a nat short of −log λ.
+_CUTOFF_TIME = 0.08
+# The moment circuits of stage 2 take up to this share of the polynomial's time.
+_SHALLOW = 1 / 3
+# A weight that is worth about ε/10 is spread over all that lies above the cutoff, in case the
+# forecast has missed an eigenvalue.
+_HEDGE = 0.1
+# An end of the interval lies about so many standard errors from the estimate.
+_ERRORS = 2.8
+# A degree that is e times higher must raise the lower end by this many ε.
+_DEGREE_PRICE = 0.1
 
 
-def lower_filter(
-    target: Target, signal: Signal, degree: int, cutoff: float, guess: Measure, price: float
+def best_polynomial(planner: Planner, copies: float) -> QsvtPolynomial | None:
+    """Climb the ladder of degrees while that raises the lower end that so many copies give.
+
+    It starts at the first degree whose cutoff has little weight below it, by the forecast.
+    """
+    found: list[tuple[float, QsvtPolynomial]] = []
+    for degree in DEGREES:
+        signal = qsvt_signal(planner, degree)
+        if 1 + signal.most_copies(degree) > planner.task.resources.max_copies_per_circuit:
+            break
+        cutoff = _CUTOFF_TIME / (degree * signal.time)
+        below = planner.guess.integral(step_target(cutoff))
+        if variation(planner.quantity.target, cutoff) * below > planner.accuracy:
+            continue
+        shallow = _SHALLOW * degree * signal.time
+        if shaped := shape_polynomial(planner, degree, shallow, copies):
+            found.append(
+                (shaped[1] / planner.accuracy + _DEGREE_PRICE * math.log(degree), shaped[0])
+            )
+        losses = [loss for loss, _ in found]
+        if found and (not shaped or min(losses[:-2], default=math.inf) < min(losses[-2:])):
+            break
+    return min(found, key=lambda pair: pair[0])[1] if found else None
+
+
+def polynomial_of_degree(
+    planner: Planner, degree: int, best: QsvtPolynomial | None, copies: float
 ) -> QsvtPolynomial | None:
-    """Return the F ≤ f of this degree that minimises ∫ (f − F) d(guess) + price · scale."""
-    hedge = np.geomspace(min(2 * cutoff, 0.5), 1, 32)
-    spread = _HEDGE * price
-    points = np.concatenate([guess.points, hedge])
-    weights = np.concatenate([(1 - spread) * guess.weights, np.full(32, spread / 32)])
-    frequencies = np.arange(0, degree + 1, 2)
+    """Return the polynomial of a fixed degree. It takes on as much of f as the `best` one would."""
+    shallow = _SHALLOW * degree * qsvt_signal(planner, degree).time
+    if best and best.degree < degree:
+        shallow, copies = best.shallow, copies * (degree / best.degree) ** 2
+    shaped = shape_polynomial(planner, degree, shallow, copies)
+    return shaped and shaped[0]
+
+
+def degree_from_dimension(planner: Planner) -> int | None:
+    """Return the degree for the cutoff under which N eigenvalues cannot move the value by ε."""
+    domain, f = planner.task.unassumed or planner.task.domain, planner.quantity.target
+    if not domain.dimension:
+        return None
+    points = np.geomspace(max(1e-30 / domain.dimension, 1e-300), 1 / domain.dimension, 4000)
+    moves = domain.dimension * points * np.abs(f(points) - f(np.ones(1)))
+    if not (safe := points[np.maximum.accumulate(moves) <= planner.accuracy]).size:
+        return None
+    call = planner.task.resources.signal.for_qsvt(2, 0.1, QSVT_ANGLE)
+    return 2 * math.ceil(_CUTOFF_TIME / (safe[-1] * max(call.time, 1.0)) / 2)
+
+
+def qsvt_signal(planner: Planner, degree: int) -> Signal:
+    """Return the call of the QSVT circuit. Plain DME's bias may take about a tenth of ε."""
+    values = planner.quantity.target(np.geomspace(0.3 / degree, 1, 16))
+    tolerance = 0.2 * planner.accuracy / max(float(np.ptp(values)), 2 * planner.accuracy)
+    return planner.task.resources.signal.for_offset_qsvt(degree, tolerance)
+
+
+def shape_polynomial(
+    planner: Planner, degree: int, shallow: float, copies: float
+) -> tuple[QsvtPolynomial, float] | None:
+    """Return the F that gives the best lower end, with moments up to the time `shallow`.
+
+    F minimises ∫ (f − F − M) dμ at the forecast, plus the shot noise of so many copies, over the
+    F and the sums M of moment responses with F + M ≤ f. That least value is returned too.
+    """
+    f, guess, signal = planner.quantity.target, planner.guess, qsvt_signal(planner, degree)
+    cutoff, frequencies = _CUTOFF_TIME / (degree * signal.time), np.arange(0, degree + 1, 2)
+    moments = [probe for probe in planner.offers(planner.reach) if probe.time <= shallow]
+    blank = planner.task.resources.with_contrast(Probe(signal, "imag", (0.0,) * (degree + 1)))
+    noise = _ERRORS * np.sqrt(prices([blank, *moments]) / copies)
+    noise += [probe.bias for probe in (blank, *moments)]
+    noise[0] /= blank.contrast
 
     def basis(eigenvalues: Floats) -> Floats:
         damping, angle = signal.model(eigenvalues)
         waves = damping[:, None] ** degree * np.cos(np.outer(angle, frequencies))
-        return np.column_stack([waves, np.ones_like(angle), np.zeros_like(angle)])
+        responses = models(moments, eigenvalues).reshape(len(moments), len(angle)).T
+        return np.column_stack([waves, np.ones_like(angle), responses])
 
-    # The unknowns are the series, the shift and the scale, in units of the range of f.
-    grid = Domain(None).grid(2 * degree)[1:]
-    unit = float(np.ptp(target(hedge)) + variation(target, cutoff)) or 1.0
-    values = np.minimum((target(grid) - target(hedge).min()) / unit, 100)
+    # The unknowns, in units of the range of f: the series, the shift and the moments'
+    # coefficients; then the polynomial's scale and the coefficients' sizes.
+    hedge, grid = np.geomspace(min(2 * cutoff, 0.5), 1, 32), Domain(None).grid(2 * degree)[1:]
+    unit = float(np.ptp(f(hedge)) + variation(f, cutoff)) or 1.0
+    spread = min(_HEDGE * planner.accuracy / unit, 0.1)
+    gains = (1 - spread) * guess.weights @ basis(guess.points) + spread * basis(hedge).mean(axis=0)
+    values = np.minimum((f(grid) - f(hedge).min()) / unit, 100)
     waves = np.cos(np.outer(np.linspace(0, np.pi / 2, 3 * degree + 16), frequencies))
-    peaks = np.pad(np.vstack([waves, -waves]), ((0, 0), (0, 2)))
-    peaks[:, -1] = -1
-    costs = -weights @ basis(points)
-    costs[-1] = price
-    rows, limits = np.vstack([basis(grid), peaks]), np.pad(values, (0, len(peaks)))
+    sized = np.zeros((len(waves) + len(moments), len(gains)))
+    sized[: len(waves), : len(frequencies)] = waves
+    sized[len(waves) :, len(frequencies) + 1 :] = np.eye(len(moments))
+    sizes = np.eye(len(noise))[[0] * len(waves) + [*range(1, len(noise))]]
+    under = np.pad(basis(grid), ((0, 0), (0, len(noise))))
+    rows = np.vstack([under, np.hstack([sized, -sizes]), np.hstack([-sized, -sizes])])
+    costs, limits = np.append(-gains, noise), np.pad(values, (0, 2 * len(sized)))
     if (solution := solve_dense(costs, rows, limits)) is None:
         return None
-    found = QsvtPolynomial(signal, cutoff, tuple((unit * solution[:-2]).tolist()), 0.0, 1e-9 * unit)
-    return replace(found, shift=float(np.min(target(grid) - found(grid))))
+    exact = (1 - spread) * guess.integral(f) + spread * float(f(hedge).mean())
+    gap = exact - float(f(hedge).min()) + unit * float(costs @ solution)
+    # With few copies no polynomial may be worth its noise. The method needs one all the same.
+    while solution is not None and solution[len(gains)] < 1e-3 < costs[len(gains)] / noise[0]:
+        costs[len(gains)] /= 4
+        solution = solve_dense(costs, rows, limits)
+    if solution is None:
+        return None
+    series = tuple((unit * solution[: len(frequencies)]).tolist())
+    found = QsvtPolynomial(signal, cutoff, series, 0.0, 1e-9 * unit, shallow)
+    return replace(found, shift=float(np.min(f(grid) - found(grid)))), gap
 
 
 def variation(target: Target, cutoff: float) -> float:

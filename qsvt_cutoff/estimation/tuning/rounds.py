@@ -1,7 +1,7 @@
-"""Turn a design into the next round: a pilot while its goal is out of sight, and then bets.
+"""Turn a design into the next round: a pilot while its goal is out of sight, then a part of it.
 
 The sizes here were chosen on a spread of spectra. Copies change by a few per cent at most when
-one of them changes by half, and validity does not depend on them.
+one of them changes by half.
 """
 
 import math
@@ -10,93 +10,109 @@ from collections.abc import Sequence
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.certificate.constraints import attempts, payoff
-from qsvt_cutoff.certificate.history import Round, Wager
+from qsvt_cutoff.certificate import allocation
+from qsvt_cutoff.certificate.constraints import sequence_terms
+from qsvt_cutoff.certificate.history import Round, Update
 from qsvt_cutoff.estimation.tuning.candidates import prices
-from qsvt_cutoff.estimation.tuning.design import Bet, Design
-from qsvt_cutoff.estimation.tuning.planner import FRUGAL_LEAP, End, Planner
-from qsvt_cutoff.probes import MAX_SHOTS, Probe
+from qsvt_cutoff.estimation.tuning.design import Design
+from qsvt_cutoff.estimation.tuning.planner import FRUGAL_LEAP, Planner
+from qsvt_cutoff.estimation.tuning.sides import SidePlan
+from qsvt_cutoff.probes import MAX_SHOTS, AnyProbe
 
 _OPENING_SHOTS = 24  # of each of about five probes, at ε = 0.1
 _PILOT_GROWTH = 1.3  # a pilot's price, over that of all rounds before it
-_BET_SHARE = 0.6  # of what a design still needs, so that a lucky run can stop early
+_PART = 0.6  # of what a design still needs, so that a lucky run can stop early
 _LAST_STRETCH = 0.3  # a need under this share of the outlay is met in one round
 
 
 def opening(planner: Planner) -> Round | None:
     """Return the first round: a few shots of the shallowest probes."""
-    offers = planner.offers(2.5)
+    offers, limits = planner.offers(2.5), planner.task.resources
     costs = prices(offers)
     cheap = [offers[i] for i in np.argsort(costs, kind="stable") if costs[i] <= 4 * costs.min()]
     probes = tuple(cheap[:: math.ceil(len(cheap) / 5)])
-    each = _OPENING_SHOTS * max(1.0, 0.1 / planner.accuracy)
-    each *= FRUGAL_LEAP**2 if planner.task.resources.frugal_jobs else 1
-    shots = _whole_shots(planner, probes, np.full(len(probes), each))
+    # A finer ε starts larger, but not so large that it leaves a small budget no room to adapt.
+    room = limits.max_copies / (1000 * _OPENING_SHOTS * sum(p.copies for p in probes))
+    each = _OPENING_SHOTS * max(1.0, min(0.1 / planner.accuracy, room, 1e5))
+    each *= FRUGAL_LEAP**2 if limits.frugal_jobs else 1
+    shots = whole_shots(planner, probes, np.full(len(probes), each))
     return Round("pilot", probes, shots) if shots else None
 
 
-def play(
+def next_part(
     planner: Planner,
     plan: Design,
-    ends: Sequence[End],
     stage: str,
-    shortfall: float,
+    shortfall: float = 1.0,
     final: bool = False,
 ) -> Round | None:
     """Return the next part of a design, or None if the budget cannot pay for it.
 
-    `shortfall` is the factor by which the design misses its goal. A `final` design is bet on even
-    if it misses.
+    `shortfall` is the factor by which the design misses its goal. A `final` design is carried out
+    even if it misses.
     """
     frugal, outlay = planner.task.resources.frugal_jobs, planner.outlay
-    if plan.copies >= planner.horizon and not (final or planner.near_budget):
+    if not (plan.reaches or final or planner.near_budget):
         # A goal that is missed by a factor s at the horizon is at least s² horizons away.
         growth = _PILOT_GROWTH * (FRUGAL_LEAP if frugal else 1) * min(max(shortfall, 1.0), 3.0)
-        stage, ends, size = "pilot", (), outlay * min(growth, planner.left / planner.spent / 4)
-    elif math.isinf(plan.later):
-        size = plan.copies
+        # Pilots end at about an eighth of the budget.
+        stage, size = (
+            "pilot",
+            min(outlay * growth, max(planner.affordable / 7 - outlay, outlay / 4)),
+        )
+    elif not plan.reaches:
+        size = plan.copies if frugal else min(plan.copies, 2 * outlay)
     elif frugal:
         size = max(1.3 * plan.copies, 0.2 * outlay)
     elif plan.copies > _LAST_STRETCH * outlay:
-        size = min(outlay, _BET_SHARE * plan.copies)
+        size = min(outlay, _PART * plan.copies)
     else:
         size = max(1.1 * plan.copies, 0.04 * outlay)
-    shots = _whole_shots(planner, plan.probes, plan.shares * size / prices(plan.probes))
-    if not shots:
+    if not (shots := whole_shots(planner, plan.probes, plan.shares * size / plan.prices)):
         return None
     counts = np.array(shots, dtype=float)
     # A forecast of exactly ±1 would lose everything on one contrary shot.
     edge = 1 - np.maximum(0.01 / (counts + 1), 1e-12)
-    means = np.clip(plan.means, -edge, edge)
-    wagers = [
-        _wager(planner, end, bet, size / plan.copies, means, counts)
-        for end, bet in zip(ends, plan.bets, strict=False)
-        if bet.weight > 0 and bet.bound < planner.standing(end) - planner.tolerance
+    means, share = np.clip(plan.means, -edge, edge), float(counts @ plan.prices) / plan.copies
+    updates = [
+        _update(planner, each, share, means, counts, stage == "pilot")
+        for each in plan.sides
+        if each.weight > 0 and each.bound < each.side.current - planner.tolerance
     ]
-    return Round(stage, plan.probes, shots, tuple(means.tolist()), tuple(wagers))
+    return Round(stage, plan.probes, shots, tuple(means.tolist()), tuple(updates))
 
 
-def _wager(
-    planner: Planner, end: End, bet: Bet, share: float, means: Floats, shots: Floats
-) -> Wager:
-    """Size a bet by its exact expected gain: the design took the shots to be Gaussian."""
-    weights = share * bet.weight * np.geomspace(1 / 30, 2, 100)
-    stakes = np.outer(weights, bet.coefficients)
-    costs = payoff(stakes, means, shots * (1 + means) / 2, shots).sum(axis=1)
-    best = np.argmax(weights * (bet.bound - bet.limit) + stakes @ means - costs)
-    tried = attempts(planner.history, end.side)
-    attempt, risk = (
-        (len(tried), end.fresh_risk(tried)) if bet.fresh else (len(tried) - 1, tried[-1].risk)
-    )
-    return Wager(end.side, attempt, risk, float(weights[best]), tuple(stakes[best].tolist()))
+def _update(
+    planner: Planner,
+    plan: SidePlan,
+    share: float,
+    means: Floats,
+    shots: Floats,
+    pilot: bool,
+) -> Update:
+    """Weigh an update by its exact expected gain: the design took the shots to be Gaussian."""
+    side, tried = plan.side.sign, planner.sequences(plan.side.sign)
+    if plan.fresh or not tried:
+        theta = planner.task.failure_probability
+        number, chance = (
+            len(tried),
+            allocation.for_sequence(theta, planner.history, side, pilot=pilot),
+        )
+    else:
+        number, chance = len(tried) - 1, tried[-1].failure_probability
+    weights = share * plan.weight * np.geomspace(1 / 30, 2, 100)
+    scaled = np.outer(weights, plan.coefficients)
+    terms = sequence_terms(scaled, means, shots * (1 + means) / 2, shots).sum(axis=1)
+    best = np.argmax(weights * (plan.bound - plan.limit) + scaled @ means - terms)
+    return Update(side, number, chance, float(weights[best]), tuple(scaled[best].tolist()))
 
 
-def _whole_shots(planner: Planner, probes: Sequence[Probe], wanted: Floats) -> tuple[int, ...]:
+def whole_shots(planner: Planner, probes: Sequence[AnyProbe], wanted: Floats) -> tuple[int, ...]:
     """Round the shots to whole numbers within the budget; return none if that cannot be done."""
     most = np.array([float(probe.most_copies) for probe in probes])
     wanted = wanted * min(1.0, MAX_SHOTS / 2 / wanted.max())
     unit = max(1.0, wanted.max() // 16) if planner.task.resources.frugal_jobs else 1.0
-    units = np.ceil(wanted / unit)
+    units = np.maximum(np.ceil(wanted / unit), 1)
     if unit * units @ most > planner.left:
         if unit > 1:
             unit = planner.left // (units @ most)

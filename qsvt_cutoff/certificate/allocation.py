@@ -1,0 +1,70 @@
+"""The one place where the failure probability ϑ = 1 − confidence is handed out.
+
+Each share is fixed before the first shot that it covers, and along any run the shares sum to at
+most ϑ. By the union bound, all statements of the run then hold together.
+
+    ϑ is split among the parts of a quantity, and the ϑ of one part among
+      5%     an interval for the mean of each circuit
+      47.5%  the confidence sequences of the upper end
+      47.5%  those of the lower end
+
+The paper's preset has no sequences, and splits their 95% among its stages and levels.
+"""
+
+import math
+from collections.abc import Sequence
+
+from qsvt_cutoff.certificate.history import History
+
+# The intervals of single circuits give the band around C(x), and let pilots count as evidence.
+# This share adds about 1% to a run's copies.
+_CIRCUITS = 0.05
+# A new sequence takes this much of what its end has left. Most runs need one for each end.
+_SEQUENCE = 0.8
+# One that starts in a pilot takes this much. It only serves a run that ends early.
+_PILOT_SEQUENCE = 0.002
+
+
+def for_parts(confidence: float, shares: Sequence[float]) -> list[float]:
+    """Return the ϑ of each part of a quantity, in proportion to its share."""
+    return [(1 - confidence) * share / sum(shares) for share in shares]
+
+
+def for_circuit(theta: float, place: int) -> float:
+    """Return the share of the circuit that was the 1st, 2nd, … to run: Σ 1/(j(j + 1)) = 1."""
+    return _CIRCUITS * theta / (place * (place + 1))
+
+
+def for_sequence(theta: float, history: History, side: int, *, pilot: bool = False) -> float:
+    """Return the share of the next confidence sequence on one side."""
+    left = (1 - _CIRCUITS) * theta / 2
+    for taken in _taken(history, side):
+        left -= taken
+    return (_PILOT_SEQUENCE if pilot else _SEQUENCE) * max(left, 0.0)
+
+
+def for_paper_stages(theta: float, shares: Sequence[float]) -> list[float]:
+    """Return the share of each search and of stage 2, in the paper's preset."""
+    return [(1 - _CIRCUITS) * theta * share / sum(shares) for share in shares]
+
+
+def for_paper_level(theta: float, level: int) -> float:
+    """Return the share of level l = 1, 2, … of a search that has ϑ: Σ 6/(πl)² = 1."""
+    return 6 * theta / (math.pi * level) ** 2
+
+
+def is_kept(theta: float, history: History) -> bool:
+    """Whether the shares that a history records leave the circuits' intervals theirs."""
+    taken = sum(_taken(history, 1)) + sum(_taken(history, -1))
+    return taken <= (1 - _CIRCUITS) * theta * (1 + 1e-12)
+
+
+def _taken(history: History, side: int) -> list[float]:
+    """Return the shares of one side so far. The lower one pays for Clopper–Pearson intervals."""
+    shares: dict[int, float] = {}
+    for record in history:
+        for update in record.round.updates:
+            if update.side == side:
+                shares.setdefault(update.sequence, update.failure_probability)
+    exact = [record.round.exact_failure_probability for record in history] if side < 0 else []
+    return [*exact, *shares.values()]

@@ -1,0 +1,72 @@
+"""Why a run ends short of its goal, and what the user can do about it."""
+
+import math
+
+import numpy as np
+
+from qsvt_cutoff.certificate.envelopes import SMALLEST
+from qsvt_cutoff.estimation.tuning.candidates import MAX_REACH
+from qsvt_cutoff.estimation.tuning.planner import Planner
+from qsvt_cutoff.probes import MAX_SHOTS
+
+_STATE_MORE = "state --max-rank or --least-eigenvalue if you know them"
+
+
+def obstacle(planner: Planner) -> str:
+    """Name the limit that a run has met: the budget, the cap on depth, or the longest time."""
+    limits = planner.task.resources
+    if not planner.history or (planner.near_budget and not planner.at_full_depth):
+        return _budget(planner)
+    if planner.reach < MAX_REACH and math.isfinite(limits.max_copies_per_circuit):
+        if planner.exhausted:
+            return _budget(planner)
+        return (
+            f"circuits of at most {limits.max_copies_per_circuit:.0f} copies cannot resolve "
+            "the spectrum any further: raise --max-copies-per-circuit"
+        )
+    unresolved = "too much weight lies on eigenvalues that the deepest circuits cannot resolve"
+    return f"{unresolved}: {_STATE_MORE}" if planner.task.domain.dimension else unresolved
+
+
+def quantity_obstacle(planner: Planner) -> str:
+    """The same, unless it is the function f that puts the goal out of reach."""
+    if not planner.history:
+        return obstacle(planner)
+    quantity, (lower, upper) = planner.quantity, planner.envelopes
+    if (quantity.order or 0) > 1 and lower.bound >= 0 and upper.bound < 1e-4:
+        return (
+            f"tr rho^alpha is under {upper.bound:.1e}, too small for these copies to tell from 0: "
+            "lower --alpha"
+        )
+    if unseen_width(planner) > 2 * planner.epsilon:
+        cure = _STATE_MORE + (", or raise --alpha" if quantity.order else ", or raise --epsilon")
+        return (
+            "eigenvalues too small for the whole budget to detect could change the value by "
+            f"more than epsilon: {cure}"
+        )
+    return obstacle(planner)
+
+
+def unseen_width(planner: Planner) -> float:
+    """Return how far the quantity could move by small eigenvalues that no copy would ever show."""
+    domain, guess, f = planner.task.domain, planner.guess, planner.quantity.target
+    if not domain.dimension:
+        return 0.0
+    weight = 1 / min(planner.task.resources.max_copies, MAX_SHOTS)
+    felt = guess.points > weight
+    spare = domain.dimension - float(guess.weights[felt] @ (1 / guess.points[felt]))
+    if spare < 0.5 or (point := max(weight / spare, SMALLEST)) < domain.least:
+        return 0.0
+    level = float(f(guess.points[felt]) @ guess.weights[felt])
+    moved = level + weight * float(f(np.array([point]))[0])
+    return float(planner.quantity.width(min(level, moved), max(level, moved)))
+
+
+def _budget(planner: Planner) -> str:
+    budget = planner.task.resources.max_copies
+    if planner.left > budget / 10 and planner.history:
+        return (
+            f"the goal is far beyond the budget of {budget:.3g} copies, so the rest of it was "
+            "not spent: raise --max-copies"
+        )
+    return f"the budget of {budget:.3g} copies is too small: raise --max-copies"

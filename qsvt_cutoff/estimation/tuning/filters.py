@@ -1,0 +1,113 @@
+"""Choose the passes of a repeated filter that rules out a light tail with the fewest copies."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import rel_entr
+
+from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.estimation.tuning.fitting import Measure
+from qsvt_cutoff.probes import RepeatedFilter
+from qsvt_cutoff.probes.filters import pass_matrix
+from qsvt_cutoff.signals import Compensated
+
+# A forecast is merged to so many eigenvalues before a filter is tried on it.
+FILTER_POINTS = 20
+# A pass of half-time T = Kθ removes the eigenvalue π/2T. The times on offer are this far apart.
+_RATIO = 1.2
+# Its Kθ² is the chance that DME swaps the system away. Halving that doubles the pass's copies.
+_LEAKS = (0.02, 0.045, 0.1, 0.22, 0.5)
+_MOST_PASSES = 16
+_SWEEPS = 8
+
+
+@dataclass(frozen=True)
+class Tail:
+    """A `weight` at one `eigenvalue`, which μ is to be shown not to have beyond its forecast."""
+
+    eigenvalue: float
+    weight: float
+
+
+class FilterSearch:
+    """The passes on offer, each with what it does if μ is `guess`. Index 0 is no pass at all."""
+
+    def __init__(self, guess: Measure, reach: float, cap: float, early_stop: bool) -> None:
+        self._guess, self._cap, self._early_stop = guess.merged(FILTER_POINTS), cap, early_stop
+        points, weights = self._guess.points, self._guess.weights
+        longest = min(reach, 2 / max(points[0], 1e-9))
+        times = math.pi / 2 * _RATIO ** np.arange(-1, math.log(longest) / math.log(_RATIO))
+        times = times[times >= min(1 / points[-1], times[-1])]
+        pairs = [(time, math.ceil(time**2 / leak)) for time in times.tolist() for leak in _LEAKS]
+        self._passes = [Compensated(math.atan(t / steps), steps) for t, steps in pairs]
+        self._steps = np.array([0.0, *(signal.steps for signal in self._passes)])
+        matrices = (pass_matrix(signal, points, weights) for signal in self._passes)
+        self._matrices = np.array([np.eye(len(points)), *matrices])
+        self._kept = self._responses(points)
+
+    def best(self, tail: Tail) -> tuple[RepeatedFilter, float] | None:
+        """Return the filter with the most evidence per copy against the tail, and that rate.
+
+        Each sweep replaces, drops or inserts one pass at a time.
+        """
+        # The alternative: the forecast with the tail, and with no false alarms.
+        kept = np.column_stack([self._kept, self._responses(np.array([tail.eigenvalue]))])
+        other = np.append((1 - tail.weight) * self._guess.weights, tail.weight)
+        chosen, rate = self._greedy(kept[:, -1], tail.weight), -math.inf
+        for _ in range(_SWEEPS):
+            before = rate
+            chosen, rate = self._sweep(chosen, kept, other)
+            if rate <= before + 0.01 * abs(before):
+                break
+        if not (chosen and rate > 0):
+            return None
+        return RepeatedFilter(tuple(self._passes[i - 1] for i in chosen), self._early_stop), rate
+
+    def _responses(self, points: Floats) -> Floats:
+        """Return each pass's factor of g at the points."""
+        single = [(RepeatedFilter((signal,)).model(points) + 1) / 2 for signal in self._passes]
+        return np.array([np.ones_like(points), *single])
+
+    def _greedy(self, at_tail: Floats, weight: float) -> list[int]:
+        """Add the pass that most favours the tail, until the false alarms are well under it."""
+        chosen: list[int] = []
+        alive, spare = self._guess.weights, self._cap - 1
+        usable = at_tail > 0.5 * at_tail[1:].max()
+        while len(chosen) < _MOST_PASSES // 2 and alive.sum() > weight / 10:
+            after = self._matrices @ alive
+            odds = at_tail / (after.sum(axis=1) + 1e-300) / (1 + self._steps) ** 0.1
+            index = int(np.argmax(np.where(usable & (self._steps <= spare / 2), odds, 0)))
+            if not index:
+                break
+            chosen.append(index)
+            alive, weight = after[index], weight * at_tail[index]
+            spare -= self._steps[index]
+        return chosen
+
+    def _sweep(self, chosen: list[int], kept: Floats, other: Floats) -> tuple[list[int], float]:
+        slots = [slot for index in chosen for slot in (0, index)] + [0]
+        # For the passes after each slot: their chance to pass, their copies, and their factor of g.
+        ones = np.ones_like(self._guess.weights)
+        later = [(ones, 0 * ones, np.ones_like(other))]
+        for index in slots[:0:-1]:
+            chance, copies, factor = later[-1]
+            matrix = self._matrices[index]
+            later.append(
+                (chance @ matrix, self._steps[index] + copies @ matrix, factor * kept[index])
+            )
+        alive, paid, rate = self._guess.weights, 1.0, -math.inf
+        for place, (chance, copies, factor) in enumerate(reversed(later)):
+            after = self._matrices @ alive
+            depth = 1 + self._steps[slots].sum() - self._steps[slots[place]] + self._steps
+            price = paid + self._steps * alive.sum() + after @ copies
+            ours, theirs = np.clip([after @ chance, kept @ (other * factor)], 1e-300, 1 - 1e-12)
+            evidence = rel_entr(ours, theirs) + rel_entr(1 - ours, 1 - theirs)
+            rates = np.sign(theirs - ours) * evidence / (price if self._early_stop else depth)
+            rates[depth > self._cap] = -math.inf
+            if not slots[place] and np.count_nonzero(slots) >= _MOST_PASSES:
+                rates[1:] = -math.inf
+            slots[place] = index = int(np.argmax(rates))
+            paid += self._steps[index] * alive.sum()
+            alive, other, rate = after[index], other * kept[index], float(rates[index])
+        return [index for index in slots if index], rate
