@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from qsvt_cutoff.api import (
         estimate_entropy,
         estimate_mutual_information,
+        estimate_profile,
         estimate_relative_entropy,
         estimate_trace,
         find_cutoff,
@@ -37,6 +38,7 @@ __all__ = [
     "dme_step",
     "estimate_entropy",
     "estimate_mutual_information",
+    "estimate_profile",
     "estimate_relative_entropy",
     "estimate_trace",
     "filter_circuit",

@@ -1,7 +1,7 @@
 """What the circuits act on: the state that weighs, and the operator whose eigenvalues it weighs."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -14,10 +14,14 @@ from qsvt_cutoff.states import State
 
 @dataclass(frozen=True, eq=False)
 class StateAndGenerator:
-    """The state ρ, and the `generator` that drives the evolution: ρ itself if it is None."""
+    """The state ρ, and the `generator` that drives the evolution: ρ itself if it is None.
+
+    With `every_cut`, the purity is asked for the first 1, 2, … qubits of ρ, from the same shots.
+    """
 
     state: State
     generator: State | KnownHamiltonian | None = None
+    every_cut: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if self.generator and self.generator.num_qubits != self.state.num_qubits:

@@ -15,6 +15,7 @@ CHOICES = {
     "preset": ("tuned", "paper"),
     "dme": ("compensated", "virtual", "plain"),
     "access": ("copies", "purified"),
+    "circuits": ("auto", "shallow", "dme"),
     "engine": ("auto", "aer", "fused", "spectral"),
 }
 # The keywords that say how to read a state. They are no options: a stored state keeps them.
@@ -26,7 +27,7 @@ DEFAULT_MAX_COPIES = 1e12
 # Envelopes are checked to a thousandth of ε, which below this would be lost in rounding.
 LEAST_EPSILON = 1e-6
 # The options that are whole numbers, with the least of each.
-_WHOLE = {"max_copies_per_circuit": 2, "seed": 0, "max_rank": 1, "degree": 2}
+_WHOLE = {"max_copies_per_circuit": 2, "seed": 0, "max_rank": 1, "degree": 2, "instances": 1}
 # These are live objects or places, so a run folder does not store them.
 _UNSTORED = ("run_dir", "executor", "progress", "confirm")
 
@@ -48,6 +49,8 @@ class Options:
     engine: str = "auto"
     backend: Any = None
     mitigation: bool = True
+    circuits: str = "auto"
+    instances: int | None = None
     gate_error: float | None = None
     max_copies: float | None = None
     max_copies_per_circuit: int | None = None
@@ -96,6 +99,11 @@ class Options:
             raise InputError("purified access uses no DME: drop --dme")
         if self.backend is not None and self.engine != "auto":
             raise InputError("a backend runs the circuits itself: drop --engine or --backend")
+        if self.circuits == "shallow" and (self.method, self.signal) != ("moments", "compensated"):
+            raise InputError(
+                "shallow circuits measure moments, with no DME and no QSVT: drop --circuits, or "
+                "leave --method, --degree, --preset, --dme and --access at their defaults"
+            )
 
     @property
     def unit(self) -> float:

@@ -82,6 +82,10 @@ class Result:
     reason: str | None
     fit: float | None
     widened_interval: tuple[float, float] | None
+    prepared_value: float | None = None
+    prepared_interval: tuple[float, float] | None = None
+    reached: bool = True
+    cuts: tuple[Mapping[str, Any], ...] = ()
     tail_weight: tuple[float, float] | None
     refined_cutoff: float | None
     method: str
@@ -147,11 +151,15 @@ class Result:
     def plot(self) -> "Figure":
         """Draw the band around C(x), and the functions that were integrated in place of f.
 
+        For a profile, draw the entropy against the cut.
+
         Raises:
             InputError: The quantity has several parts.
         """
-        from qsvt_cutoff.report.plots import draw_run
+        from qsvt_cutoff.report.plots import draw_profile, draw_run
 
+        if self.cuts:
+            return draw_profile(self.to_dict())
         curves = self._details.curves if self._details else None
         return draw_run(self.to_dict(), self.band, vars(curves) if curves else None)
 

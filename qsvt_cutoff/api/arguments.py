@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import fields
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.options import READING, Options
 from qsvt_cutoff.states.selection import Selection
 
@@ -26,7 +27,11 @@ else:  # Qiskit is slow to import, so at run time these two are only names for `
 
 def options_among(given: Mapping[str, Any]) -> Options:
     """Return the options among a function's arguments."""
-    return Options(**{field.name: given[field.name] for field in fields(Options)})
+    options = Options(**{field.name: given[field.name] for field in fields(Options)})
+    if options.backend is None and (options.circuits != "auto" or options.instances):
+        flag = "--instances" if options.instances else "--circuits"
+        raise InputError(f"{flag} says how to use a device: add --backend, or drop {flag}")
+    return options
 
 
 def reading_among(given: Mapping[str, Any]) -> dict[str, Any]:

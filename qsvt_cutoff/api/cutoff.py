@@ -36,6 +36,8 @@ def find_cutoff(
     gate_error: float | None = None,
     backend: Backend | None = None,
     mitigation: bool = True,
+    circuits: str = "auto",
+    instances: int | None = None,
     max_copies: float | None = None,
     max_copies_per_circuit: int | None = None,
     seed: int | None = None,
@@ -53,8 +55,8 @@ def find_cutoff(
             0 ≤ H ≤ 1. The eigenvalues are then those of H, weighted by the state.
         epsilon, base, method, degree: These have no bearing on a search.
         qubits, read_as, reverse_qubits, virtual_qubits, confidence, max_rank, least_eigenvalue,
-            preset, dme, access, engine, gate_error, backend, mitigation, max_copies,
-            max_copies_per_circuit, seed, run_dir, executor, progress, confirm: As for
+            preset, dme, access, engine, gate_error, backend, mitigation, circuits, instances,
+            max_copies, max_copies_per_circuit, seed, run_dir, executor, progress, confirm: As for
             `estimate_entropy`.
 
     Returns:

@@ -32,6 +32,8 @@ def estimate_entropy(
     gate_error: float | None = None,
     backend: Backend | None = None,
     mitigation: bool = True,
+    circuits: str = "auto",
+    instances: int | None = None,
     max_copies: float | None = None,
     max_copies_per_circuit: int | None = None,
     seed: int | None = None,
@@ -65,6 +67,10 @@ def estimate_entropy(
         gate_error: Simulate with this depolarising error on each two-qubit gate.
         backend: A backend's name, a `BackendV2` or a `SamplerV2`, in place of a simulator.
         mitigation: Whether to correct for a noisy backend's errors.
+        circuits: How a backend measures tr ρᵏ: "shallow", site by site with no ancilla; "dme"; or
+            "auto", for whichever has the fewest faults on a noisy one.
+        instances: The most instances of a circuit that run side by side on a noisy device. The
+            default is up to 8 on IBM's devices and their models, and 1 on any other.
         max_copies: The budget. The default is 1e12, less on a backend, and none for the paper's
             preset on a simulator.
         max_copies_per_circuit: The cap on depth. On a device the default follows its errors.

@@ -56,8 +56,8 @@ class Experiment:
             "dynamic" stops a shot early with `if_test`, and "static" has no control flow.
         engine, backend, gate_error: Leave these out, as you run the circuits.
         qubits, read_as, reverse_qubits, virtual_qubits, epsilon, base, confidence, max_rank,
-            least_eigenvalue, method, degree, preset, dme, access, mitigation, max_copies,
-            max_copies_per_circuit, seed, run_dir, executor, progress, confirm: As for
+            least_eigenvalue, method, degree, preset, dme, access, mitigation, circuits, instances,
+            max_copies, max_copies_per_circuit, seed, run_dir, executor, progress, confirm: As for
             `estimate_entropy`.
 
     Raises:
@@ -98,6 +98,8 @@ class Experiment:
         gate_error: float | None = None,
         backend: Backend | None = None,
         mitigation: bool = True,
+        circuits: str = "auto",
+        instances: int | None = None,
         max_copies: float | None = None,
         max_copies_per_circuit: int | None = None,
         seed: int | None = None,

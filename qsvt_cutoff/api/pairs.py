@@ -34,6 +34,8 @@ def estimate_relative_entropy(
     gate_error: float | None = None,
     backend: Backend | None = None,
     mitigation: bool = True,
+    circuits: str = "auto",
+    instances: int | None = None,
     max_copies: float | None = None,
     max_copies_per_circuit: int | None = None,
     seed: int | None = None,
@@ -51,7 +53,7 @@ def estimate_relative_entropy(
         max_rank: You know that ρ has at most this rank.
         least_eigenvalue: You know that σ is at least this times the identity.
         read_as, reverse_qubits, virtual_qubits, epsilon, base, confidence, method, degree, preset,
-            dme, access, engine, gate_error, backend, mitigation, max_copies,
+            dme, access, engine, gate_error, backend, mitigation, circuits, instances, max_copies,
             max_copies_per_circuit, seed, run_dir, executor, progress, confirm: As for
             `estimate_entropy`.
 
@@ -98,6 +100,8 @@ def estimate_mutual_information(
     gate_error: float | None = None,
     backend: Backend | None = None,
     mitigation: bool = True,
+    circuits: str = "auto",
+    instances: int | None = None,
     max_copies: float | None = None,
     max_copies_per_circuit: int | None = None,
     seed: int | None = None,
@@ -114,8 +118,8 @@ def estimate_mutual_information(
         second: The other group.
         max_rank, least_eigenvalue: What you know of the joint state of the two groups.
         qubits, read_as, reverse_qubits, virtual_qubits, epsilon, base, confidence, method, degree,
-            preset, dme, access, engine, gate_error, backend, mitigation, max_copies,
-            max_copies_per_circuit, seed, run_dir, executor, progress, confirm: As for
+            preset, dme, access, engine, gate_error, backend, mitigation, circuits, instances,
+            max_copies, max_copies_per_circuit, seed, run_dir, executor, progress, confirm: As for
             `estimate_entropy`.
 
     Returns:

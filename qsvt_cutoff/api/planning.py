@@ -34,6 +34,8 @@ def plan(
     gate_error: float | None = None,
     backend: Backend | None = None,
     mitigation: bool = True,
+    circuits: str = "auto",
+    instances: int | None = None,
     max_copies: float | None = None,
     max_copies_per_circuit: int | None = None,
     seed: int | None = None,
@@ -51,8 +53,8 @@ def plan(
         logical: Also count T gates and logical qubits, and find the tolerable gate error.
         qubits, read_as, reverse_qubits, virtual_qubits, epsilon, base, confidence, max_rank,
             least_eigenvalue, method, degree, preset, dme, access, engine, gate_error, backend,
-            mitigation, max_copies, max_copies_per_circuit, seed, run_dir, executor, progress,
-            confirm: As for `estimate_entropy`.
+            mitigation, circuits, instances, max_copies, max_copies_per_circuit, seed, run_dir,
+            executor, progress, confirm: As for `estimate_entropy`.
 
     Returns:
         The copies, circuits and gates that each method would take.

@@ -37,6 +37,8 @@ def resume(
     access: str = _STORED,
     engine: str = _STORED,
     mitigation: bool = _STORED,
+    circuits: str = _STORED,
+    instances: int | None = _STORED,
     max_copies_per_circuit: int | None = _STORED,
     seed: int | None = _STORED,
 ) -> Result:
@@ -49,8 +51,9 @@ def resume(
         max_copies: A new budget for the whole run, the copies so far included.
         backend: The `BackendV2` or `SamplerV2`, if the run was given an object.
         executor, progress, confirm: As for `estimate_entropy`.
-        base, confidence, method, preset, dme, access, engine, mitigation, max_copies_per_circuit,
-            seed: These cannot change. If given, they must be those of the run.
+        base, confidence, method, preset, dme, access, engine, mitigation, circuits, instances,
+            max_copies_per_circuit, seed: These cannot change. If given, they must be those of the
+            run.
 
     Returns:
         The result. Its `copies` count all of the run's rounds.

@@ -36,6 +36,8 @@ def estimate_trace(
     gate_error: float | None = None,
     backend: Backend | None = None,
     mitigation: bool = True,
+    circuits: str = "auto",
+    instances: int | None = None,
     max_copies: float | None = None,
     max_copies_per_circuit: int | None = None,
     seed: int | None = None,
@@ -58,8 +60,8 @@ def estimate_trace(
         epsilon: The half-width of the interval, in the unit of f.
         qubits, read_as, reverse_qubits, virtual_qubits, base, confidence, max_rank,
             least_eigenvalue, method, degree, preset, dme, access, engine, gate_error, backend,
-            mitigation, max_copies, max_copies_per_circuit, seed, run_dir, executor, progress,
-            confirm: As for `estimate_entropy`.
+            mitigation, circuits, instances, max_copies, max_copies_per_circuit, seed, run_dir,
+            executor, progress, confirm: As for `estimate_entropy`.
 
     Returns:
         The estimate with its interval. With nothing stated of your f it is `uncertified`.

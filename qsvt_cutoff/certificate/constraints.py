@@ -10,7 +10,7 @@ from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate import allocation
 from qsvt_cutoff.certificate.envelopes import Constraint, combine
 from qsvt_cutoff.certificate.history import History, Record, Update, pooled
-from qsvt_cutoff.probes import AnyProbe, Tally
+from qsvt_cutoff.probes import AnyProbe, Probe, Tally
 
 # So many circuits get an interval, in the order of first use; more would only be slow.
 _MOST_CIRCUITS = 400
@@ -73,11 +73,15 @@ def circuit_constraints(history: History, theta: float, *, noisy: bool = False) 
     radius = np.log(2 * np.sqrt(shots) / chances)
     lows = 1 - 2 * _highest_chance(shots - plus, shots, radius)
     highs = 2 * _highest_chance(plus, shots, radius) - 1
-    return [
-        constraint
-        for (probe, tally), low, high in zip(totals, lows, highs, strict=True)
-        for constraint in _between(probe, tally, (low, high), noisy)
-    ]
+    constraints = []
+    for (probe, tally), low, high, chance in zip(totals, lows, highs, chances, strict=True):
+        if isinstance(probe, Probe) and (reading := tally.corrected):
+            # A noisy device's corrected mean has a normal interval, which is no certificate.
+            bracket = (reading.widened if noisy else reading.ideal).times(probe.contrast)
+            constraints += _between(probe, tally, bracket.interval(chance), False)
+        else:
+            constraints += _between(probe, tally, (low, high), noisy)
+    return constraints
 
 
 def exact_constraints(history: History, *, noisy: bool = False) -> list[Constraint]:

@@ -12,6 +12,7 @@ from qsvt_cutoff.circuits.drawing import boxed, drawing
 from qsvt_cutoff.circuits.export import circuit_counts, exported
 from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import compile_instance
+from qsvt_cutoff.devices.forms import has_shallow_form
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.logical.compiler import Compiler
 from qsvt_cutoff.logical.rotations import TCounter
@@ -27,6 +28,8 @@ from qsvt_cutoff.signals import Signal
 
 _SUFFIXES = {"--draw": (".txt", ".png", ".svg"), "--export": (".qasm", ".qpy")}
 _RANDOM = "virtual DME draws a new circuit for each shot: this is one draw, which --seed changes"
+_SITES = "tr rho^k is the mean product of the sites' eigenvalues, which docs/hardware.md lists"
+_SHALLOW = "this is the DME form, and a run may take a shallow one: --circuits auto shows which"
 _EARLY = "a shot stops at its first 1: these counts are of one that makes every pass"
 
 
@@ -55,14 +58,13 @@ def circuit_report(
     instance = one_circuit(item.probe, seed)
     backend = load_backend(flags["backend"]) if "backend" in flags else None
     logical_counts: dict[str, Any] = {}
+    form_notices: list[str] = []
     if logical:
         circuit, logical_counts = _clifford_t(item, instance, run)
     elif backend is None:
         circuit = build(instance, item.inputs)
-    elif isinstance(instance, RepeatedFilter):
-        raise InputError("a filter cannot be transpiled here: drop --backend, or --pick another")
     else:
-        circuit = compile_instance(instance, item.inputs, backend)  # routed as in a run
+        circuit, form_notices = _transpiled(instance, item, backend, flags)
     shown = boxed(instance, item.inputs) if draw and backend is None and not logical else circuit
     for path in pictures:
         _write(path, drawing(shown, path.suffix.lower()))
@@ -75,7 +77,7 @@ def circuit_report(
         **circuit_counts(circuit),
         drawing=drawing(shown, ".txt").decode() if draw == "-" else None,
         files=tuple(map(str, pictures + exports)),
-        notices=(*item.inputs.state.notices, *_notices(item.probe)),
+        notices=(*item.inputs.state.notices, *_notices(item.probe), *form_notices),
         **logical_counts,
     )
 
@@ -105,7 +107,7 @@ def _rehearsed(
 
 
 def _stored(run_dir: str, **flags: Any) -> tuple[list[Item], int]:
-    if extra := sorted(flags.keys() - {"backend", "seed"}):
+    if extra := sorted(flags.keys() - {"backend", "circuits", "seed"}):
         names = {"state": "STATE", "mitigation": "--no-mitigation"}
         name = names.get(extra[0], f"--{extra[0].replace('_', '-')}")
         raise InputError(f"a stored run has its own state and options: drop {name} or --run-dir")
@@ -135,6 +137,18 @@ def _row(item: Item) -> CircuitRow:
         shots=item.shots,
         passes=passes,
     )
+
+
+def _transpiled(
+    drawn: Drawn, item: Item, backend: Any, flags: dict[str, Any]
+) -> tuple[QuantumCircuit, list[str]]:
+    """Route as a run does. The form is the one with a single outcome, unless another is asked."""
+    mitigation = flags.get("mitigation", True)
+    choice = "shallow" if item.inputs.every_cut else flags.get("circuits", "dme")
+    circuit = compile_instance(drawn, item.inputs, backend, 0, choice, mitigation)
+    if circuit.cregs[0].name == "sites":
+        return circuit, [_SITES]
+    return circuit, [_SHALLOW] if "circuits" not in flags and has_shallow_form(item.probe) else []
 
 
 def _notices(probe: AnyProbe) -> list[str]:

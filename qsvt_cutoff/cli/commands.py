@@ -19,6 +19,7 @@ _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 _RUNS: dict[str, Callable[..., Result]] = {
     "entropy": api.estimate_entropy,
+    "profile": api.estimate_profile,
     "cutoff": api.find_cutoff,
     "trace": api.estimate_trace,
     "relative-entropy": lambda state, **rest: api.estimate_relative_entropy(state, **rest),
@@ -60,7 +61,7 @@ def run_command(name: str, arguments: dict[str, Any]) -> int:
             result.plot().savefig(plot, dpi=130)
         except OSError as error:
             raise InputError(f"cannot write {plot}: {error.strerror}") from error
-    return 3 if result.status == "budget" else 0
+    return 0 if result.reached else 3
 
 
 _NO_FOLDER = "interrupted; with --run-dir DIR, 'qsvt-cutoff resume DIR' could go on from here"

@@ -18,6 +18,7 @@ exit status: 0 done, 1 a job failed, 2 bad input, 3 the copies ran out, 130 inte
 _READ_AS = ("matrix", "vector", "spectrum", "schmidt")
 _COMMANDS = {
     "entropy": ("von Neumann or Renyi entropy", "state.qasm --qubits 0,1 --epsilon 0.05"),
+    "profile": ("the entropy at every cut", "chain.qasm --qubits 0-7 --alpha 2 --plot cuts.png"),
     "cutoff": ("a certified spectral cutoff", "gaussian:rank=1024,sigma=5 --eta 0.1"),
     "trace": ("purity or Tsallis entropy", "rho.npy --function tsallis --alpha 1.5"),
     "relative-entropy": ("D(STATE || SIGMA)", "rho.npy sigma.npy --least-eigenvalue 0.05"),
@@ -68,7 +69,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def _add_own_arguments(commands: dict[str, Any]) -> None:
-    for name in ("entropy", "plan", "circuit"):
+    for name in ("entropy", "profile", "plan", "circuit"):
         commands[name].add_argument("--alpha", type=float, help="Renyi order (1: von Neumann)")
     for name in ("plan", "circuit"):
         commands[name].add_argument("--eta", type=float, help="for a cutoff search with this eta")
@@ -112,6 +113,8 @@ def _add_options(command: argparse.ArgumentParser, name: str) -> None:
     add("--engine", choices=CHOICES["engine"], help="the simulator (auto)")
     add("--backend", metavar="NAME", help="an IBM device (ibm_fez), or its model (fake_fez)")
     add("--no-mitigation", dest="mitigation", action="store_false", help="leave noise uncorrected")
+    add("--circuits", choices=CHOICES["circuits"], help="on a backend (auto: the fewest faults)")
+    add("--instances", type=int, metavar="N", help="the most side by side on a device (8)")
     add("--gate-error", type=float, metavar="P", help="depolarising error of two-qubit gates (0)")
     add("--max-copies", type=float, metavar="N", help="the budget (1e12; less on a backend)")
     add("--max-copies-per-circuit", type=float, metavar="N", help="a cap on depth")
@@ -126,5 +129,7 @@ def _add_output(command: argparse.ArgumentParser, name: str) -> None:
     add("--yes", action="store_true", help="use a real device without asking")
     if name != "resume":
         add("--run-dir", metavar="DIR", help="keep the run here, so that it can be resumed")
-    if name not in ("relative-entropy", "mutual-information"):
+    if name == "profile":
+        add("--plot", metavar="FILE", help="draw the entropy against the cut")
+    elif name not in ("relative-entropy", "mutual-information"):
         add("--plot", metavar="FILE", help="draw the band around C(x) and what was integrated")

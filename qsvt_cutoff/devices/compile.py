@@ -1,141 +1,147 @@
 """Fit a probe's circuit to a device, with as few faults as can be found."""
 
 import functools
-import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
-from qiskit import QuantumCircuit, transpile
-from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.transpiler import PassManager, Target, TranspilerError, generate_preset_pass_manager
+from qiskit import QuantumCircuit
+from qiskit.transpiler import (
+    CouplingMap,
+    PassManager,
+    TranspilerError,
+    generate_preset_pass_manager,
+)
 
-from qsvt_cutoff.circuits.assembly import assemble
+from qsvt_cutoff.circuits.blocks import Drawn
 from qsvt_cutoff.circuits.counting import Size
-from qsvt_cutoff.circuits.shallow import swap_test
-from qsvt_cutoff.devices.faults import Faults
+from qsvt_cutoff.devices.folding import entangler
+from qsvt_cutoff.devices.forms import forms
 from qsvt_cutoff.devices.hosts import Host, find_host
-from qsvt_cutoff.devices.steps import light_cone
+from qsvt_cutoff.devices.placement import placements
+from qsvt_cutoff.devices.schedule import timed
+from qsvt_cutoff.devices.steps import Step, circuit_of, light_cone, moved, qubits_of, steps_of
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.probes import Instance
 
 # Routing is random. The best of this many tries is within a few percent of the best of many more.
-_TRIES = 4
-# Past this width, moving fresh copies in costs more than the resets that they spare.
-_FRESH_QUBITS = 12
+_TRIES = 6
+# Routes keep off a coupler that fails about a tenth of the time, or more.
+_BROKEN = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Compiled:
+    """A circuit in a host's own gates and qubits. It has no delays and no barriers."""
+
+    circuit: QuantumCircuit
+    marked: list[Step] | None = None
+
+    @functools.cached_property
+    def steps(self) -> list[Step]:
+        """Its steps, each of which says whether it prepares a copy."""
+        return steps_of(self.circuit) if self.marked is None else self.marked
 
 
 def compile_instance(
-    instance: Instance, inputs: StateAndGenerator, backend: Any, seed: int | None = None
+    drawn: Drawn,
+    inputs: StateAndGenerator,
+    backend: Any,
+    seed: int | None = None,
+    choice: str = "dme",
+    mitigation: bool = True,
 ) -> QuantumCircuit:
     """Return the circuit in a backend's own gates and qubits. A run uses the default `seed`."""
-    return compile_for(instance, inputs, find_host(backend), seed or 0)
+    return best_form(drawn, inputs, find_host(backend), choice, mitigation, seed or 0).circuit
 
 
-def compile_for(
-    instance: Instance, inputs: StateAndGenerator, host: Host, seed: int = 0
-) -> QuantumCircuit:
-    """Return the circuit in the host's own gates and qubits, or refuse one that does not fit."""
-    tries = _TRIES if host.noise and host.target.build_coupling_map() is not None else 1
-    try:
-        candidates = [
-            _transpiler(host, _TRIES * seed + attempt).run(circuit)
-            for circuit in _forms(instance, inputs, host)
-            for attempt in range(tries)
-        ]
-    except TranspilerError as error:
-        raise InputError(f"the circuit cannot be fitted to {host.name}: {error.message}") from error
-    best = candidates[0]
-    if len(candidates) > 1:
-        best = max(
-            candidates, key=lambda c: Faults.of(light_cone(timed(c, host)), host.noise).survival
-        )
-    _validate(best, host)
+def best_form(
+    drawn: Drawn,
+    inputs: StateAndGenerator,
+    host: Host,
+    choice: str,
+    mitigation: bool,
+    seed: int = 0,
+) -> Compiled:
+    """Return the form with the fewest faults, or refuse a circuit that does not fit the host.
+
+    With `mitigation` wrong readings do not count, as their calibration leaves no error.
+    """
+    first, *others = forms(drawn, inputs, host, choice)
+    best = _compiled(first, host, seed)
+    for form in others if host.noise else ():
+        # A form is not worth routing if it starts with twice the gates that the best has.
+        if _pairs(form) < 2 * _pairs(best.circuit):
+            pair = best, _compiled(form, host, seed)
+            best = min(pair, key=lambda c: total_load(c.steps, host, readout=not mitigation))
+    _validate(best.circuit, host)
     return best
 
 
-def timed(circuit: QuantumCircuit, host: Host) -> QuantumCircuit:
-    """Write out the waits of a compiled circuit, so that a simulator lets its qubits decay."""
-    if not (host.noise and host.target.dt and "delay" in host.target):
-        return circuit
-    try:
-        padded = _scheduler(host).run(circuit)
-    except TranspilerError:  # the target lacks a duration
-        return circuit
-    active = {qubit for item in circuit.data for qubit in item.qubits}
-    trimmed = circuit.copy_empty_like()
-    for item in padded.data:
-        if item.qubits[0] in active:
-            trimmed.append(item, copy=False)
-    return trimmed
+def places(steps: list[Step], host: Host) -> Iterator[dict[int, int]]:
+    """Yield the places for instances of a circuit side by side, the best first."""
+    gate = entangler(host.target)
+    if host.noise and gate and _coupling(host) is not None:
+        yield from placements(steps, gate, host.noise)
+    else:
+        yield {qubit: qubit for qubit in qubits_of(steps)}
 
 
-def flipped(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
-    """Return a compiled circuit with an X before its measurement."""
-    flip = QuantumCircuit(1)
-    flip.x(0)
-    if "x" not in target:
-        gates = [name for name in target if name in get_standard_gate_name_mapping()]
-        flip = transpile(flip, basis_gates=gates, optimization_level=1)
-    turned = circuit.copy_empty_like()
-    for item in circuit.data:
-        if item.name == "measure":
-            turned.compose(flip, item.qubits, inplace=True)
-        turned.append(item, copy=False)
-    return turned
+def total_load(steps: list[Step], host: Host, *, readout: bool = True) -> float:
+    """Return −log of the chance that nothing goes wrong, in gates, waits and `readout`."""
+    if host.noise is None:
+        return 0.0
+    load = host.noise.load(light_cone(timed(steps, host.target)))
+    return load + host.noise.readout_load(steps) if readout else load
 
 
 def size_of(circuit: QuantumCircuit) -> Size:
-    """Return a compiled circuit's size: only the qubits in use count, and waits do not."""
+    """Return a compiled circuit's size: only the qubits in use count."""
     used = {qubit for item in circuit.data for qubit in item.qubits}
-    depth = circuit.depth(lambda item: item.name != "delay")
-    return Size(len(used), depth, circuit.num_nonlocal_gates())
+    return Size(len(used), circuit.depth(), circuit.num_nonlocal_gates())
 
 
-def most_steps(inputs: StateAndGenerator, host: Host) -> float:
-    """Return how many DME steps the host has qubits for. Only a lack of resets limits that."""
-    if "reset" in host.target or not host.target.num_qubits:
-        return math.inf
-    system, copy = (s.preparation().circuit.num_qubits for s in (inputs.state, inputs.copied))
-    return max((host.target.num_qubits - 2 - system) // copy, 1)  # h and q are the 2
+def _compiled(form: QuantumCircuit, host: Host, seed: int) -> Compiled:
+    tries = _TRIES if host.noise and _coupling(host) is not None else 1
+    try:
+        routed = [_transpiler(host, _TRIES * seed + attempt).run(form) for attempt in range(tries)]
+    except TranspilerError as error:
+        raise InputError(f"the circuit cannot be fitted to {host.name}: {error.message}") from error
+    if not host.noise:
+        return Compiled(routed[0])
+    # Qubits that wait decay, so depth counts as well as gates.
+    circuit = min(routed, key=lambda c: _pairs(c) + c.depth(lambda item: len(item.qubits) == 2))
+    steps = light_cone(steps_of(circuit))
+    steps = moved(steps, next(places(steps, host), {qubit: qubit for qubit in qubits_of(steps)}))
+    width = host.target.num_qubits or circuit.num_qubits
+    return Compiled(circuit_of(steps, width, form.cregs[0]), steps)
 
 
-def _forms(instance: Instance, inputs: StateAndGenerator, host: Host) -> list[QuantumCircuit]:
-    """Return the circuits with the instance's outcome that the host has room for."""
-    probe, resets = instance.probe, "reset" in host.target
-    forms = [assemble(instance, inputs, reset=resets)]
-    if probe.signal.gadget == "dme" and (instance.steps, probe.part, probe.phases) == (
-        1,
-        "imag",
-        (),
-    ):
-        forms.insert(0, swap_test(inputs, instance.schedule[0][0][0]))
-    elif resets and host.noise and instance.copies <= _FRESH_QUBITS:
-        fresh = assemble(instance, inputs, reset=False)
-        forms += [fresh] if fresh.num_qubits <= _FRESH_QUBITS else []
-    if not resets and "reset" in forms[0].count_ops():
-        cause = "purified access" if probe.signal.gadget == "walk" else "this state's circuit"
-        raise InputError(f"{host.name} has no reset, and {cause} needs one: use another backend")
-    room = host.target.num_qubits or math.inf
-    if (least := min(form.num_qubits for form in forms)) > room:
-        why = "" if resets else ", as each copy needs fresh qubits where there is no reset"
-        raise InputError(
-            f"a circuit of {instance.copies} copies needs {least} qubits{why}, and {host.name} "
-            f"has {room}: use a larger backend, fewer --qubits or fewer copies per circuit"
-        )
-    # Left whole, an evolution gate makes the transpiler's matrix exponential warn.
-    return [form.decompose("PauliEvolution") for form in forms if form.num_qubits <= room]
+def _pairs(circuit: QuantumCircuit) -> int:
+    return circuit.size(lambda item: len(item.qubits) > 1 and item.name != "barrier")
+
+
+@functools.lru_cache(maxsize=2)
+def _coupling(host: Host) -> CouplingMap | None:
+    """Return the working couplers of a noisy host, or None if all its qubits are coupled."""
+    gate = entangler(host.target)
+    coupling = host.target.build_coupling_map(gate)
+    if coupling is not None and gate and host.noise:
+        for edge in coupling.get_edges():
+            if host.noise.load([Step(gate, tuple(edge))]) > _BROKEN:
+                coupling.graph.remove_edge(*edge)
+    return coupling
 
 
 @functools.lru_cache(maxsize=_TRIES)
 def _transpiler(host: Host, seed: int) -> PassManager:
     # Level 2 drops rotations below 1e-5, which only a noisy machine can afford.
-    level = 2 if host.noise else 1
-    return generate_preset_pass_manager(level, target=host.target, seed_transpiler=seed)
-
-
-@functools.lru_cache(maxsize=1)
-def _scheduler(host: Host) -> PassManager:
-    return generate_preset_pass_manager(0, target=host.target, scheduling_method="alap").scheduling
+    level, target = 2 if host.noise else 1, host.target
+    if not (host.noise and (gate := entangler(target))):
+        return generate_preset_pass_manager(level, target=target, seed_transpiler=seed)
+    gates = [name for name in ("rz", "sx", "x", gate, "reset") if name in target]
+    layout = {"coupling_map": _coupling(host), "layout_method": "sabre"} if _coupling(host) else {}
+    return generate_preset_pass_manager(level, basis_gates=gates, seed_transpiler=seed, **layout)
 
 
 def _validate(circuit: QuantumCircuit, host: Host) -> None:

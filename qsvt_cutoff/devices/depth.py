@@ -1,107 +1,118 @@
-"""How deep a circuit a machine can bear."""
+"""Which circuits keep their signal on a machine, and how deep they can be."""
 
-import functools
 import math
-from dataclasses import replace
 
-from qiskit import QuantumCircuit
-
-from qsvt_cutoff.devices.compile import compile_for, most_steps, timed
-from qsvt_cutoff.devices.faults import Faults
+from qsvt_cutoff.circuits.blocks import Drawn, one_circuit
+from qsvt_cutoff.circuits.shallow import SHALLOW_COPIES
+from qsvt_cutoff.devices.compile import best_form, total_load
+from qsvt_cutoff.devices.folding import entangler
+from qsvt_cutoff.devices.forms import most_steps
 from qsvt_cutoff.devices.hosts import Host
-from qsvt_cutoff.devices.noisy_simulator import MAX_QUBITS, width
-from qsvt_cutoff.devices.steps import light_cone
+from qsvt_cutoff.devices.noisy_simulator import simulation_cost
+from qsvt_cutoff.devices.suites import Suite
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import Instance, Probe
-from qsvt_cutoff.signals import Signal
-from qsvt_cutoff.states import load_state
+from qsvt_cutoff.probes import AnyProbe, Instance, Probe, RepeatedFilter, power_probe
 
 # With less of the signal sure to be left, the bound on the faults is larger than the signal.
 _LEAST_SURVIVAL = 0.5
 # The default cap keeps this much. Deeper circuits add more error than they resolve.
 _DEFAULT_SURVIVAL = 0.65
+# tr ρᵏ is positive and falls smoothly with the noise, so it can be extrapolated from further off.
+_LEAST_POWER_SURVIVAL = 0.25
 # Circuits of up to this many steps are compiled to count their faults. Longer ones scale from it.
-_COUNTED_STEPS = 6
+_COUNTED_STEPS = 3
 # Any angle that the transpiler has no shortcut for.
 _GENERIC_ANGLE = 0.7
+# More instances than this seldom fit on a chip's good qubits.
+_MOST_INSTANCES = 8
+# A circuit that takes this share of the simulator's limit is simulated in one instance only.
+_DEAR = 0.1
 
 
 class Gauge:
-    """Compiles a inputs's circuits for a host, each once, and predicts their faults."""
+    """Compiles a state's circuits for one calibration of a host, each once, and counts faults."""
 
-    def __init__(self, inputs: StateAndGenerator, host: Host, kind: type[Signal]) -> None:
-        self._specimen, self._host, self._kind = inputs, host, kind
-        self._circuits: dict[object, QuantumCircuit] = {}
-        self._faults: dict[int, Faults] = {}
+    def __init__(self, inputs: StateAndGenerator, host: Host, options: Options) -> None:
+        self._inputs, self._host, self._options = inputs, host, options
+        self._kind = inputs.signal(options.signal)
+        self._suites: dict[object, Suite | InputError] = {}
+        # Virtual DME draws a new circuit for each shot, which leaves nothing to fold.
+        foldable = entangler(host.target) and self._kind.name != "virtual"
+        self.mitigates = bool(options.mitigation and host.noise and foldable)
 
-    def circuit(self, instance: Instance) -> QuantumCircuit:
-        """Return the circuit that is run, or refuse one that the host cannot hold."""
-        probe, host = instance.probe, self._host
-        key = probe.signal.gadget, probe.part, probe.phases, probe.signal.offset, instance.schedule
-        if key not in self._circuits:
-            circuit = timed(compile_for(instance, self._specimen, host), host)
-            if host.route == "simulated" and (held := width(light_cone(circuit))) > MAX_QUBITS:
-                raise InputError(
-                    f"a circuit of {instance.copies} copies keeps {held} qubits of {host.name} in "
-                    f"use at once, and a simulation holds {MAX_QUBITS}: choose fewer --qubits or "
-                    "fewer copies per circuit, or drop --backend"
-                )
-            self._circuits[key] = circuit
-        return self._circuits[key]
+    def suite(self, drawn: Drawn) -> Suite:
+        """Return what is run for a circuit, or refuse one that the host cannot hold."""
+        key: object = drawn
+        if isinstance(drawn, Instance):
+            key = drawn.probe, drawn.schedule
+        if key not in self._suites:
+            try:
+                self._suites[key] = self._build(drawn)
+            except InputError as error:
+                self._suites[key] = error
+        if isinstance(found := self._suites[key], InputError):
+            raise found
+        return found
 
-    def sample(self, steps: int) -> QuantumCircuit:
-        """Return a typical moment circuit of so many steps."""
-        probe = Probe(self._kind(_GENERIC_ANGLE, steps), self._kind.parts[-1])
-        return self.circuit(Instance(probe, (((_GENERIC_ANGLE, steps),),), 1))
+    def shortest(self) -> Suite:
+        """Return the suite of the shortest circuit of the run's kind of signal."""
+        if self._kind.name == "compensated":
+            return self.suite(one_circuit(power_probe(1), 0))
+        return self._sample(1)
 
-    def faults(self, probe: Probe) -> Faults:
-        """Predict a probe's faults. They depend on its steps, and hardly on its angles."""
+    def load(self, probe: Probe) -> float:
+        """Predict −log of the chance that a shot has no fault. It hardly depends on the angles."""
+        if self._host.noise is None:
+            return 0.0
+        if probe.power and probe.most_copies in SHALLOW_COPIES:
+            steps = self.suite(one_circuit(power_probe(probe.power), 0)).compiled.steps
+            return total_load(steps, self._host)
         # A QSVT circuit's phases, and the undoing of its last step, take about one step more.
         return self._of_steps(probe.calls * probe.signal.steps + bool(probe.phases))
 
-    @functools.cached_property
-    def preparation_faults(self) -> float:
-        """The reported faults of each copy's preparation, beyond those of plain Bell pairs."""
-        size = self._specimen.state.num_qubits
-        if self._kind.gadget != "dme":
-            return 0.0
+    def bears(self, probe: AnyProbe) -> bool:
+        """Whether the host has room for a probe, and leaves it enough of its signal."""
+        if isinstance(probe, RepeatedFilter):
+            return True  # they are offered only where there is no noise
+        least = _LEAST_POWER_SURVIVAL if probe.power and self.mitigates else _LEAST_SURVIVAL
         try:
-            pairs = StateAndGenerator(load_state(f"flat:rank={2**size},qubits={size}"))
-            plain = Gauge(pairs, self._host, self._kind)._of_steps(1)
-        except InputError:  # not even Bell pairs fit, so this preparation is the smaller one
-            return 0.0
-        return max(self._of_steps(1).reported - plain.reported, 0.0) / 2
+            return math.exp(-self.load(probe)) >= least
+        except InputError:
+            return False
 
-    def require(self, probe: Probe) -> None:
+    def require(self, probe: AnyProbe) -> None:
         """Refuse a probe that would lose its signal."""
-        if self.faults(probe).survival < _LEAST_SURVIVAL:
+        if isinstance(probe, Probe) and not self.bears(probe):
             what = f"this request needs a circuit of {probe.most_copies} copies"
             advice = "use a better backend, or ask for a lower --alpha"
             raise self._refusal(what, self._borne(bool(probe.phases)), advice)
 
-    def cap(self, options: Options) -> float:
+    def cap(self) -> float:
         """Return the most copies in a circuit, or refuse options that need more than is borne."""
-        self.sample(1)  # this refuses a state that does not fit
-        kind, asked = self._kind, options.max_copies_per_circuit
-        if self._of_steps(1).survival < _LEAST_SURVIVAL:
+        kind, options = self._kind, self._options
+        asked, first = options.max_copies_per_circuit, self.shortest()  # it may not even fit
+        least = _LEAST_POWER_SURVIVAL if self.mitigates else _LEAST_SURVIVAL
+        if total_load(first.compiled.steps, self._host) > -math.log(least):
             raise InputError(
                 f"on {self._host.name} even the shortest circuit for this state would lose its "
                 "signal: choose fewer --qubits, a shorter preparation, or a better backend"
             )
+        if options.circuits == "shallow" or self._inputs.every_cut:
+            return max(k for k in (2, *self._powers(asked or math.inf)))
         borne = self._borne(options.method == "qsvt")
         if asked:
-            if asked > borne:
-                what = f"--max-copies-per-circuit is {asked}"
-                raise self._refusal(what, borne, "lower it, or leave it out")
+            if asked > borne and asked > max((borne, *self._powers(asked))):
+                what, most = f"--max-copies-per-circuit is {asked}", max((2, *self._powers(asked)))
+                raise self._refusal(what, max(borne, most), "lower it, or leave it out")
             return asked
         # The tolerance 0.1 is the loosest that an estimator ever allows a signal.
         if options.method == "qsvt":
             shortest, name = Probe(kind.for_offset_qsvt(2, 0.1), "imag", (0.0,) * 3), "QSVT"
         else:
             shortest, name = Probe(next(kind.candidates(1.0, 1, 0.1)), "imag"), kind.name
-        least, default = shortest.most_copies, self._most_copies(_DEFAULT_SURVIVAL)
+        least, default = shortest.most_copies, self.most_copies(_DEFAULT_SURVIVAL)
         # One step gives the purity alone, so a second is worth having while it has any signal.
         if default == 1 + kind.copies_per_step:
             default += kind.copies_per_step
@@ -110,44 +121,79 @@ class Gauge:
             raise self._refusal(what, borne, "leave --method, --preset and --dme at their defaults")
         return max(least, min(default, borne))
 
+    def most_copies(self, survival: float = _LEAST_SURVIVAL) -> float:
+        """Return the most copies in a DME circuit that keeps so much signal, or one step's."""
+        if not self._kind.copies_per_step:
+            return math.inf
+        steps = most_steps(self._inputs, self._host) if self._kind.gadget == "dme" else math.inf
+        if self._host.noise:
+            steps = min(steps, self._bearable_steps(-math.log(survival)))
+        return 1 + self._kind.copies_per_step * steps
+
+    def _powers(self, cap: float) -> list[int]:
+        """Return the numbers of copies above 2, up to `cap`, whose shallow circuits are borne."""
+        usable = self._kind.name == "compensated" and not self._inputs.every_cut
+        sizes = [k for k in SHALLOW_COPIES[1:] if usable and k <= cap]
+        return [k for k in sizes if self.bears(power_probe(k - 1)) and self._fits(k)]
+
+    def _fits(self, copies: int) -> bool:
+        try:
+            return bool(self.suite(one_circuit(power_probe(copies - 1), 0)))
+        except InputError:
+            return False
+
+    def _build(self, drawn: Drawn) -> Suite:
+        host, options, inputs = self._host, self._options, self._inputs
+        choice = "shallow" if inputs.every_cut else options.circuits
+        compiled, most = best_form(drawn, inputs, host, choice, self.mitigates), 1
+        register, contrast = compiled.circuit.cregs[0], 1.0
+        if isinstance(drawn, Instance):
+            contrast = drawn.probe.contrast
+            # Only a device that is paid by the shot, or its model, gains from a full chip.
+            most = options.instances or (_MOST_INSTANCES if host.fills else 1)
+        if host.route == "simulated" and (cost := simulation_cost(compiled.steps)) > _DEAR:
+            if cost > 1:
+                raise InputError(
+                    f"a circuit of {round(drawn.copies)} copies on {host.name} is too large to "
+                    "simulate: choose fewer --qubits or fewer copies per circuit, or drop --backend"
+                )
+            most = 1
+        sites = inputs.state.num_qubits if register.name == "sites" else register.size
+        # Runs of format 1 planned their rounds for unfolded circuits, with a contrast near 1.
+        mitigated = self.mitigates and not 0.25 < contrast < 1
+        return Suite(
+            compiled, host, mitigated, sites, inputs.every_cut, most if contrast == 1 else 1
+        )
+
+    def _sample(self, steps: int) -> Suite:
+        probe = Probe(self._kind(_GENERIC_ANGLE, steps), self._kind.parts[-1])
+        return self.suite(Instance(probe, (((_GENERIC_ANGLE, steps),),), 1))
+
     def _borne(self, qsvt: bool) -> float:
-        """Return the most copies in a circuit that `require` lets pass."""
-        most = self._most_copies(_LEAST_SURVIVAL)
+        """Return the most copies in a DME circuit that `require` lets pass."""
+        if self._options.circuits == "shallow":
+            return max((2, *self._powers(math.inf)))
+        most = self.most_copies()
         return most - self._kind.copies_per_step if qsvt and self._host.noise else most
 
     def _refusal(self, what: str, most: float, advice: str) -> InputError:
-        roomless = self._borne(False) == 1 + most_steps(self._specimen, self._host)
+        roomless = self._borne(False) == 1 + most_steps(self._inputs, self._host)
         cause = "it has no reset, and too few qubits" if roomless else "more would lose the signal"
         return InputError(
-            f"{what}, and {self._host.name} bears at most {most:.0f} copies of this state "
+            f"{what}, and {self._host.name} can run at most {most:.0f} copies of this state "
             f"({cause}): {advice}"
         )
 
-    def _most_copies(self, survival: float) -> float:
-        """Return the most copies in a circuit that keeps so much signal; at least one step's."""
-        if not self._kind.copies_per_step:
-            return math.inf
-        steps = most_steps(self._specimen, self._host) if self._kind.gadget == "dme" else math.inf
-        if self._host.noise:
-            steps = min(steps, self._bearable_steps(survival))
-        return 1 + self._kind.copies_per_step * steps
-
-    def _bearable_steps(self, survival: float) -> float:
+    def _bearable_steps(self, most: float) -> float:
         for steps in range(2, _COUNTED_STEPS + 1):
             try:
-                faults = self._of_steps(steps)
+                load = self._of_steps(steps)
             except InputError:
                 return steps - 1
-            if faults.survival < survival:
+            if load > most:
                 return steps - 1
-        if not faults.allowed:
-            return math.inf
-        return math.floor(steps * (1 + math.log(faults.survival / survival) / faults.allowed))
+        return math.floor(steps * most / load) if load else math.inf
 
-    def _of_steps(self, steps: int) -> Faults:
-        if (noise := self._host.noise) is None:
-            return Faults()
-        if (counted := min(steps, _COUNTED_STEPS)) not in self._faults:
-            self._faults[counted] = Faults.of(light_cone(self.sample(counted)), noise)
-        faults, ratio = self._faults[counted], steps / counted
-        return replace(faults, reported=ratio * faults.reported, allowed=ratio * faults.allowed)
+    def _of_steps(self, steps: int) -> float:
+        counted = min(steps, _COUNTED_STEPS)
+        return total_load(self._sample(counted).compiled.steps, self._host) * steps / counted

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from qiskit.circuit import IfElseOp
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
 from qiskit.providers.basic_provider import BasicSimulator
@@ -35,6 +36,9 @@ class Host:
         ideal: Whether it is known to have no errors.
         is_device: Whether it is a device, or a model of one.
         is_real: Whether it is a backend outside this process, whose time may cost money.
+        fills: Whether a shot takes the same time however much of the chip it uses.
+        passes: What IBM's sampler is set to add to a circuit: "twirling", "dynamical decoupling".
+        ignored: The same, where the package simulates the circuits and the sampler never sees them.
     """
 
     name: str
@@ -47,6 +51,9 @@ class Host:
     ideal: bool = False
     is_device: bool = False
     is_real: bool = False
+    fills: bool = False
+    passes: tuple[str, ...] = ()
+    ignored: tuple[str, ...] = ()
 
 
 def find_host(source: Any) -> Host:
@@ -92,7 +99,30 @@ def _host(backend: BackendV2, sampler: Any) -> Host:
         ideal=exact and noise is None,
         is_device=fake or not local,
         is_real=not local,
+        fills=ibm or route == "simulated",
+        passes=() if route == "simulated" else _passes(sampler),
+        ignored=_passes(sampler) if route == "simulated" else (),
     )
+
+
+def refreshed(host: Host) -> Host:
+    """Return the host with IBM's newest calibration, or itself if that is the same."""
+    if host.service is None or host.backend is None:
+        return host
+    before = host.backend.properties()
+    host.backend.refresh()
+    return host if host.backend.properties() == before else _host(host.backend, host.sampler)
+
+
+def _passes(sampler: Any) -> tuple[str, ...]:
+    options = getattr(sampler, "options", None)
+    switches = {
+        "twirling": getattr(getattr(options, "twirling", None), "enable_gates", None),
+        "dynamical decoupling": getattr(
+            getattr(options, "dynamical_decoupling", None), "enable", 0
+        ),
+    }
+    return tuple(name for name, on in switches.items() if on is True)
 
 
 def _description(backend: BackendV2, model: NoiseModel | None) -> tuple[Target, Noise | None]:
@@ -102,6 +132,7 @@ def _description(backend: BackendV2, model: NoiseModel | None) -> tuple[Target, 
         model = model or backend.options.noise_model or NoiseModel()
         if backend.coupling_map is None:
             target = _all_to_all(_PLAIN_GATES if model.is_ideal() else model.basis_gates)
+            target.add_instruction(IfElseOp, name="if_else")
     if model is not None:
         return target, None if model.is_ideal() else Modelled(target, model)
     return target, Calibration(target) if reports_errors(target) else None

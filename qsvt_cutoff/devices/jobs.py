@@ -1,157 +1,141 @@
 """Get a round's shots from a sampler, so that no job is paid for twice (docs/hardware.md)."""
 
-import contextlib
-import re
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from qiskit import QuantumCircuit
+import numpy as np
 
-from qsvt_cutoff.devices.consent import Consent
-from qsvt_cutoff.devices.faults import Faults
+from qsvt_cutoff.circuits.blocks import Drawn
+from qsvt_cutoff.devices import service
+from qsvt_cutoff.devices.consent import time_limit
 from qsvt_cutoff.devices.hosts import Host
-from qsvt_cutoff.devices.packing import Limits, pack, usage
+from qsvt_cutoff.devices.mitigation import SETTINGS
+from qsvt_cutoff.devices.outcomes import shots_of, tally_of, trimmed
+from qsvt_cutoff.devices.packing import Job, Limits, Usage, pack, usage
+from qsvt_cutoff.devices.suites import Suite
 from qsvt_cutoff.errors import RunError
-
-_Log = dict[str, Any]
+from qsvt_cutoff.probes import NO_SHOTS, Tally
 
 
 class Order(NamedTuple):
-    """A circuit, the shots that it needs, and its faults."""
+    """A circuit of a round, and the shots that it needs."""
 
-    circuit: QuantumCircuit
+    drawn: Drawn
     shots: int
-    faults: Faults
-
-
-class Reply(NamedTuple):
-    """How many shots of a circuit gave 0, of how many. There may be more than were ordered.
-
-    `faults` has those of the circuit in each job, by the calibration that it was sent under.
-    """
-
-    zeros: int
-    shots: int
-    faults: frozenset[Faults]
 
 
 @dataclass
-class _Record:
-    """A job in the log. `counts` is None while it is open, and empty if it failed."""
+class Record:
+    """A job in the log. `tallies` is None while it is open, and empty if it failed.
+
+    `pubs` has the index of each suite's order, and `notes` what the suite was when it was sent.
+    """
 
     tag: str
     shots: int
     pubs: list[int]
-    faults: list[dict[str, float]]
+    notes: list[dict[str, Any]]
     id: str | None = None
-    counts: list[tuple[int, int]] | None = None
+    tallies: list[dict[str, Any]] | None = None
 
 
+def repeats(suite: Suite, shots: int) -> int:
+    """Return the shots of each pub that give a probe so many. It stays within them if it can."""
+    return max(shots // suite.unit, 1) if shots > 0 else 0
+
+
+def jobs_for(suites: Sequence[Suite], shots: Sequence[int]) -> list[Job]:
+    """Return the jobs that give each suite its shots."""
+    return list(pack([*map(repeats, suites, shots)], Limits.of(suites)))
+
+
+@dataclass(frozen=True)
 class Queue:
-    """Sends one job at a time, and writes each step to the log before it takes the next."""
+    """Sends one job at a time, and writes each step to the log before it takes the next.
 
-    def __init__(self, host: Host, consent: Consent | None) -> None:
-        self._host, self._consent = host, consent
+    `prepare` returns the orders' suites under the newest calibration. `clear` is given them and
+    the round's remaining jobs before one is sent, and may refuse. Fetching a job needs neither.
+    """
 
-    def collect(
-        self, orders: Sequence[Order], tag: str, log: _Log, write: Callable[[_Log], None]
-    ) -> list[Reply]:
-        """Return at least the ordered shots of each circuit, from earlier jobs where they exist.
+    host: Host
+    orders: Sequence[Order]
+    prepare: Callable[[], list[Suite]]
+    clear: Callable[[list[Suite], list[Usage]], None]
+    save: Callable[[list[Record]], None]
 
-        `tag` names the round, and `log` is what `write` was last given for it.
-        """
-        records = [_Record(**notes) for notes in log.get("jobs", [])]
-        faults = [asdict(order.faults) for order in orders]
-
-        def save() -> None:
-            write({"jobs": [asdict(record) for record in records]})
-
+    def collect(self, records: list[Record], tag: str, rng: np.random.Generator) -> list[Tally]:
+        """Return a tally for each order, from the jobs in `records` and any more that it takes."""
+        seed = int(rng.integers(2**62))
         while True:
-            replies = _replies(records, len(orders))
-            missing = [o.shots - r.shots for o, r in zip(orders, replies, strict=True)]
-            if max(missing) <= 0:
-                return replies
-            if not records or records[-1].counts is not None:
-                job = next(pack(missing, Limits.of(self._host)))
-                records.append(_Record(f"{tag}-{len(records) + 1}", job.shots, [*job.pubs], faults))
+            handle = None
+            if records and records[-1].tallies is None:
+                handle = service.recall(self.host, records[-1].id, records[-1].tag)
+                if handle is None:
+                    records.pop()  # it was never sent, or this machine cannot be asked for it
+            if handle is None:
+                tallies, missing = self._totals(records, rng)
+                if not any(missing):
+                    return tallies
+                handle = self._send(
+                    records, missing, tag, np.random.default_rng([seed, len(records)])
+                )
             record = records[-1]
-            if (handle := self._recall(record)) is None:
-                self._clear(record, orders, missing)
-                record.faults = faults  # the calibration may be newer
-                save()
-                handle = self._submit(record, orders, tag)
             record.id = str(handle.job_id())
-            save()
-            record.counts, trouble = self._wait(record, handle)
-            save()
-            if not any(shots for _, shots in record.counts):
-                raise RunError(f"job {record.id} on {self._host.name} {trouble}")
+            self.save(records)
+            results, trouble = service.wait(self.host, handle)
+            record.tallies = self._read(
+                record, results, np.random.default_rng([seed, len(records), 1])
+            )
+            self.save(records)
+            if not any(tally["shots"] for tally in record.tallies):
+                raise RunError(f"job {record.id} on {self.host.name} {trouble}")
 
-    def _recall(self, record: _Record) -> Any:
-        """Find the job if it was ever sent. The tag is always tried, in case the log was lost."""
-        if (service := self._host.service) is None:
-            return None
-        with self._contact(f"cannot look up job {record.id or record.tag}"):
-            if record.id is not None:
-                return service.job(record.id)
-            # The search covers one instance of the account: the one that the backend belongs to.
-            instance = getattr(self._host.backend, "_instance", None)
-            return next(iter(service.jobs(job_tags=[record.tag], instance=instance)), None)
+    def _send(
+        self, records: list[Record], missing: list[int], tag: str, rng: np.random.Generator
+    ) -> Any:
+        suites = self.prepare()
+        jobs = jobs_for(suites, missing)
+        job, costs = jobs[0], [usage(job, suites) for job in jobs]
+        notes = [{**suites[index].notes, "unit": suites[index].unit} for index in job.pubs]
+        records.append(Record(f"{tag}-{len(records) + 1}", job.shots, [*job.pubs], notes))
+        if (handle := service.recall(self.host, None, records[-1].tag)) is not None:
+            return handle
+        self.clear(suites, costs)
+        pubs = [pub for index in job.pubs for pub in suites[index].pubs(rng)]
+        self.save(records)
+        tags = tag, records[-1].tag
+        return service.submit(self.host, pubs, job.shots, tags, time_limit(costs[0]))
 
-    def _clear(self, record: _Record, orders: Sequence[Order], missing: Sequence[int]) -> None:
-        if self._consent is not None:
-            circuits = [order.circuit for order in orders]
-            sent = [record.shots * record.pubs.count(index) for index in range(len(orders))]
-            self._consent.require(*(usage(circuits, w, self._host) for w in (missing, sent)))
+    def _read(
+        self, record: Record, results: list[Any], rng: np.random.Generator
+    ) -> list[dict[str, Any]]:
+        tallies = []
+        for index, notes in zip(record.pubs, record.notes, strict=True):
+            size = len(SETTINGS) if notes["mitigated"] else 1
+            own, results = results[:size], results[size:]
+            if len(own) == size:
+                drawn = self.orders[index].drawn
+                tallies.append(tally_of(shots_of(own, notes), drawn, notes, rng).to_dict())
+        return tallies
 
-    def _submit(self, record: _Record, orders: Sequence[Order], round_tag: str) -> Any:
-        sampler, pubs = self._host.sampler, [(orders[index].circuit,) for index in record.pubs]
-        with contextlib.ExitStack() as stack:
-            stack.enter_context(self._contact(f"cannot send a job to {self._host.name}"))
-            if setting := getattr(getattr(sampler, "options", None), "environment", None):
-                stack.callback(setattr, setting, "job_tags", setting.job_tags)
-                setting.job_tags = [*(setting.job_tags or []), round_tag, record.tag]
-            return sampler.run(pubs, shots=record.shots)
-
-    def _wait(self, record: _Record, handle: Any) -> tuple[list[tuple[int, int]], str]:
-        """Return the counts, and what to say if there are none. A job still alive stays open."""
-        with self._contact(f"cannot fetch job {record.id}"):
-            try:
-                result = handle.result()
-            except Exception as error:
-                if self._host.service and handle.status() not in ("ERROR", "CANCELLED"):
-                    raise
-                return [], f"failed: {self._safe(error)}"
-            return [counts_of(pub) for pub in result or ()][: len(record.pubs)], "returned no shots"
-
-    @contextlib.contextmanager
-    def _contact(self, failure: str) -> Iterator[None]:
-        try:
-            yield
-        except Exception as error:  # clients let the errors of their HTTP libraries through
-            raise RunError(f"{failure}: {self._safe(error)}") from None
-
-    def _safe(self, error: Exception) -> str:
-        """Return an error's text without the account's token, or anything as long and opaque."""
-        text = str(getattr(error, "message", error)) or type(error).__name__
-        account = self._host.service and self._host.service.active_account()
-        if token := (account or {}).get("token"):
-            text = text.replace(token, "***")
-        return re.sub(r"[\w-]{40,}", "***", text)  # IBM's keys have 44 characters
-
-
-def counts_of(pub_result: Any) -> tuple[int, int]:
-    """Return how many shots of a pub gave 0, and how many it has."""
-    bits = pub_result.data["outcome"]
-    return bits.num_shots - int(bits.bitcount().sum()), bits.num_shots
-
-
-def _replies(records: Sequence[_Record], size: int) -> list[Reply]:
-    replies = [Reply(0, 0, frozenset())] * size
-    for record in records:
-        for index, (zeros, shots) in zip(record.pubs, record.counts or (), strict=False):
-            had = replies[index]
-            faults = had.faults | {Faults(**record.faults[index])}
-            replies[index] = Reply(had.zeros + zeros, had.shots + shots, faults)
-    return replies
+    def _totals(
+        self, records: Sequence[Record], rng: np.random.Generator
+    ) -> tuple[list[Tally], list[int]]:
+        """Return the shots that each order still needs, and if none does, each one's tally."""
+        totals, units = [NO_SHOTS] * len(self.orders), [1] * len(self.orders)
+        for record in records:
+            for index, notes, data in zip(
+                record.pubs, record.notes, record.tallies or (), strict=False
+            ):
+                totals[index], units[index] = totals[index] + Tally.from_dict(data), notes["unit"]
+        missing = [
+            rest if (rest := order.shots - total.shots) >= unit or not total.shots else 0
+            for order, total, unit in zip(self.orders, totals, units, strict=True)
+        ]
+        if any(missing):
+            return [], missing
+        return [
+            trimmed(total, order.shots, unit > 1, rng)
+            for order, total, unit in zip(self.orders, totals, units, strict=True)
+        ], missing

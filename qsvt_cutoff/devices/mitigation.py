@@ -1,65 +1,169 @@
-"""Undo the expected effect of noise, so that the outcome stays ±1 (docs/hardware.md)."""
+"""From the shots of a circuit, its folded versions and its readout calibration to a `Reading`.
 
+Everything is measured in the same job, and no constant is fitted (docs/hardware.md).
+"""
+
+import functools
 import math
-from dataclasses import dataclass, replace
-from typing import Self
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from qsvt_cutoff.devices.faults import Faults
-from qsvt_cutoff.probes import Probe
-
-# A fault on the data qubits pulls the outcome towards that of the maximally mixed state, and one on
-# the Hadamard qubit pulls it to 0. These are the shares of all faults that do either, and that do
-# the second: a least-squares fit to 13 states of one and two qubits, on two fake Heron devices.
-_EITHER, _TO_ZERO = 0.85, 0.3
-# In a long preparation most faults never reach the chosen qubits. Multiplying the faults by k in
-# this way multiplies their effect by about k to this power: the best for 12 states on `fake_fez`.
-_REACH = 0.7
+from qsvt_cutoff.arrays import Complexes, Floats
+from qsvt_cutoff.probes import Bracket, Reading
 
 
-@dataclass(frozen=True)
-class Correction:
-    """The prediction that a circuit's mean is `slope` · ideal + `offset`."""
+class Setting(NamedTuple):
+    """How often each gate runs that prepares a copy, and each other one; and the twirls' blocks."""
 
-    slope: float = 1.0
-    offset: float = 0.0
+    preparation: int
+    measurement: int
+    blocks: int
 
-    @classmethod
-    def predict(cls, probe: Probe, faults: Faults, preparation: float, num_qubits: int) -> Self:
-        """Return the correction for a probe. It rests on the error rates, and on no spectrum.
 
-        `preparation` is the part of the reported faults that each copy's preparation adds.
-        """
-        own = max(faults.reported - probe.copies * preparation, faults.reported / 100)
-        load = own ** (1 - _REACH) * faults.reported**_REACH
-        slope = faults.legible * math.exp(-_EITHER * load)
-        if probe.signal.gadget != "dme":  # only a copy that is scrambled acts like another state
-            return cls(slope)
-        mixed = float(replace(probe, contrast=1.0).response(np.array([0.5**num_qubits]))[0])
-        return cls(slope, (faults.legible * math.exp(-_TO_ZERO * load) - slope) * mixed)
+# The blocks are the shares of the shots, which are best in proportion to Richardson's weights.
+FOLDS = (Setting(1, 1, 4), Setting(3, 3, 4), Setting(5, 5, 2))
+PREPARED, READOUT = Setting(1, 3, 1), Setting(0, 0, 1)
+SETTINGS = (*FOLDS, PREPARED, READOUT)
+_SCALES = np.array([setting.preparation for setting in FOLDS])
+# The value at 0 of the parabola through three values at 1, 3 and 5.
+_RICHARDSON = np.array([15, -10, 3]) / 8
+# A qubit that is misread more often than this is as good as dead.
+_WORST_FLIP = 0.45
 
-    @property
-    def contrast(self) -> float:
-        """The share of the ideal mean that is expected after `apply`."""
-        return self._kept * self.slope
 
-    def apply(self, plus: int, shots: int, rng: np.random.Generator) -> int:
-        """Overwrite a random share of the shots with the outcome that cancels the offset."""
-        if self.offset > 0:
-            return int(rng.binomial(plus, self._kept))
-        return plus + int(rng.binomial(shots - plus, 1 - self._kept))
+class Shots(NamedTuple):
+    """Outcomes, as a row with the bits of each site as a number, and how often each row came."""
 
-    def bound(self, faults: Faults, contrast: float, *, balanced: bool) -> float:
-        """Bound |mean after `apply` − contrast · ideal mean|, whatever a fault does.
+    sites: NDArray[np.uint8]
+    counts: NDArray[np.int64]
 
-        A shot with no fault has the ideal mean, and any other has some mean in [−1, 1]. Readout
-        scales both. It also shifts them, unless half of the shots are flipped (`balanced`).
-        """
-        shift = abs(self.offset) + (0 if balanced else 2 * faults.readout)
-        unknown = faults.legible - faults.survival + shift
-        return abs(self._kept * faults.survival - contrast) + self._kept * unknown
 
-    @property
-    def _kept(self) -> float:
-        return 1 / (1 + abs(self.offset))
+# For each setting, each instance on the chip, and each block of twirls.
+Job = Mapping[Setting, Sequence[Sequence[Shots]]]
+
+
+class _Means(NamedTuple):
+    """One setting's means, with the cuts as the last axis."""
+
+    each: Floats  # a row for each instance
+    mean: Floats
+    variance: Floats
+    square: Floats  # the mean square of a shot's value
+
+
+def corrected(job: Job, eigenvalues: Complexes, loads: Floats, floor: float) -> list[Reading]:
+    """Return a reading for the product over the first sites, for the last len(`loads`) cuts.
+
+    `eigenvalues` has a site's factor for each of its outcomes, and `loads` each cut's −log of the
+    chance of no reported fault. A shot with a fault has a mean from `floor` to 1.
+    """
+    width = len(eigenvalues).bit_length() - 1
+    flips, doubts = np.array([_flip_rates(block, width) for (block,) in job[READOUT]]).swapaxes(
+        0, 1
+    )
+    tables = [np.array([_undo(site) @ eigenvalues for site in rates]) for rates in flips]
+    weights = np.prod(1 - 2 * flips, axis=(1, 2)) ** 2  # about 1/variance
+    weights /= weights.sum()
+    *folds, half = (_means(job[s], tables, weights, len(loads)) for s in (*FOLDS, PREPARED))
+    # A shot's value changes by at most twice its size over 1 − 2e, for a unit change in one e.
+    slopes = np.cumsum(np.sum(4 * doubts / (1 - 2 * flips) ** 2, axis=2), axis=1)
+    calibration = (weights**2 @ slopes)[-len(loads) :] * folds[0].square
+
+    readings = []
+    for cut, load in enumerate(loads):
+        means, variances = np.array([(f.mean[cut], f.variance[cut]) for f in folds]).T
+        rate = _decay_rate(means[0], means[1], variances[1], load)
+        factors = richardson_weights(rate)
+        ideal, variance = float(factors @ means), float(factors**2 @ variances + calibration[cut])
+        if len(weights) > 1:  # instances on different qubits have different errors left
+            gaps = factors @ [f.each[:, cut] for f in folds] - ideal
+            variance = max(variance, np.sum((weights * gaps) ** 2) / (1 - np.sum(weights**2)))
+        # The series' next term: its last, which is what the third scale changed, times the load.
+        bias = abs(ideal - means[0] * math.exp(rate)) * min(max(load, rate), 1.0)
+        raw_error = math.sqrt(variances[0] + calibration[cut])
+        gain = math.exp(_decay_rate(means[0], half.mean[cut], half.variance[cut], load))
+        spread = (9 * variances[0] + gain**4 * half.variance[cut]) / 4 + calibration[cut]
+        readings.append(
+            Reading(
+                Bracket(ideal - bias, ideal + bias, math.sqrt(variance)),
+                widened(float(means[0]), raw_error, max(float(load), rate), floor),
+                _exactly(gain * means[0], gain * math.sqrt(spread)),
+            )
+        )
+    return readings
+
+
+def uncorrected(plus: int, shots: int, load: float, floor: float) -> Reading:
+    """Return the reading of ±1 outcomes as they are. `load` includes wrong readings."""
+    chance = (plus + 2) / (shots + 4)  # Agresti and Coull's, for a sound error near ±1
+    mean, error = 2 * plus / shots - 1, 2 * math.sqrt(chance * (1 - chance) / shots)
+    return Reading(_exactly(mean, error), widened(mean, error, load, floor))
+
+
+def widened(mean: float, error: float, load: float, floor: float) -> Bracket:
+    """Return the ideal means that can give `mean`, if a shot with a fault has one in [floor, 1]."""
+    survival = math.exp(-load)
+    return Bracket(mean - (1 - survival), mean - floor * (1 - survival), error).times(1 / survival)
+
+
+def richardson_weights(rate: float) -> Floats:
+    """Return the three scales' weights that are exact for e^{−rate·scale} times a parabola."""
+    return _RICHARDSON * np.exp(rate * _SCALES)
+
+
+def expected_spread(load: float) -> float:
+    """Return the error of one shot's worth of an extrapolation, if half of all faults are felt."""
+    shares = np.array([s.blocks for s in FOLDS]) / sum(s.blocks for s in SETTINGS)
+    return math.sqrt(np.sum(richardson_weights(load / 2) ** 2 / shares))
+
+
+def values(sites: NDArray[np.uint8], table: np.ndarray) -> Floats:
+    """Return the real part of the product over the first 1, 2, … sites, which have a row each."""
+    return np.cumprod(table[np.arange(sites.shape[1]), sites], axis=1).real
+
+
+def _decay_rate(once: float, thrice: float, variance: float, load: float) -> float:
+    """Return the rate at which a mean falls with the scale, or 0 if the shots do not show one."""
+    if once * thrice <= 0 or thrice**2 < 9 * variance:
+        return 0.0
+    # A mean that is near 0 by cancellation can show any rate. No true one is many times the load.
+    most = max(3 * load, 0.25)
+    return float(np.clip(math.log(once / thrice) / 2, -most, most))
+
+
+def _flip_rates(block: Shots, width: int) -> tuple[Floats, Floats]:
+    """Return how often each bit of each site was misread, and the variance of that."""
+    shots = int(block.counts.sum())
+    wrong = np.tensordot(block.counts, block.sites[:, :, None] >> np.arange(width) & 1, 1)
+    return np.minimum(wrong / shots, _WORST_FLIP), (wrong + 1) / shots**2
+
+
+def _undo(rates: Floats) -> Floats:
+    """Return the inverse of the matrix that flips each bit at its rate."""
+    inverses = [np.array([[1 - e, -e], [-e, 1 - e]]) / (1 - 2 * e) for e in rates]
+    return functools.reduce(np.kron, inverses[::-1])
+
+
+def _means(
+    instances: Sequence[Sequence[Shots]], tables: Sequence[Complexes], weights: Floats, cuts: int
+) -> _Means:
+    rows = []
+    for blocks, table in zip(instances, tables, strict=True):
+        sums = []
+        for sites, counts in blocks:
+            each = values(sites, np.real_if_close(table))[:, -cuts:]
+            sums.append(np.array([counts @ each, counts @ each**2]) / counts.sum())
+        (mean, square), shots = np.mean(sums, axis=0), sum(b.counts.sum() for b in blocks)
+        # Coherent errors make the blocks differ by more than shot noise.
+        scatter = np.var(sums, axis=0)[0] / max(len(blocks) - 1, 1)
+        rows.append((mean, square, (square - mean**2 + 4 / shots) / shots, scatter))
+    means, squares, shot_noise, scatters = np.swapaxes(rows, 0, 1)
+    variance = np.maximum(weights**2 @ shot_noise, weights**2 @ scatters)
+    return _Means(means, weights @ means, variance, weights @ squares)
+
+
+def _exactly(mean: float, error: float) -> Bracket:
+    return Bracket(float(mean), float(mean), float(error))

@@ -1,131 +1,172 @@
-"""The exact outcome of a compiled circuit on a model of a device, however wide the device is.
+"""The exact outcomes of a compiled circuit on a model of a device, however wide the device is.
 
-Only the light cone is simulated, and a simulator's qubit is used again once its wire has ended.
+The light cone becomes a network of Pauli transfer matrices, one for each run of gates on a pair of
+qubits. So its cost follows the circuit's connections, and not its qubits or its folding.
 """
 
+import functools
+import itertools
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
-from qiskit import QuantumCircuit
-from qiskit.circuit import Instruction
-from qiskit.circuit.library import get_standard_gate_name_mapping
-from qiskit.quantum_info import DensityMatrix, SuperOp
-from qiskit_aer import AerSimulator
+from qiskit.quantum_info import pauli_basis
 
+from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.devices.contraction import Network, contract, find_order
 from qsvt_cutoff.devices.noise import Noise
-from qsvt_cutoff.devices.steps import Step
+from qsvt_cutoff.devices.steps import GATES, Step, light_cone
 
-# A density matrix of this many qubits takes 256 MiB, and a tenth of a second for each gate.
-MAX_QUBITS = 12
-_GATES = get_standard_gate_name_mapping()
-_NOTHING = SuperOp(np.eye(4))
-
-
-class _Block(NamedTuple):
-    """A gate on several wires, with the indices of the one-qubit steps before it and its own."""
-
-    wires: tuple[int, ...]
-    steps: list[int]
+# The most entries of one array (256 MiB), and the most multiplications (about half a minute).
+_ENTRIES, _MULTIPLICATIONS = 2**25, 5e11
+# From here on a noisy circuit is worked out in single precision, which is good to 1e-6.
+_SINGLE_PRECISION = 1e7
+_ZERO = np.array([[1.0], [0], [0], [1]])
+_TRACE = np.array([[1.0, 0, 0, 0]])
+_PROJECTORS = np.array([[1.0, 0, 0, 1], [1, 0, 0, -1]]) / 2
+_SWAPPED = np.arange(16).reshape(4, 4).T.ravel()
 
 
 class Simulator:
-    """Works out each circuit once. `noise` is None for a machine with no errors."""
+    """Works out circuits on a machine with this `noise`, which is None if it has no errors."""
 
     def __init__(self, noise: Noise | None) -> None:
-        self._noise = noise
-        self._channels: dict[Step, SuperOp] = {}
-        self._states: dict[tuple[Step, ...], DensityMatrix] = {}
+        self.noise = noise
 
-    def mean(self, steps: Sequence[Step]) -> float:
-        """Return the mean ±1 outcome of a light cone."""
-        # A circuit and its flipped twin differ only after their last gate on several qubits.
-        cut = max((i + 1 for i, step in enumerate(steps) if len(step.qubits) > 1), default=0)
-        if (head := tuple(steps[:cut])) not in self._states:
-            self._states[head] = self._evolve(steps[:cut], steps[-1].qubits[0])
-        state = self._states[head]
-        for step in steps[cut:]:
-            state = state.evolve(self._channel(step))
-        zero, one = state.probabilities()
-        rise, fall = self._noise.misread(steps[-1].qubits[0]) if self._noise else (0.0, 0.0)
-        return float(zero * (1 - 2 * rise) - one * (1 - 2 * fall))
+    def chances(self, steps: Sequence[Step], *, twirled: bool = False) -> Floats:
+        """Return the probability of each outcome, with bit 0 least significant, as one row.
 
-    def _evolve(self, steps: Sequence[Step], read: int) -> DensityMatrix:
-        if not steps:
-            return DensityMatrix.from_label("0")
-        blocks = _blocks(steps)
-        places, count = _places(blocks)
-        circuit, started = QuantumCircuit(count), set[int]()
-        for wires, indices in blocks:
-            *before, gate = (steps[index] for index in indices)
-            singles = dict.fromkeys(gate.qubits, _NOTHING.data)
-            for step in before:
-                singles[step.qubits[0]] = self._channel(step).data @ singles[step.qubits[0]]
-            channel = self._channel(gate)
-            for position, (wire, single) in enumerate(zip(wires, singles.values(), strict=True)):
-                channel = channel.dot(SuperOp(single), [position])
-                if wire not in started:
-                    circuit.reset(places[wire])
-            started.update(wires)
-            operation = Instruction("superop", len(wires), 0, [channel.data])
-            circuit.append(operation, [places[wire] for wire in wires], copy=False)
-        circuit.save_density_matrix([places[blocks[-1].wires[steps[-1].qubits.index(read)]]])
-        # A seed keeps Aer from the global generator; nothing is sampled.
-        aer = AerSimulator(method="density_matrix", seed_simulator=0, fusion_enable=False)
-        return aer.run(circuit, shots=1).result().data(0)["density_matrix"]
+        The angles of `rz` may be arrays, for as many rows. With `twirled`, each error is replaced
+        by its mean over all Pauli twirls.
+        """
+        network, tensors = _Network(self, twirled).of(light_cone(steps))
+        if self.noise and find_order(network).multiplications > _SINGLE_PRECISION:
+            tensors = [tensor.astype(np.float32) for tensor in tensors]
+        rows = [
+            contract(network, [tensor[row % len(tensor)] for tensor in tensors]).ravel()
+            for row in range(max(map(len, tensors)))
+        ]
+        return np.maximum(rows, 0)
 
-    def _channel(self, step: Step) -> SuperOp:
-        if step not in self._channels:
-            passive = step.name in ("delay", "measure")
-            ideal = _NOTHING if passive else SuperOp(_GATES[step.name].base_class(*step.params))
-            error = self._noise.channel(step) if self._noise else None
-            self._channels[step] = ideal if error is None else ideal.compose(error)
-        return self._channels[step]
+    def is_coherent(self, steps: Sequence[Step]) -> bool:
+        """Whether an error turns the state. Its effect then differs from one twirl to the next."""
+        kinds = {step[:2]: step for step in steps}.values()
+        channels = [self.noise.channel(step) for step in kinds] if self.noise else []
+        return any(c is not None and np.abs(c - c.T)[_turns(len(c))].max() > 1e-6 for c in channels)
 
 
-def width(steps: Sequence[Step]) -> int:
-    """Return the number of qubits that the simulation of a light cone holds."""
-    return _places(_blocks(steps))[1]
+def simulation_cost(steps: Sequence[Step]) -> float:
+    """Return the share of the simulator's limits on memory and time that a circuit takes."""
+    order = find_order(_Network(Simulator(None), False).of(light_cone(steps))[0])
+    return max(order.largest / _ENTRIES, order.multiplications / _MULTIPLICATIONS)
 
 
-def _blocks(steps: Sequence[Step]) -> list[_Block]:
-    """Group the steps, and order the groups so that each wire starts as late as it can."""
-    wire: dict[int, int] = {}  # each qubit's present wire; a reset starts a new one
-    waiting: dict[int, list[int]] = {}
-    latest: dict[int, int] = {}
-    blocks, parents, depths, wires = list[_Block](), [], list[int](), 0
-    for index, step in enumerate(steps):
-        for qubit in step.qubits:
-            if step.name == "reset" or qubit not in wire:
-                wire[qubit], wires = wires, wires + 1
-        own = tuple(wire[qubit] for qubit in step.qubits)
-        if len(own) == 1:
-            waiting.setdefault(own[0], []).append(index)
-            continue
-        parents.append(sorted({latest[w] for w in own if w in latest}, key=depths.__getitem__))
-        depths.append(1 + max((depths[parent] for parent in parents[-1]), default=0))
-        latest.update(dict.fromkeys(own, len(blocks)))
-        blocks.append(_Block(own, [*(i for w in own for i in waiting.pop(w, [])), index]))
-    # Depth first from the last block, and down the longer history first.
-    order: dict[int, None] = {}
-    stack = [len(blocks) - 1] if blocks else []
-    while stack:
-        if missing := [parent for parent in parents[stack[-1]] if parent not in order]:
-            stack.append(missing[-1])
+class _Network:
+    """Turns steps into tensors. Each has a first axis for the rows, of length 1 if they agree."""
+
+    def __init__(self, simulator: Simulator, twirled: bool) -> None:
+        self._noise, self._twirled = simulator.noise, twirled
+        self._indices: list[tuple[int, ...]] = []
+        self._matrices: list[Floats] = []
+        self._numbers = itertools.count()
+        self._wires: dict[int, tuple[int, int]] = {}  # a qubit's last tensor, and its index there
+        self._pending: dict[int, Floats] = {}  # what has acted on the qubit alone since then
+
+    def of(self, steps: Sequence[Step]) -> tuple[Network, list[Floats]]:
+        last = {qubit: step for step in steps for qubit in step.qubits}
+        for step in steps:
+            qubit = step.qubits[0]
+            if step.name == "reset":
+                self._discard(qubit)
+            if len(step.qubits) == 2:
+                self._pair(step)
+            else:
+                self._pending[qubit] = self._channel(step) @ self._pending.get(qubit, _ZERO)
+            if step.name == "measure":
+                self._measure(step, final=last[qubit] is step)
+        for qubit in list(self._wires):
+            self._discard(qubit)
+        shapes = [[-1, *(2 if i < 0 else 4 for i in indices)] for indices in self._indices]
+        return tuple(self._indices), list(map(np.reshape, self._matrices, shapes))
+
+    def _pair(self, step: Step) -> None:
+        first, second = step.qubits
+        low, high = (self._pending.get(qubit, _ZERO) for qubit in step.qubits)
+        both = high[..., :, None, :, None] * low[..., None, :, None, :]
+        matrix = self._channel(step) @ both.reshape(*both.shape[:-4], 16, -1)
+        ours, theirs = self._wires.get(first), self._wires.get(second)
+        if ours and theirs and ours[0] == theirs[0]:
+            if self._indices[ours[0]][0] == ours[1]:  # that tensor has the qubits the other way
+                matrix = matrix[..., _SWAPPED, :][..., _SWAPPED]
+            self._matrices[ours[0]] = matrix @ self._matrices[ours[0]]
         else:
-            order[stack.pop()] = None
-    return [blocks[index] for index in order]
+            self._add(matrix, (second, first), (second, first))
+        self._pending[first] = self._pending[second] = np.eye(4)
+
+    def _measure(self, step: Step, *, final: bool) -> None:
+        (qubit,), (bit,) = step.qubits, step.params
+        rise, fall = self._noise.misread(qubit) if self._noise else (0.0, 0.0)
+        if self._twirled:
+            rise = fall = (rise + fall) / 2
+        read = np.array([[1 - rise, fall], [rise, 1 - fall]])
+        if final:
+            self._add(read @ _PROJECTORS @ self._pending.pop(qubit), (), (qubit,), -1 - bit)
+        else:
+            effect = np.einsum("ro,oa,ob->arb", read, 2 * _PROJECTORS, _PROJECTORS).reshape(8, 4)
+            self._add(effect @ self._pending[qubit], (qubit,), (qubit,), -1 - bit)
+            self._pending[qubit] = np.eye(4)
+
+    def _discard(self, qubit: int) -> None:
+        if qubit in self._wires:
+            self._add(_TRACE, (), (qubit,))
+        self._pending.pop(qubit, None)
+
+    def _add(
+        self, matrix: Floats, outputs: Sequence[int], inputs: Sequence[int], *bits: int
+    ) -> None:
+        old = [self._wires.pop(qubit)[1] for qubit in inputs if qubit in self._wires]
+        for qubit in outputs:
+            self._wires[qubit] = len(self._indices), next(self._numbers)
+        self._indices.append((*(self._wires[qubit][1] for qubit in outputs), *bits, *old))
+        self._matrices.append(matrix)
+
+    def _channel(self, step: Step) -> Floats:
+        ideal = z_rotation(step.params[0]) if step.name == "rz" else _gate(step.name, step.params)
+        if (error := self._noise.channel(step) if self._noise else None) is None:
+            return ideal
+        return np.diag(error)[:, None] * ideal if self._twirled else error @ ideal
 
 
-def _places(blocks: Sequence[_Block]) -> tuple[dict[int, int], int]:
-    """Return the simulator's qubit for each wire, and how many it takes."""
-    ends = {wire: index for index, block in enumerate(blocks) for wire in block.wires}
-    places: dict[int, int] = {}
-    free: list[int] = []
-    count = 0
-    for index, block in enumerate(blocks):
-        for wire in block.wires:
-            if wire not in places:
-                places[wire], count = (free.pop(), count) if free else (count, count + 1)
-        free += [places[wire] for wire in block.wires if ends[wire] == index]
-    return places, count
+def z_rotation(angle: Floats | float) -> Floats:
+    """Return the transfer matrix of `rz`, or one for each of several angles."""
+    matrix = np.zeros((*np.shape(angle), 4, 4))
+    matrix[..., 0, 0] = matrix[..., 3, 3] = 1
+    matrix[..., 1, 1] = matrix[..., 2, 2] = np.cos(angle)
+    matrix[..., 2, 1] = np.sin(angle)
+    matrix[..., 1, 2] = -matrix[..., 2, 1]
+    return matrix
+
+
+def transfer_matrix(unitary: np.ndarray) -> Floats:
+    """Return the Pauli transfer matrix of a unitary on one or two qubits."""
+    paulis = _paulis(len(unitary))
+    turned = unitary @ paulis @ unitary.conj().T
+    return np.einsum("iab,jba->ij", paulis, turned).real / len(unitary)
+
+
+@functools.lru_cache(maxsize=4096)
+def _gate(name: str, params: tuple[float, ...]) -> Floats:
+    if name in ("delay", "measure", "reset"):
+        return np.eye(4)
+    return transfer_matrix(GATES[name].base_class(*params).to_matrix())
+
+
+@functools.cache
+def _paulis(size: int) -> np.ndarray:
+    return pauli_basis(size // 2).to_matrix(array=True)
+
+
+@functools.cache
+def _turns(size: int) -> np.ndarray:
+    """Mark the entries of a channel that a rotation sets, and neither decay nor a Pauli error."""
+    paulis = pauli_basis(1 if size == 4 else 2)
+    return np.array([paulis.anticommutes(pauli) for pauli in paulis])

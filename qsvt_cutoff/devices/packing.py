@@ -3,26 +3,26 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
-from qiskit import QuantumCircuit
 
 from qsvt_cutoff.devices.hosts import Host
-from qsvt_cutoff.devices.noise import duration
-from qsvt_cutoff.devices.steps import light_cone
+from qsvt_cutoff.devices.suites import Suite
 
 # IBM's limits on a job. Half of its three hours is kept for the circuits themselves.
 _EXECUTIONS, _WAITING_SECONDS = 10**7, 1.5 * 3600
 # The lowest limit on circuits in a job that IBM's devices have. It also keeps the upload small.
 _PUBS = 300
+# A suite with mitigation is five pubs with megabytes of angles, so a job holds far fewer.
+_SUITES = 24
 # IBM's usual wait between two shots, and its rule of thumb for what loading a job takes.
 _REP_DELAY, JOB_SECONDS = 250e-6, 2.0
 
 
 @dataclass(frozen=True)
 class Job:
-    """Each of `pubs` is the index of a circuit, which gets `shots`. An index may repeat."""
+    """Each of `pubs` is the index of a suite, which gets `shots`. An index may repeat."""
 
     shots: int
     pubs: tuple[int, ...]
@@ -30,7 +30,7 @@ class Job:
 
 @dataclass(frozen=True)
 class Usage:
-    """What some jobs take. The time is an estimate."""
+    """What some jobs take. `shots` counts each run of the chip once. The time is an estimate."""
 
     jobs: int = 0
     shots: int = 0
@@ -42,24 +42,22 @@ class Usage:
 
 @dataclass(frozen=True)
 class Limits:
-    """The most that one job holds, and the wait between its shots."""
+    """The most that one job holds."""
 
     pubs: int = _PUBS
     shots: int = _EXECUTIONS
     executions: int = _EXECUTIONS
-    rep_delay: float = _REP_DELAY
 
     @classmethod
-    def of(cls, host: Host) -> Self:
-        """Return the limits that a host states, within IBM's."""
-        stated = getattr(host.backend, "configuration", lambda: None)()
-        delay = getattr(stated, "default_rep_delay", None) or _REP_DELAY
-        executions = min(_EXECUTIONS, int(_WAITING_SECONDS / delay))
+    def of(cls, suites: Sequence[Suite]) -> Self:
+        """Return the limits that the suites' host states, within IBM's, counted in suites."""
+        host, twirls = suites[0].host, max(suite.twirls for suite in suites)
+        executions = min(_EXECUTIONS, int(_WAITING_SECONDS / rep_delay(host))) // twirls
+        pubs = min(_PUBS, getattr(host.backend, "max_circuits", None) or _PUBS)
         return cls(
-            min(_PUBS, getattr(host.backend, "max_circuits", None) or _PUBS),
-            min(executions, getattr(stated, "max_shots", None) or executions),
+            pubs if twirls == 1 else max(_SUITES * pubs // _PUBS, 1),
+            min(executions, _stated(host, "max_shots") or executions),
             executions,
-            delay,
         )
 
     def room(self, shots: int) -> int:
@@ -89,19 +87,25 @@ def pack(wanted: Sequence[int], limits: Limits) -> Iterator[Job]:
         missing = missing - shots * np.bincount(job.pubs, minlength=len(missing))
 
 
-def usage(circuits: Sequence[QuantumCircuit], wanted: Sequence[int], host: Host) -> Usage:
-    """Return what it takes to give each circuit its shots."""
-    seconds, total = [shot_seconds(circuit, host) for circuit in circuits], Usage()
-    for job in pack(wanted, Limits.of(host)):
-        busy = job.shots * sum(seconds[index] for index in job.pubs)
-        total += Usage(1, job.shots * len(job.pubs), JOB_SECONDS + busy)
-    return total
+def usage(job: Job, suites: Sequence[Suite]) -> Usage:
+    """Return what one job takes."""
+    own = [suites[index] for index in job.pubs]
+    seconds = job.shots * sum(suite.twirls * shot_seconds(suite) for suite in own)
+    return Usage(1, job.shots * sum(suite.twirls for suite in own), JOB_SECONDS + seconds)
 
 
-def shot_seconds(circuit: QuantumCircuit, host: Host) -> float:
-    """Return the device time of one shot."""
-    clocks: dict[int, float] = {}
-    for step in light_cone(circuit):
-        start = max(clocks.get(qubit, 0.0) for qubit in step.qubits)
-        clocks.update(dict.fromkeys(step.qubits, start + duration(step, host.target)))
-    return Limits.of(host).rep_delay + max(clocks.values())
+def shot_seconds(suite: Suite) -> float:
+    """Return the mean device time of one run of a suite's circuits."""
+    return rep_delay(suite.host) + suite.seconds / suite.twirls
+
+
+def rep_delay(host: Host) -> float:
+    """Return the wait between two shots: the sampler's own, or else the device's."""
+    execution = getattr(getattr(host.sampler, "options", None), "execution", None)
+    own = getattr(execution, "rep_delay", None)
+    stated = own if isinstance(own, float | int) else _stated(host, "default_rep_delay")
+    return max(_REP_DELAY if stated is None else stated, 1e-6)
+
+
+def _stated(host: Host, name: str) -> Any:
+    return getattr(getattr(host.backend, "configuration", lambda: None)(), name, None)

@@ -1,33 +1,81 @@
-"""A compiled circuit as the plain list of steps that can affect its one outcome."""
+"""A compiled circuit as a plain list of steps, which is quick to rewrite and to simulate."""
 
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from qiskit import QuantumCircuit
+from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
+from qiskit.circuit import CircuitInstruction, Delay
+from qiskit.circuit.library import get_standard_gate_name_mapping
+
+GATES = get_standard_gate_name_mapping()
+# The label of a barrier after which copies are prepared. Any other barrier ends that.
+PREPARE = "prepare"
 
 
 class Step(NamedTuple):
-    """One instruction on numbered qubits. A delay's one parameter is its length in `dt`."""
+    """One instruction on numbered qubits.
+
+    A delay's one parameter is its length in `dt`, and a measurement's is its bit. `prepares` tells
+    the steps that prepare a copy from those that measure the copies.
+    """
 
     name: str
     qubits: tuple[int, ...]
     params: tuple[Any, ...] = ()
+    prepares: bool = False
 
 
-def light_cone(circuit: QuantumCircuit) -> list[Step]:
-    """Return the steps that the measurement depends on, ending with the measurement itself.
+def steps_of(circuit: QuantumCircuit) -> list[Step]:
+    """Return the steps of a circuit with no control flow. Its barriers only set `prepares`."""
+    place = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
+    steps, prepares = [], False
+    for item in circuit.data:
+        if item.name == "barrier":
+            prepares = item.label == PREPARE
+        else:
+            params = tuple(item.params) or tuple(place[bit] for bit in item.clbits)
+            steps.append(Step(item.name, tuple(place[q] for q in item.qubits), params, prepares))
+    return steps
+
+
+def circuit_of(steps: Iterable[Step], num_qubits: int, bits: ClassicalRegister) -> QuantumCircuit:
+    """Return the circuit of some steps, on all the qubits of a device."""
+    circuit = QuantumCircuit(QuantumRegister(num_qubits, "q"), bits)
+    qubits = list(circuit.qubits)
+    for name, places, params, _ in steps:
+        clbits = [bits[params[0]]] if name == "measure" else []
+        if name == "delay":
+            operation = Delay(params[0], "dt")
+        else:
+            operation = GATES[name].base_class(*params) if params and not clbits else GATES[name]
+        circuit._append(CircuitInstruction(operation, [qubits[q] for q in places], clbits))
+    return circuit
+
+
+def moved(steps: Iterable[Step], places: Mapping[int, int]) -> list[Step]:
+    """Return the same steps on other qubits."""
+    return [Step(s.name, tuple(places[q] for q in s.qubits), s.params, s.prepares) for s in steps]
+
+
+def qubits_of(steps: Iterable[Step]) -> list[int]:
+    """Return the qubits in use, in the order of first use."""
+    return list(dict.fromkeys(qubit for step in steps for qubit in step.qubits))
+
+
+def light_cone(steps: Sequence[Step], bits: Container[int] | None = None) -> list[Step]:
+    """Return the steps that the measurements depend on, or those of some `bits` alone.
 
     A reset forgets its qubit's past, and a qubit that waits in |0⟩ comes to no harm.
     """
-    place = {qubit: index for index, qubit in enumerate(circuit.qubits)}
-    steps, busy = [], set[int]()
-    for item in circuit.data:
-        qubits = tuple(place[qubit] for qubit in item.qubits)
-        if item.name != "delay" or qubits[0] in busy:
-            steps.append(Step(item.name, qubits, tuple(item.params)))
-            busy = busy.difference(qubits) if item.name == "reset" else busy.union(qubits)
+    felt, busy = [], set[int]()
+    for step in steps:
+        if step.name != "delay" or step.qubits[0] in busy:
+            felt.append(step)
+            (busy.difference_update if step.name == "reset" else busy.update)(step.qubits)
     kept, needed = [], set[int]()
-    for step in reversed(steps):
-        if step.name == "measure" or needed.intersection(step.qubits):
+    for step in reversed(felt):
+        read = step.name == "measure" and (bits is None or step.params[0] in bits)
+        if read or not needed.isdisjoint(step.qubits):
             kept.append(step)
             (needed.difference_update if step.name == "reset" else needed.update)(step.qubits)
     return kept[::-1]

@@ -51,6 +51,14 @@ class Engine(ABC):
         """Why results are not certified, with the assumption behind `Tally.noise`; or None."""
         return None
 
+    @property
+    def notices(self) -> tuple[str, ...]:
+        """What the user should know of how the circuits are run."""
+        return ()
+
+    def join(self, engines: Sequence["Engine"], *, resumed: bool) -> None:  # noqa: B027
+        """Learn of the engines of all the run's parts, and whether the run has rounds behind it."""
+
     def restrict(self, resources: Resources) -> Resources:
         """Return the resources, cut down to what this engine can serve. Simulators run filters."""
         return replace(resources, filters="dynamic")
@@ -58,6 +66,10 @@ class Engine(ABC):
     def expected_noise(self, probe: AnyProbe, tally: Tally) -> float:
         """Return the `Tally.noise` that `run` would give to these counts. Rehearsals ask for it."""
         return 0.0
+
+    def expected(self, probe: AnyProbe, tally: Tally) -> Tally:
+        """Return these counts with all that `run` would add to them."""
+        return replace(tally, noise=self.expected_noise(probe, tally))
 
     def check(self, probes: Sequence[AnyProbe], shots: Sequence[int]) -> None:  # noqa: B027
         """Raise `InputError` if this work is too large for the engine."""

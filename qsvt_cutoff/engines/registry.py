@@ -15,6 +15,9 @@ _ENGINES = {
     "fused": "fused.FusedEngine",
     "noisy": "noisy.NoisyFusedEngine",
     "spectral": "spectral.SpectralEngine",
+    "bell-aer": "bell.AerBell",
+    "bell-fused": "bell.FusedBell",
+    "bell-spectral": "bell.SpectralBell",
     "sampler": "sampler.SamplerEngine",
 }
 
@@ -24,6 +27,11 @@ def open_engines(all_inputs: Sequence[StateAndGenerator], options: Options) -> l
     name = options.engine if options.backend is None else "sampler"
     if options.gate_error:
         return [_with_gate_error(name, inputs, options) for inputs in all_inputs]
+    if all_inputs[0].every_cut and name != "sampler":
+        with contextlib.suppress(InputError):
+            if name == "auto":
+                return [_open("bell-fused", all_inputs[0], options)]
+        return [_open(f"bell-{'spectral' if name == 'auto' else name}", all_inputs[0], options)]
     if name != "auto":
         return [_open(name, inputs, options) for inputs in all_inputs]
     for name in _quick(all_inputs, options):

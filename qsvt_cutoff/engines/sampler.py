@@ -1,47 +1,45 @@
 """The sampler engine: any backend or `SamplerV2`, real, fake or free of noise."""
 
 import copy
-import functools
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
+from typing import cast
 
 import numpy as np
 from qiskit.primitives import BackendSamplerV2
 
+from qsvt_cutoff.circuits.blocks import one_circuit
 from qsvt_cutoff.circuits.counting import Size
-from qsvt_cutoff.devices.compile import flipped, size_of
-from qsvt_cutoff.devices.consent import Consent, ceiling_of, default_shots
-from qsvt_cutoff.devices.depth import Gauge
-from qsvt_cutoff.devices.faults import Faults
-from qsvt_cutoff.devices.hosts import find_host
-from qsvt_cutoff.devices.jobs import Order, Queue, Reply, counts_of
-from qsvt_cutoff.devices.mitigation import Correction
+from qsvt_cutoff.devices import old_logs
+from qsvt_cutoff.devices.compile import size_of
+from qsvt_cutoff.devices.consent import Consent
+from qsvt_cutoff.devices.hosts import find_host, refreshed
+from qsvt_cutoff.devices.jobs import Order, Queue, Record, jobs_for, repeats
 from qsvt_cutoff.devices.noisy_simulator import Simulator
-from qsvt_cutoff.devices.packing import Usage, shot_seconds, usage
-from qsvt_cutoff.devices.steps import light_cone
-from qsvt_cutoff.engines.base import Engine, JobLog, draw_plus
+from qsvt_cutoff.devices.offers import Offer
+from qsvt_cutoff.devices.outcomes import SimulatedShots, shots_of, tally_of, trimmed
+from qsvt_cutoff.devices.packing import Usage, usage
+from qsvt_cutoff.devices.service import contact
+from qsvt_cutoff.devices.suites import Suite
+from qsvt_cutoff.engines.base import Engine, JobLog
+from qsvt_cutoff.errors import InputError, RunError
 from qsvt_cutoff.estimation.task import Resources
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import NO_SHOTS, Instance, Probe, Tally
-
-# A sampler that simulates shot by shot takes up to an hour for this many copies.
-_SAMPLER_COPIES = 1e7
+from qsvt_cutoff.probes import NO_SHOTS, AnyProbe, Instance, Precision, Probe, RepeatedFilter, Tally
 
 
 class SamplerEngine(Engine):
-    """Compiles each circuit for the backend, and bounds what its errors can do to the outcome."""
+    """Compiles each circuit for the backend, and measures and corrects the backend's errors."""
 
     name = "sampler"
 
     def __init__(self, inputs: StateAndGenerator, options: Options) -> None:
         super().__init__(inputs, options)
         self.host = find_host(options.backend)
-        kind = inputs.signal(options.signal)
-        self.gauge = Gauge(inputs, self.host, kind)
-        self._least_copies = 1 + kind.copies_per_step
-        self._mitigates = options.mitigation and self.host.noise is not None
-        self._simulator = Simulator(self.host.noise)
+        self.offer = Offer(inputs, self.host, options)
+        self.simulated = SimulatedShots(Simulator(self.host.noise))
+        self._consent, self._resumed = Consent(self.label, options.confirm), False
 
     @property
     def label(self) -> str:
@@ -57,100 +55,127 @@ class SamplerEngine(Engine):
             return None
         if self.host.noise is None:
             return f"{self.label} reports no errors, and the interval holds only if it makes none"
+        plain = "covers shot noise alone"
+        if self.offer.gauge.mitigates:
+            plain = "rests on an extrapolation to no noise"
         return (
-            f"{self.label} is noisy: the interval covers shot noise alone, and the widened one "
-            "assumes independent faults at no more than the reported rates"
+            f"{self.label} is noisy: the interval {plain}, and the widened one assumes "
+            "independent faults at no more than the reported rates"
         )
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        return self.offer.notices
+
+    def join(self, engines: Sequence[Engine], *, resumed: bool) -> None:
+        self._resumed, self.offer.parts = resumed, len(engines)
+        self._consent = cast(SamplerEngine, engines[0])._consent
 
     def restrict(self, resources: Resources) -> Resources:
-        return replace(
-            resources,
-            max_copies_per_circuit=self.gauge.cap(self.options),
-            max_copies=self._budget,
-            contrast=lambda probe: self._correction(probe).contrast,
-            frugal_jobs=True,
-        )
+        def precision(power: int) -> Precision | None:
+            return self.offer.precision(power)  # the offer changes with the calibration
 
-    def check(self, probes: Sequence[Probe], shots: Sequence[int]) -> None:
-        for probe in probes:
-            self.gauge.require(probe)
+        resources = self.offer.restrict(resources, resumed=self._resumed)
+        return replace(resources, powers=resources.powers and precision)
 
-    def size(self, probe: Probe) -> Size:
-        """Return the transpiled size of one of a probe's circuits."""
-        return size_of(self.gauge.circuit(probe.draw(1, np.random.default_rng(0))[0]))
+    def check(self, probes: Sequence[AnyProbe], shots: Sequence[int]) -> None:
+        if self.host.route != "queued" or not self._resumed:  # a paid job is fetched in any case
+            for probe in probes:
+                self.offer.gauge.require(probe)
 
-    def usage(self, probes: Sequence[Probe], shots: Sequence[int]) -> Usage:
+    def expected(self, probe: AnyProbe, tally: Tally) -> Tally:
+        return self.offer.expected(probe, tally) if isinstance(probe, Probe) else tally
+
+    def size(self, probe: AnyProbe) -> Size:
+        """Return the transpiled size of one of a probe's circuits, before any folding."""
+        return size_of(self.offer.gauge.suite(one_circuit(probe, 0)).compiled.circuit)
+
+    def usage(self, probes: Sequence[AnyProbe], shots: Sequence[int]) -> Usage:
         """Return the jobs, shots and device time that a round would take."""
-        orders = [order for *_, order in self._orders(probes, shots, np.random.default_rng(0))]
-        return usage([o.circuit for o in orders], [o.shots for o in orders], self.host)
+        orders = _orders(probes, shots, np.random.default_rng(0))
+        suites = self._suites(orders)
+        jobs = jobs_for(suites, [order.shots for order in orders])
+        return sum((usage(job, suites) for job in jobs), Usage())
 
     def run(
-        self, probes: Sequence[Probe], shots: Sequence[int], rng: np.random.Generator, log: JobLog
+        self,
+        probes: Sequence[AnyProbe],
+        shots: Sequence[int],
+        rng: np.random.Generator,
+        log: JobLog,
     ) -> list[Tally]:
-        work = self._orders(probes, shots, rng)
-        orders = [order for *_, order in work]
+        if old_logs.is_old(log.read()):
+            orders, records = old_logs.upgraded(log.read(), probes, shots, rng)
+        else:
+            orders = _orders(probes, shots, rng)
+            records = [Record(**job) for job in log.read().get("jobs", [])]
         if self.host.route == "queued":
-            replies = self._queue.collect(orders, log.tag, log.read(), log.write)
+            found = self._queue(orders, log).collect(records, log.tag, rng)
         else:  # nothing is logged: a round that is run again draws the very same shots
-            replies = [Reply(self._zeros(o, rng), o.shots, frozenset([o.faults])) for o in orders]
+            found = [self._run_locally(order, rng) for order in orders]
         tallies = dict.fromkeys(probes, NO_SHOTS)
-        for (instance, is_flipped, order), (zeros, got, faults) in zip(work, replies, strict=True):
-            if got > order.shots:
-                zeros = int(rng.hypergeometric(zeros, got - zeros, order.shots))
-            probe, correction = instance.probe, self._correction(instance.probe)
-            plus = correction.apply(order.shots - zeros if is_flipped else zeros, order.shots, rng)
-            noise = max(
-                correction.bound(f, probe.contrast, balanced=self._mitigates) for f in faults
-            )
-            tallies[probe] += Tally(plus, order.shots, got * instance.copies, noise)
+        for order, tally in zip(orders, found, strict=True):
+            tallies[_probe(order)] += tally
         return list(tallies.values())
 
-    def _correction(self, probe: Probe) -> Correction:
-        if not self._mitigates:
-            return Correction()
-        gauge, size = self.gauge, self.inputs.state.num_qubits
-        return Correction.predict(probe, gauge.faults(probe), gauge.preparation_faults, size)
+    def _suites(self, orders: Sequence[Order]) -> list[Suite]:
+        return [self.offer.gauge.suite(order.drawn) for order in orders]
 
-    def _orders(
-        self, probes: Sequence[Probe], shots: Sequence[int], rng: np.random.Generator
-    ) -> list[tuple[Instance, bool, Order]]:
-        """Return each circuit of a round with its instance, and whether its outcome is flipped."""
-        work = []
-        for instance in (i for p, n in zip(probes, shots, strict=True) for i in p.draw(n, rng)):
-            circuit = self.gauge.circuit(instance)
-            # A coin places an odd shot, so that the two ways to misread cancel in the mean.
-            turned = (instance.shots + int(rng.integers(2))) // 2 if self._mitigates else 0
-            for is_flipped, share in ((False, instance.shots - turned), (True, turned)):
-                if share:
-                    own = flipped(circuit, self.host.target) if is_flipped else circuit
-                    faults = Faults.of(light_cone(own), self.host.noise)
-                    work.append((instance, is_flipped, Order(own, share, faults)))
-        return work
-
-    def _zeros(self, order: Order, rng: np.random.Generator) -> int:
+    def _run_locally(self, order: Order, rng: np.random.Generator) -> Tally:
+        suite = self.offer.gauge.suite(order.drawn)
+        shots, notes = repeats(suite, order.shots), suite.notes
         if self.host.route == "simulated":
-            return draw_plus(self._simulator.mean(light_cone(order.circuit)), order.shots, rng)
+            job = self.simulated.draw(suite, shots, rng)
+        else:
+            job = shots_of([self._sample(pub, shots, rng) for pub in suite.pubs(rng)], notes)
+        return trimmed(tally_of(job, order.drawn, notes, rng), order.shots, suite.mitigated, rng)
+
+    def _sample(self, pub: tuple, shots: int, rng: np.random.Generator) -> object:
         # A seeded sampler would repeat its noise in every call, so each gets a copy and a new seed.
         sampler, seed = copy.copy(self.host.sampler), int(rng.integers(2**62))
         if isinstance(sampler, BackendSamplerV2):
             sampler._options = replace(sampler.options, seed_simulator=seed)
         else:
             sampler._seed = seed
-        return counts_of(sampler.run([(order.circuit,)], shots=order.shots).result()[0])[0]
+        return sampler.run([pub], shots=shots).result()[0]
 
-    @functools.cached_property
-    def _queue(self) -> Queue:
-        ceiling = ceiling_of(self._budget / self._least_copies, self._shot_seconds)
-        consent = Consent(self.label, ceiling, self.options.confirm)
-        return Queue(self.host, consent if self.host.is_real else None)
+    def _queue(self, orders: Sequence[Order], log: JobLog) -> Queue:
+        def prepare() -> list[Suite]:
+            with contact(self.host, f"cannot fetch the calibration of {self.label}"):
+                host = refreshed(self.host)
+            if host is not self.host:
+                self.host, self.offer = host, self.offer.recalibrated(host)
+            return self._suites(orders)
 
-    @property
-    def _budget(self) -> float:
-        if self.options.max_copies or not self.is_device:
-            return self.options.max_copies or _SAMPLER_COPIES
-        return float(default_shots(self._shot_seconds) * self._least_copies)
+        def clear(suites: list[Suite], jobs: list[Usage]) -> None:
+            try:
+                for order in orders:
+                    self.offer.gauge.require(_probe(order))
+            except InputError as error:
+                raise RunError(f"{self.label} has got worse since the run began: {error}") from None
+            if self.host.is_real:
+                copies = min(
+                    o.drawn.copies * s.unit / s.twirls for o, s in zip(orders, suites, strict=True)
+                )
+                self._consent.require(jobs, self.offer.ceiling(copies))
 
-    @property
-    def _shot_seconds(self) -> float:
-        """The time of the shortest circuit's shot, which is the most time for each copy."""
-        return shot_seconds(self.gauge.sample(1), self.host)
+        def save(records: list[Record]) -> None:
+            log.write({"jobs": [asdict(record) for record in records]})
+
+        return Queue(self.host, orders, prepare, clear, save)
+
+
+def _orders(
+    probes: Sequence[AnyProbe], shots: Sequence[int], rng: np.random.Generator
+) -> list[Order]:
+    orders = []
+    for probe, count in zip(probes, shots, strict=True):
+        if isinstance(probe, RepeatedFilter):
+            orders.append(Order(probe, count))
+        else:
+            orders += [Order(instance, instance.shots) for instance in probe.draw(count, rng)]
+    return orders
+
+
+def _probe(order: Order) -> AnyProbe:
+    return order.drawn.probe if isinstance(order.drawn, Instance) else order.drawn

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.certificate.bounds import CertifiedBounds
 from qsvt_cutoff.certificate.history import History, Round
 from qsvt_cutoff.estimation.base import AIM, QuantityEstimator
 from qsvt_cutoff.estimation.obstacles import unseen_width
@@ -39,9 +40,12 @@ class Moments(QuantityEstimator):
         planner, estimate = self.planner(history), self.estimate(history, noisy=noisy)
         if planner.short_circuit:
             estimate = replace(estimate, method="power", degree=self.quantity.power)
-        if noisy or self.task.domain.dimension is None:
+        return estimate if noisy else self.with_cutoff(estimate, planner.certified)
+
+    def with_cutoff(self, estimate: Estimate, bounds: CertifiedBounds) -> Estimate:
+        """Add the cutoff that the bounds certify for the paper's η."""
+        if self.task.domain.dimension is None:
             return estimate
-        bounds = planner.certified
         cutoff = bounds.largest_cutoff(REPORTED_ETA, self.task.domain.free_cutoff(REPORTED_ETA))
         tail = min(bounds.weight_below(cutoff, 1), REPORTED_ETA)
         return replace(estimate, cutoff=cutoff, tail_weight=(bounds.weight_below(cutoff, -1), tail))

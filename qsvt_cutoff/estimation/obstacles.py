@@ -22,7 +22,7 @@ def obstacle(planner: Planner) -> str:
             return _budget(planner)
         return (
             f"circuits of at most {limits.max_copies_per_circuit:.0f} copies cannot resolve "
-            "the spectrum any further: raise --max-copies-per-circuit"
+            f"the spectrum any further: {limits.deeper_advice}"
         )
     unresolved = "too much weight lies on eigenvalues that the deepest circuits cannot resolve"
     return f"{unresolved}: {_STATE_MORE}" if planner.task.domain.dimension else unresolved

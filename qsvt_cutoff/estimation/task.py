@@ -12,7 +12,7 @@ from qsvt_cutoff.certificate.bounds import CertifiedBounds
 from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.certificate.envelopes import Envelope
 from qsvt_cutoff.certificate.history import History, Round
-from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.probes import Precision, Probe
 from qsvt_cutoff.signals import Signal
 
 
@@ -23,7 +23,9 @@ class Resources:
     `contrast` gives the share of a probe's signal that the engine keeps. `frugal_jobs` asks for
     few rounds, with shot counts that are multiples of one number, as a device's queue prefers.
     `filters` is the form of repeated filter that the engine runs: "dynamic", which stops early,
-    "static", or None.
+    "static", or None. A noisy engine gives `powers`: what to expect of tr ρ^(k + 1) for each k,
+    or None where it has no circuit. With `powers_only` there are no other circuits.
+    `deeper_advice` says what the user can do about the cap on depth.
     """
 
     signal: type[Signal]
@@ -32,6 +34,9 @@ class Resources:
     contrast: Callable[[Probe], float] | None = None
     frugal_jobs: bool = False
     filters: str | None = None
+    powers: Callable[[int], Precision | None] | None = None
+    powers_only: bool = False
+    deeper_advice: str = "raise --max-copies-per-circuit"
 
     def with_contrast(self, probe: Probe) -> Probe:
         """Return the probe with the contrast that the engine gives it."""
@@ -70,6 +75,7 @@ class Estimate:
     bounds C(cutoff) from both sides. `fit` is a point estimate with no guarantee. `reason` says
     why the goal was not reached, and is None if it was. `method` is set if another one
     stood in for the one that was asked. `envelopes` are those of −f and f that gave the ends.
+    `value` is reported in place of the midpoint, if it is set. A profile has `cuts`.
     """
 
     low: float
@@ -84,6 +90,8 @@ class Estimate:
     method: str | None = None
     reason: str | None = None
     notices: tuple[str, ...] = ()
+    value: float | None = None
+    cuts: tuple["Estimate", ...] = ()
 
 
 class Band(Protocol):

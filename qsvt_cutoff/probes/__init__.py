@@ -6,20 +6,25 @@ import numpy as np
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.probes.filters import RepeatedFilter
-from qsvt_cutoff.probes.hadamard import Instance, Probe
+from qsvt_cutoff.probes.hadamard import Instance, Probe, power_probe, power_sign
 from qsvt_cutoff.probes.polynomial import QsvtPolynomial
-from qsvt_cutoff.probes.tally import MAX_SHOTS, NO_SHOTS, Tally
+from qsvt_cutoff.probes.tally import MAX_SHOTS, NO_SHOTS, Bracket, Precision, Reading, Tally
 
 __all__ = [
     "MAX_SHOTS",
     "NO_SHOTS",
     "AnyProbe",
+    "Bracket",
     "Instance",
+    "Precision",
     "Probe",
     "QsvtPolynomial",
+    "Reading",
     "RepeatedFilter",
     "Tally",
     "models",
+    "power_probe",
+    "power_sign",
 ]
 
 AnyProbe = Probe | RepeatedFilter

@@ -1,13 +1,14 @@
 """One Hadamard test, as frozen data."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.polynomials.phases import qsp_amplitude
-from qsvt_cutoff.signals import Signal
+from qsvt_cutoff.signals import Compensated, Signal
 from qsvt_cutoff.signals.base import Schedule
 
 
@@ -53,6 +54,12 @@ class Probe:
         return self.time
 
     @property
+    def power(self) -> int | None:
+        """The k for which the response is ±λᵏ, if there is one: see `power_probe`."""
+        steps = self.signal.steps
+        return steps if replace(self, contrast=1.0) == power_probe(steps) else None
+
+    @property
     def bias(self) -> float:
         """A bound on |response − model|."""
         return self.contrast * self.calls * self.signal.bias
@@ -80,6 +87,16 @@ class Probe:
         if self.phases:
             return size * getattr(qsp_amplitude(self.phases, angle), self.part)
         return size * (np.cos(angle) if self.part == "real" else -np.sin(angle))
+
+
+def power_probe(power: int) -> Probe:
+    """Return the probe for tr ρ^(power + 1): steps of angle π/2 give (−iλ)^power exactly."""
+    return Probe(Compensated(math.pi / 2, power), "imag" if power % 2 else "real")
+
+
+def power_sign(power: int) -> int:
+    """Return the sign of that probe's response."""
+    return -1 if power % 4 in (1, 2) else 1
 
 
 @dataclass(frozen=True)

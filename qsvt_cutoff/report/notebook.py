@@ -34,6 +34,6 @@ def _measurement(index: int, row: Mapping[str, Any]) -> tuple[str, ...]:
 
 
 def _table(rows: Iterable[Iterable[str]]) -> str:
-    cell = '<td style="text-align: left">{}</td>'
+    cell = '<td style="text-align: left; white-space: pre-wrap">{}</td>'
     lines = ("".join(cell.format(html.escape(text)) for text in row) for row in rows)
     return "<table>" + "".join(f"<tr>{line}</tr>" for line in lines) + "</table>"

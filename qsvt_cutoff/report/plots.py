@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.report.text import headline
@@ -46,6 +47,31 @@ def draw_run(
         _draw_integrands(panels[1], result["degree"], **curves)
     for panel in panels:
         _finish(panel, least, result["cutoff"])
+    return figure
+
+
+def draw_profile(result: Mapping[str, Any]) -> Figure:
+    """Draw the entropy against the cut, with its intervals."""
+    figure, cuts = _Picture(figsize=(7, 4.2), layout="constrained"), result["cuts"]
+    figure.suptitle(f"{headline(result)} ({result['status']}, {result['engine']})", size="medium")
+    panel, sizes = figure.subplots(), np.array([cut["qubits"] for cut in cuts])
+    if cuts[0]["widened_interval"]:
+        low, high = np.array([cut["widened_interval"] for cut in cuts]).T
+        panel.bar(sizes, high - low, 0.5, low, color="0.88", label="widened interval")
+    together = f"{100 * result['confidence']:.10g}% intervals, all at once"
+    series = [("", "o-", 0.0, together)]
+    if cuts[0]["prepared_interval"]:
+        series = [("", "o-", -0.06, f"ideal state: {together}")]
+        series.append(("prepared_", "s--", 0.06, "as the device prepared it"))
+    for prefix, style, shift, label in series:
+        values = np.array([cut[f"{prefix}value"] for cut in cuts])
+        reach = np.abs(np.array([cut[f"{prefix}interval"] for cut in cuts]).T - values)
+        panel.errorbar(sizes + shift, values, reach, fmt=style, capsize=3, ms=4, label=label)
+    unit = "bits" if result["base"] == 2 else "nats"
+    panel.set(xlabel="qubits before the cut", ylabel=f"entropy ({unit})")
+    panel.set_ylim(bottom=0)
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    figure.legend(loc="outside lower center", ncols=3, fontsize="small")
     return figure
 
 

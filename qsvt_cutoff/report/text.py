@@ -11,7 +11,10 @@ def headline(result: Mapping[str, Any]) -> str:
     """Return the estimate in one line."""
     low, high = result["interval"]
     unit, digits = _UNITS[result["base"]], _digits(low, high)
-    if result["quantity"].startswith("spectral cutoff"):
+    if cuts := result["cuts"]:
+        reach = max(abs(end - cut["value"]) for cut in cuts for end in cut["interval"])
+        value = f"{counted(len(cuts), 'cut')}, each to +/- {reach:.{_digits(0, reach)}f}{unit}"
+    elif result["quantity"].startswith("spectral cutoff"):
         value = "none" if result["cutoff"] is None else f"{result['cutoff']:.3g}"
     elif high is None:
         value = f"at least {_floor(low, digits)}{unit}"
@@ -33,10 +36,8 @@ def result_rows(result: Mapping[str, Any]) -> list[tuple[str, str]]:
     rows = [
         ("state", result["state"]),
         ("status", f"{result['status']}, at {100 * result['confidence']:.10g}% confidence"),
-        ("best cutoff" if search else "interval", _interval(result["interval"])),
     ]
-    if result["widened_interval"]:
-        rows.append(("with noise", _interval(result["widened_interval"])))
+    rows += _cut_rows(result["cuts"]) if result["cuts"] else _interval_rows(result, search)
     if result["cutoff"] and result["tail_weight"]:
         weight = _interval(result["tail_weight"])
         rows.append(("cutoff", f"{result['cutoff']:.3g}, and the weight up to it is in {weight}"))
@@ -49,10 +50,12 @@ def result_rows(result: Mapping[str, Any]) -> list[tuple[str, str]]:
     stages = ", ".join(f"{name} {count(n)}" for name, n in result["copies_by_stage"].items() if n)
     rounds = counted(result["rounds"], "round")
     deepest = counted(result["max_copies_per_circuit"], "copy", "copies")
+    forms = [row.get("form") for row in result["measurements"]]
+    shallow = f"; {forms.count('shallow')} measured site by site" if "shallow" in forms else ""
     how = [result["preset"], result["signal"], f"seed {result['seed']}"]
     rows += [
         ("copies", count(result["copies"]) + (f" ({stages})" if stages else "")),
-        ("circuits", f"{result['circuits']} in {rounds}, of up to {deepest}"),
+        ("circuits", f"{result['circuits']} in {rounds}, of up to {deepest}{shallow}"),
         (
             "engine",
             f"{result['engine']} ({', '.join(how if search else [result['method'], *how])})",
@@ -61,6 +64,35 @@ def result_rows(result: Mapping[str, Any]) -> list[tuple[str, str]]:
     rows += [(name, result[key]) for name, key in (("folder", "run_dir"), ("reason", "reason"))]
     rows += [("note", notice) for notice in result["notices"]]
     return [(name, text) for name, text in rows if text]
+
+
+def _interval_rows(result: Mapping[str, Any], search: bool) -> list[tuple[str, str]]:
+    prepared = result["prepared_interval"]
+    of = ", for the ideal state" if prepared else ""
+    rows = [("best cutoff" if search else "interval", _interval(result["interval"]) + of)]
+    if result["widened_interval"]:
+        rows.append(("with noise", _interval(result["widened_interval"])))
+    if prepared:
+        value = f"{result['prepared_value']:.{_digits(*prepared)}f} in {_interval(prepared)}"
+        rows.append(("as prepared", f"{value}, for the state that the device made"))
+    return rows
+
+
+def _cut_rows(cuts: Sequence[Mapping[str, Any]]) -> list[tuple[str, str]]:
+    """Return a table of the cuts, under a row of headings."""
+    noisy, prepared = cuts[0]["widened_interval"], cuts[0]["prepared_interval"]
+    table = [["ideal state" if prepared else "value", "interval"]]
+    table[0] += ["with noise"] * bool(noisy) + ["as the device prepared it"] * bool(prepared)
+    for cut in cuts:
+        table.append([f"{cut['value']:.{_digits(*cut['interval'])}f}", _interval(cut["interval"])])
+        if noisy:
+            table[-1].append(_interval(cut["widened_interval"]))
+        if ends := cut["prepared_interval"]:
+            table[-1].append(f"{cut['prepared_value']:.{_digits(*ends)}f} in {_interval(ends)}")
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    names = ["first", *(counted(cut["qubits"], "qubit") for cut in cuts)]
+    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+    return list(zip(names, lines, strict=True))
 
 
 def count(number: float) -> str:

@@ -19,7 +19,7 @@ def encode_piece(entry: Entry, piece: str) -> dict[str, Any]:
     if piece == "jobs":
         return entry.jobs
     if piece == "counts":
-        return {"tallies": [asdict(tally) for tally in entry.tallies or ()]}
+        return {"tallies": [tally.to_dict() for tally in entry.tallies or ()]}
     return {"part": entry.part, **_encode_round(entry.round)}
 
 
@@ -30,7 +30,7 @@ def decode_plan(data: dict[str, Any]) -> Entry:
 
 def decode_counts(data: dict[str, Any], planned: Round) -> tuple[Tally, ...]:
     """Return the tallies of a "counts" piece, if they answer the round."""
-    tallies = tuple(Tally(**tally) for tally in data["tallies"])
+    tallies = tuple(Tally.from_dict(tally) for tally in data["tallies"])
     if tuple(t.shots for t in tallies) != planned.shots:
         raise ValueError("the shots are not those that were planned")
     if not all(0 <= tally.plus <= tally.shots for tally in tallies):

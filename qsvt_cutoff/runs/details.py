@@ -27,12 +27,16 @@ class RunDetails:
     seed: int
     band: Band | None
     curves: Curves | None
+    shallow: tuple[bool, ...] = ()
 
     def circuit(self, index: int) -> "QuantumCircuit":
         """Build the circuit of one measurement."""
         from qsvt_cutoff.circuits.blocks import build, one_circuit  # Qiskit is slow to import
+        from qsvt_cutoff.circuits.shallow import shift_test
 
         probe, inputs = self.probes[index]
+        if self.shallow and self.shallow[index]:
+            return shift_test(inputs, probe.most_copies)
         return build(one_circuit(probe, self.seed), inputs)
 
 
@@ -61,6 +65,10 @@ def measurement(term: int, probe: AnyProbe, tally: Tally) -> FrozenDict:
             "step": signal.step,
             "steps": signal.steps,
         }
+        if tally.shallow:
+            row["form"] = "shallow"
+        if reading := tally.corrected:
+            row["standard_error"] = probe.contrast * reading.ideal.error
         if probe.phases:
             row |= {"offset": signal.offset, "degree": probe.calls, "phases": probe.phases}
     return FrozenDict(row, term=term, shots=tally.shots, copies=tally.copies, mean=tally.mean)

@@ -31,6 +31,8 @@ def execute(request: Request) -> Result:
     with contextlib.ExitStack() as stack:
         request, journal = stack.enter_context(open_journal(request))
         engines = _engines(problem, request.options, journal)
+        for engine in engines:
+            engine.join(engines, resumed=bool(journal.entries))
         if engines[0].is_device and request.options.run_dir is None:
             request, journal = stack.enter_context(open_journal(_in_default_folder(request)))
         run = Run(problem, request.options, journal, [engine.restrict for engine in engines])
@@ -40,15 +42,19 @@ def execute(request: Request) -> Result:
         try:
             run.drive(engines)
         except KeyboardInterrupt:
-            so_far = summarise(run, engines[0].label, engines[0].caveat, stopped=True)
-            raise Interrupted(so_far) from None
+            raise Interrupted(_summary(run, engines, stopped=True)) from None
         except RunError as error:
             if (folder := request.options.run_dir) is None:
                 raise
             raise RunError(f"{error}; to go on, run: qsvt-cutoff resume {folder}") from error
-        result = summarise(run, engines[0].label, engines[0].caveat)
+        result = _summary(run, engines)
         journal.finish(result.to_dict())
         return result
+
+
+def _summary(run: Run, engines: Sequence[Engine], *, stopped: bool = False) -> Result:
+    result = summarise(run, engines[0].label, engines[0].caveat, stopped=stopped)
+    return replace(result, notices=(*result.notices, *engines[0].notices))
 
 
 def _engines(problem: Problem, options: Options, journal: Journal) -> list[Engine]:

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qsvt_cutoff.certificate import quantities
 from qsvt_cutoff.certificate.domain import Domain
@@ -12,6 +12,8 @@ from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.estimation.moments import Moments
 from qsvt_cutoff.estimation.paper.entropy import PaperEntropy
 from qsvt_cutoff.estimation.paper.search import PaperSearch
+from qsvt_cutoff.estimation.powers import PowerMoments
+from qsvt_cutoff.estimation.profile import PurityProfile
 from qsvt_cutoff.estimation.search import Search
 from qsvt_cutoff.estimation.task import Estimator, Task
 from qsvt_cutoff.estimation.two_stage import TwoStage
@@ -53,7 +55,7 @@ class Problem:
 
     name: str
     parts: tuple[Part, ...]
-    form: str = "entropy"  # or "number", or "search"
+    form: str = "entropy"  # or "number", "search", or "profile": an entropy for each part
     limits: tuple[float, float] = (-math.inf, math.inf)
     caveat: str | None = None
     unbounded: bool = False  # the parts bound it only from below
@@ -64,12 +66,16 @@ class Problem:
     def description(self) -> str:
         """One line that says what was read."""
         each = [f"{name}: {state.description}" for name, state in self.named]
-        return "; ".join(each) or self.parts[0].inputs.state.description
+        return "; ".join(each) or self.parts[-1].inputs.state.description
 
     def notices(self) -> list[str]:
         """Return what the user should know of the inputs, and what was assumed of them."""
         inputs = self.parts[0].inputs
-        pure = None if self.named or inputs.generator else inputs.state.pure_notice
+        pure = (
+            None
+            if self.named or self.form == "profile" or inputs.generator
+            else inputs.state.pure_notice
+        )
         found = [notice for state in self._states for notice in state.notices]
         return list(dict.fromkeys(filter(None, [*found, pure, *self.assumptions])))
 
@@ -182,9 +188,28 @@ def _relative_entropy(request: Request) -> Problem:
     )
 
 
+def _profile(request: Request) -> Problem:
+    """The entropy of the first 1, 2, … qubits. The last of them is also the result's `value`."""
+    (state,), options, single = request.states, request.options, _entropy(request)
+    alpha, whole = request.parameters["alpha"], single.parts[0]
+    epsilon, size = options.epsilon * options.unit, state.num_qubits
+    plain = options.signal == "compensated" and options.circuits != "dme" and not options.gate_error
+    if alpha == 2 and plain:
+        shared = functools.partial(PurityProfile, qubits=size, epsilon=epsilon)
+        parts = [Part(StateAndGenerator(state, every_cut=True), Domain(2.0**size), shared)]
+    else:
+        parts = []
+        for cut in (state.subsystem(list(range(count))) for count in range(1, size + 1)):
+            estimator = _estimator(quantities.renyi(alpha, 2.0**cut.num_qubits), options, epsilon)
+            domain = whole.domain if cut is state else marginal_domain(cut, state, whole.domain)
+            parts.append(Part(StateAndGenerator(cut), domain, estimator, 1, 1 / size))
+    return replace(single, parts=tuple(parts), form="profile")
+
+
 PROBLEMS: dict[str, Callable[[Request], Problem]] = {
     "entropy": _entropy,
     "cutoff": _cutoff,
+    "profile": _profile,
     "trace": _trace,
     "mutual-information": _mutual_information,
     "relative-entropy": _relative_entropy,
@@ -213,6 +238,8 @@ def _estimator(quantity: Quantity, options: Options, epsilon: float) -> Callable
 
     def build(task: Task) -> Estimator:
         exact = quantity.power and quantity.power < task.resources.max_copies_per_circuit
+        if task.resources.powers and options.method == "moments":
+            return PowerMoments(task, quantity, epsilon)
         if exact or options.method == "moments":
             return Moments(task, quantity, epsilon)
         if options.preset == "tuned":

@@ -44,7 +44,7 @@ class _ExpectedCounts(Engine):
             (mean,) = np.clip(self._exact.means([probe]), -1, 1)
             plus = min(round(shots * (1 + mean) / 2), shots)
             tally = Tally(plus, shots, round(shots * probe.copies))
-        return replace(tally, noise=self._engine.expected_noise(probe, tally))
+        return self._engine.expected(probe, tally)
 
 
 def rehearse(problem: Problem, options: Options, engines: Sequence[Engine] = ()) -> Run:

@@ -1,7 +1,6 @@
 """Turn the estimates of a run's parts into one `Result`."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -9,7 +8,7 @@ from qsvt_cutoff.certificate.history import History, spent
 from qsvt_cutoff.estimation.task import Estimate, Estimator
 from qsvt_cutoff.results import FrozenDict, Result
 from qsvt_cutoff.runs import details
-from qsvt_cutoff.runs.problems import Problem
+from qsvt_cutoff.runs.figures import as_prepared, figures
 from qsvt_cutoff.runs.run import Run, one_thread
 
 _STAGES = ("pilot", "cutoff", "estimate")
@@ -40,15 +39,16 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = Fals
     with one_thread():
         pairs = zip(run.estimators, histories, strict=True)
         verdicts = [_verdict(*pair, noisy, options.preset == "paper") for pair in pairs]
-    estimates, unit = [v.plain for v in verdicts], options.unit if problem.form == "entropy" else 1
+        prepared = as_prepared(problem, [verdict.estimator for verdict in verdicts], histories)
+    has_base = problem.form in ("entropy", "profile")
+    estimates, unit = [verdict.plain for verdict in verdicts], options.unit if has_base else 1
     contradictions = [verdict.contradiction for verdict in verdicts]
-    low, high, fit = _total(problem, estimates, unit)
-    least, most, _ = _total(problem, [verdict.wide for verdict in verdicts], unit)
-    widened = min(low, least), math.inf if problem.unbounded else max(high, most)
-    value = fit if _NO_STATE in contradictions and fit is not None else (low + high) / 2
+    wides = [verdict.wide for verdict in verdicts] if noisy else None
+    *cuts, whole = figures(problem, estimates, wides, prepared, unit)
+    low, high = whole["interval"]
 
     short = next((estimate.reason for estimate in estimates if estimate.reason), None)
-    if problem.form != "search" and high - low <= 2 * options.epsilon:
+    if problem.form not in ("search", "profile") and high - low <= 2 * options.epsilon:
         short = None  # one part may make up for another
     if stopped:
         short = "the run was stopped before its end"
@@ -56,16 +56,19 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = Fals
     # Of several parts, report the cutoff and the polynomial of the hardest.
     hardest = min(range(len(estimates)), key=lambda index: estimates[index].cutoff or math.inf)
     lead, measured = estimates[hardest], details.totals(run.journal.entries)
+    if cuts:  # each has its own cutoff, and the result's figures are the last one's
+        lead, hardest = replace(estimates[-1], cutoff=None, tail_weight=None), -1
     chosen, phases = details.last_polynomial(histories[hardest]) or (None, None)
     notices = [*problem.notices(), *(notice for found in estimates for notice in found.notices)]
     by_stage = {s: spent([r for r in records if r.round.stage == s]) for s in _STAGES}
-    only = verdicts[0] if len(verdicts) == 1 else None
+    only = verdicts[0] if len(verdicts) == 1 and not cuts else None
     result = Result(
         quantity=problem.name,
         state=problem.description,
-        value=low if problem.form == "search" or problem.unbounded else value,
-        interval=(low, math.inf if problem.unbounded else high),
-        base=options.base if problem.form == "entropy" else None,  # type: ignore[arg-type]
+        **whole,
+        reached=not short,
+        cuts=tuple(FrozenDict(qubits=size, **cut) for size, cut in enumerate(cuts, 1)),
+        base=options.base if has_base else None,  # type: ignore[arg-type]
         confidence=options.confidence,
         status="uncertified" if caveats else "budget" if short else "certified",
         cutoff=lead.cutoff,
@@ -75,8 +78,6 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = Fals
         copies_by_stage=FrozenDict(by_stage),
         engine=engine,
         reason="; ".join([*caveats, *([short] if short else [])]) or None,
-        fit=fit,
-        widened_interval=widened if noisy else None,
         tail_weight=lead.tail_weight,
         refined_cutoff=lead.refined_cutoff,
         method=lead.method or str(options.method),
@@ -97,6 +98,7 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = Fals
             run.seed,
             only and only.estimator.band(only.trusted),
             only and details.curves(only.estimator, only.plain, only.trusted),
+            tuple(tally.shallow for tally in measured.values()),
         ),
     )
     return _as_first_reported(result, run.journal.first_result)
@@ -118,22 +120,7 @@ def _verdict(estimator: Estimator, history: History, noisy: bool, paper: bool) -
     if not noisy or task.bounds(checked, noisy=True).contradicted:
         wide = estimator.conclude([])
     fit = plain.fit and min(max(plain.fit, wide.low), wide.high)
-    return _Verdict(estimator, [], replace(wide, fit=fit, reason=None), wide, _NO_STATE)
-
-
-def _total(
-    problem: Problem, estimates: Sequence[Estimate], unit: float
-) -> tuple[float, float, float | None]:
-    """Add the parts' intervals and fits."""
-    terms = [(part.sign, found) for part, found in zip(problem.parts, estimates, strict=True)]
-    low = sum(found.low if sign > 0 else -found.high for sign, found in terms)
-    high = sum(found.high if sign > 0 else -found.low for sign, found in terms)
-    fits = [sign * found.fit for sign, found in terms if found.fit is not None]
-
-    def reported(value: float) -> float:
-        return min(max(value, problem.limits[0]), problem.limits[1]) / unit
-
-    return reported(low), reported(high), reported(sum(fits)) if len(fits) == len(terms) else None
+    return _Verdict(estimator, [], replace(wide, fit=fit, value=fit, reason=None), wide, _NO_STATE)
 
 
 def _as_first_reported(result: Result, stored: dict[str, Any] | None) -> Result:

@@ -24,7 +24,8 @@ from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 from qsvt_cutoff.devices.noise import Calibration
 from qsvt_cutoff.devices.noisy_simulator import Simulator
-from qsvt_cutoff.devices.steps import light_cone
+from qsvt_cutoff.devices.schedule import timed
+from qsvt_cutoff.devices.steps import steps_of
 
 NAME, TOKEN = "ibm_standin", "made-up-token"
 DEVICE = FakeManilaV2()
@@ -37,12 +38,17 @@ _STATES = {
 
 
 class Server:
-    """`fates` maps a job's number to what goes wrong with it, and `outages` names broken calls."""
+    """`fates` maps a job's number to what goes wrong with it, and `outages` names broken calls.
+
+    The calibration reports gate errors `worse` times those of the device. `programs` keeps what
+    this process was sent.
+    """
 
     _instance = "stand-in"
 
     def __init__(self, folder):
         self.folder, self.fates, self.outages, self.kill_at = Path(folder), {}, set(), None
+        self.worse, self.programs = 1, []
         self.folder.mkdir(exist_ok=True)
 
     @property
@@ -59,11 +65,8 @@ class Server:
         validate_isa_circuits(circuits, DEVICE.target)
         shots = {"short": program.shots // 3, "long": program.shots + 7}.get(fate, program.shots)
         rng = np.random.default_rng(sum(job["shots"] > 0 for job in earlier))
-        items = []
-        for circuit in circuits:
-            ones = rng.random((shots, 1)) > (1 + _SIMULATOR.mean(light_cone(circuit))) / 2
-            bits = {"outcome": CompressedTensorModel.from_numpy(ones)}
-            items.append({"results": bits, "metadata": {}})
+        self.programs.append(program)
+        items = [{"results": _results(item, shots, rng), "metadata": {}} for item in program.items]
         result = schema.QuantumProgramResultModel(
             data=items,
             metadata={"chunk_timing": []},
@@ -77,7 +80,8 @@ class Server:
             "program": {"id": program_id},
             "tags": job_tags,
             "state": _STATES.get(fate, {"status": "Completed"}),
-            "shots": 0 if lost else shots * len(circuits),
+            "shots": 0 if lost else shots * sum(item.size() for item in program.items),
+            "limit": settings.get("max_execution_time"),
             "result": "" if lost else result.model_dump_json(),
         }
         (self.folder / f"{job['id']}.json").write_text(json.dumps(job))
@@ -99,11 +103,14 @@ class Server:
         self._pass("results", 0)
         return self.job_get(job_id)["result"]
 
-    def backend_configuration(self, backend_name):
+    def backend_configuration(self, backend_name, **settings):
         return {**self._data(DEVICE.conf_filename), "backend_name": backend_name}
 
     def backend_properties(self, name, **settings):
-        return self._data(DEVICE.props_filename)
+        properties = self._data(DEVICE.props_filename)
+        for entry in (entry for gate in properties["gates"] for entry in gate["parameters"]):
+            entry["value"] *= self.worse if entry["name"] == "gate_error" else 1
+        return properties
 
     def backend_status(self, name):
         versions = {"backend_name": name, "backend_version": "1"}
@@ -120,6 +127,39 @@ class Server:
             os.kill(os.getpid(), signal.SIGKILL)
         if moment in self.outages:
             raise RequestsApiError(f"the connection for {TOKEN} was lost", 503)
+
+
+def _results(item, shots, rng):
+    """Run a circuit for each of its sets of angles. The client's own twirls are drawn here."""
+    circuit, flips = item.circuit, {}
+    if hasattr(item, "samplex"):
+        angles, flips = _twirls(item, rng)
+    else:
+        angles = item.circuit_arguments
+    place = {parameter: index for index, parameter in enumerate(circuit.parameters)}
+    columns = angles.reshape(-1, len(place)).T if place else ()
+    steps = [
+        step._replace(params=tuple(columns[place[p]] if p in place else p for p in step.params))
+        for step in steps_of(circuit)
+    ]
+    rows = _SIMULATOR.chances(timed(steps, DEVICE.target))
+    outcomes = np.array([rng.choice(len(row), shots, p=row / row.sum()) for row in rows])
+    bits = (outcomes[..., None] >> np.arange(circuit.num_clbits) & 1).astype(bool)
+    arrays = {circuit.cregs[0].name: bits.reshape(*item.shape, shots, -1), **flips}
+    return {name: CompressedTensorModel.from_numpy(array) for name, array in arrays.items()}
+
+
+def _twirls(item, rng):
+    item.samplex.finalize()
+    given, draws = item.samplex_arguments, []
+    for index in np.ndindex(item.shape):
+        own = given[index[len(index) - len(given.shape) :]] if given.shape else given
+        draws.append(item.samplex.sample(own, num_randomizations=1, rng=rng))
+    arrays = {
+        name: np.array([draw[name][0] for draw in draws]).reshape(*item.shape, *first.shape[1:])
+        for name, first in draws[0].items()
+    }
+    return arrays.pop("parameter_values"), arrays
 
 
 class Service(QiskitRuntimeService):

@@ -1,26 +1,28 @@
 """Short gadgets, transpiled circuits and their simulation, against slow and obvious versions."""
 
+import functools
 import math
 
 import numpy as np
 import pytest
 from qiskit import QuantumCircuit, transpile
-from qiskit.quantum_info import Operator, Statevector, random_density_matrix
+from qiskit.quantum_info import Operator, Statevector, partial_trace, random_density_matrix
+from qiskit.transpiler import generate_preset_pass_manager
 from qiskit_aer import AerSimulator
-from qiskit_ibm_runtime import SamplerV2
 from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 from qsvt_cutoff import InputError, qsp_phases
+from qsvt_cutoff.circuits.blocks import one_circuit
 from qsvt_cutoff.circuits.gadgets import dme_step
-from qsvt_cutoff.circuits.shallow import swap_test
+from qsvt_cutoff.circuits.shallow import shift_basis, shift_eigenvalues, shift_test, swap_test
 from qsvt_cutoff.devices.backends import load_backend
-from qsvt_cutoff.devices.compile import compile_instance, flipped, timed
+from qsvt_cutoff.devices.compile import compile_instance
 from qsvt_cutoff.devices.hosts import find_host
-from qsvt_cutoff.devices.jobs import counts_of
-from qsvt_cutoff.devices.noisy_simulator import Simulator, width
-from qsvt_cutoff.devices.steps import light_cone
+from qsvt_cutoff.devices.noisy_simulator import Simulator
+from qsvt_cutoff.devices.schedule import timed
+from qsvt_cutoff.devices.steps import circuit_of, light_cone, steps_of
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.probes import Probe, power_probe
 from qsvt_cutoff.signals import Compensated, Purified
 from qsvt_cutoff.states import load_state
 
@@ -32,8 +34,8 @@ def mixed(qubits, seed=5):
     return load_state(random_density_matrix(2**qubits, seed=seed).data)
 
 
-def compiled(probe, inputs, backend):
-    return compile_instance(probe.draw(1, np.random.default_rng(0))[0], inputs, backend)
+def compiled(probe, inputs, backend, choice="auto"):
+    return compile_instance(one_circuit(probe, 0), inputs, backend, choice=choice)
 
 
 def cx_count(circuit):
@@ -73,17 +75,41 @@ def test_the_swap_test_has_the_outcome_of_one_step(qubits, angle):
 )
 def test_a_transpiled_circuit_fits_and_keeps_its_mean(name, probe):
     backend, inputs = load_backend(name), StateAndGenerator(mixed(1))
-    circuit = timed(compiled(probe, inputs, backend), find_host(backend))
-    validate_isa_circuits([circuit, flipped(circuit, backend.target)], backend.target)
+    circuit = compiled(probe, inputs, backend)
+    validate_isa_circuits([circuit], backend.target)
+    assert not {"delay", "barrier"} & set(circuit.count_ops())
     values, weights = inputs.measure
-    mean, ideal = probe.response(values) @ weights, Simulator(None)
-    assert ideal.mean(light_cone(circuit)) == pytest.approx(mean, abs=1e-4)
-    assert ideal.mean(light_cone(flipped(circuit, backend.target))) == pytest.approx(
-        -mean, abs=1e-4
-    )
-    assert width(light_cone(circuit)) <= 10
-    pairs = [step for step in light_cone(circuit) if len(step.qubits) == 2]
+    ((zero, one),) = Simulator(None).chances(steps_of(circuit))
+    assert zero - one == pytest.approx(probe.response(values) @ weights, abs=1e-4)
+    pairs = [step for step in steps_of(circuit) if len(step.qubits) == 2]
     assert max(backend.target[step.name][step.qubits].error for step in pairs) < 0.02
+
+
+@pytest.mark.parametrize(("copies", "gates"), [(2, 1), (3, 5), (4, 13)])
+def test_a_shallow_circuit_gives_the_moment_of_every_subset(copies, gates):
+    assert cx_count(shift_basis(copies)) == gates
+    rho = random_density_matrix(4, rank=2, seed=copies)
+    circuit = shift_test(StateAndGenerator(load_state(rho.data)), copies)
+    read = [circuit.find_bit(item.qubits[0]).index for item in circuit if item.name == "measure"]
+    state = Statevector(circuit.remove_final_measurements(inplace=False))
+    chances, factors = state.probabilities(read).reshape(2**copies, -1), shift_eigenvalues(copies)
+    means = factors @ chances @ factors, chances.sum(0) @ factors, chances.sum(1) @ factors
+    for mean, part in zip(
+        means, (rho, partial_trace(rho, [1]), partial_trace(rho, [0])), strict=True
+    ):
+        assert mean == pytest.approx(np.trace(np.linalg.matrix_power(part.data, copies)), abs=1e-9)
+
+
+def test_a_device_takes_the_form_with_the_fewest_faults_unless_told():
+    inputs = StateAndGenerator(load_state("flat:rank=4,qubits=2"))
+    auto, dme = (compiled(power_probe(2), inputs, "fake_fez", choice) for choice in ("auto", "dme"))
+    assert (auto.cregs[0].name, dme.cregs[0].name) == ("sites", "outcome")
+    assert auto.num_nonlocal_gates() < dme.num_nonlocal_gates()
+    # Five qubits have no room for three copies at once.
+    small = StateAndGenerator(mixed(1))
+    assert compiled(power_probe(2), small, "fake_manila").cregs[0].name == "outcome"
+    with pytest.raises(InputError, match="needs 6 qubits"):
+        compiled(power_probe(2), small, "fake_manila", "shallow")
 
 
 def test_a_device_with_no_reset_refuses_what_needs_one():
@@ -99,28 +125,35 @@ def test_a_device_with_no_reset_refuses_what_needs_one():
         compiled(Probe(Compensated(0.1, 100), "real"), StateAndGenerator(mixed(1)), "fake_miami")
 
 
-def test_the_simulation_agrees_with_the_librarys_local_mode():
+@pytest.mark.parametrize("probe", [MOMENT, power_probe(1)])
+def test_the_simulation_agrees_with_aer(probe):
     host = find_host("fake_manila")
-    circuit = timed(compiled(MOMENT, StateAndGenerator(mixed(1)), host.backend), host)
-    assert {"reset", "delay"} <= set(circuit.count_ops())
-    steps = light_cone(circuit)
-    mean = Simulator(host.noise).mean(steps)
-    assert abs(mean - Simulator(None).mean(steps)) > 0.1
+    circuit = compiled(probe, StateAndGenerator(mixed(1)), host.backend)
+    steps = timed(steps_of(circuit), host.target)
+    (chances,) = Simulator(host.noise).chances(steps)
+    assert np.abs(chances - Simulator(None).chances(steps)).max() > 0.02
 
-    sampler = SamplerV2(host.backend, {"simulator": {"seed_simulator": 1}})
-    zeros, shots = counts_of(sampler.run([circuit], shots=40_000).result()[0])
-    assert 2 * zeros / shots - 1 == pytest.approx(mean, abs=4 / math.sqrt(shots))
-
-    # The same model again, with no shot noise, and then as a noise model that a user passes.
-    aer, (read,) = (
-        AerSimulator.from_backend(host.backend, method="density_matrix"),
-        steps[-1].qubits,
+    aer = AerSimulator.from_backend(host.backend, method="density_matrix")
+    read = dict(sorted((s.params[0], s.qubits[0]) for s in steps if s.name == "measure")).values()
+    bare = circuit_of([s for s in steps if s.name != "measure"], 5, circuit.cregs[0])
+    bare.save_probabilities(list(read))
+    flips = [host.target["measure"][qubit,].error for qubit in reversed(read)]
+    misread = functools.reduce(np.kron, [[[1 - e, e], [e, 1 - e]] for e in flips])
+    expected = misread @ aer.run(bare, shots=1).result().data(0)["probabilities"]
+    np.testing.assert_allclose(chances, expected, atol=1e-9)
+    # The same again, as a noise model that a user passes.
+    np.testing.assert_allclose(
+        Simulator(find_host(aer).noise).chances(steps)[0], expected, atol=1e-9
     )
-    bare = circuit.copy_empty_like()
-    for item in circuit.data:
-        if item.name != "measure":
-            bare.append(item)
-    bare.save_probabilities([read])
-    zero, one = aer.run(bare, shots=1).result().data(0)["probabilities"]
-    assert (zero - one) * (1 - sum(host.noise.misread(read))) == pytest.approx(mean, abs=1e-9)
-    assert Simulator(find_host(aer).noise).mean(steps) == pytest.approx(mean, abs=1e-9)
+
+
+def test_waits_are_those_of_qiskits_own_scheduler():
+    target = load_backend("fake_manila").target
+    circuit = compiled(MOMENT, StateAndGenerator(mixed(1)), "fake_manila")
+    scheduler = generate_preset_pass_manager(0, target=target, scheduling_method="alap").scheduling
+    ours, theirs = timed(steps_of(circuit), target), steps_of(scheduler.run(circuit))
+    waits = [
+        sorted(step[:3] for step in light_cone(steps) if step.name == "delay")
+        for steps in (ours, theirs)
+    ]
+    assert waits[0] == waits[1] != []

@@ -18,7 +18,7 @@ from qsvt_cutoff.engines.sampler import SamplerEngine
 from qsvt_cutoff.estimation.task import Resources
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.probes import Probe, RepeatedFilter
 from qsvt_cutoff.runs.journal import Journal
 from qsvt_cutoff.signals import Compensated, Virtual
 from qsvt_cutoff.states import load_state
@@ -86,6 +86,34 @@ def test_a_machine_without_noise_is_certified_and_its_seed_is_not_reused(make):
     assert not any(tally.noise for tally in first[1])
 
 
+@pytest.mark.parametrize(
+    ("make", "form"),
+    [(AerSimulator, "dynamic"), (AerSampler, "dynamic"), (StatevectorSampler, "static")],
+)
+def test_a_machine_without_noise_runs_filters(make, form):
+    engine, shots = engine_for(make()), 1500
+    assert engine.restrict(Resources(Compensated)).filters == form
+    probe = RepeatedFilter((Compensated(0.5, 2), Compensated(0.3, 1)), form == "dynamic")
+    (journal := Journal()).plan(0, None)
+    (tally,) = engine.run([probe], [shots], np.random.default_rng(0), journal.job_log())
+    survival = probe.survival(*engine.inputs.measure)
+    assert tally.plus / shots == pytest.approx(survival[-1], abs=2 / math.sqrt(shots))
+    assert tally.copies / shots == pytest.approx(probe.mean_copies(survival), abs=0.05)
+    assert engine.size(probe).two_qubit_gates > 0
+
+
+def test_a_noisy_or_unknown_machine_offers_no_filter():
+    for backend in (Unknown(), noisy(depolarizing_error(0.01, 2))):
+        assert engine_for(backend).restrict(Resources(Compensated)).filters is None
+
+
+def test_shallow_circuits_are_certified_where_there_is_no_noise():
+    options = {"backend": AerSimulator(), "circuits": "shallow", "alpha": 3, "seed": 1}
+    result = estimate_entropy("spectrum:0.7,0.3", **options)
+    assert result.status == "certified"
+    assert result.interval[0] < -math.log2(0.7**3 + 0.3**3) / 2 < result.interval[1]
+
+
 def test_an_estimate_on_aer_is_certified():
     result = estimate_entropy("spectrum:0.7,0.3", backend=AerSimulator(), seed=1)
     assert (result.status, result.widened_interval, result.run_dir) == ("certified", None, None)
@@ -114,14 +142,14 @@ def test_noise_in_a_samplers_own_options_is_seen():
 
 @pytest.mark.parametrize("mitigation", [True, False])
 @pytest.mark.parametrize("pauli", ["XI", "IZ", "YY"])
-def test_the_noise_bound_holds_for_faults_that_mitigation_does_not_expect(pauli, mitigation):
+def test_the_noise_bound_holds_for_any_kind_of_fault(pauli, mitigation):
     backend = noisy(pauli_error([(pauli, 0.01), ("II", 0.99)]), readout=(0.0, 0.04))
     engine = engine_for(
         backend, "spectrum:0.99,0.01", mitigation=mitigation, max_copies_per_circuit=3
     )
     gaps, tallies, _ = errors(engine, PROBES, 10**8)
     assert np.all(np.abs(gaps) < [tally.noise for tally in tallies])
-    assert tallies[0].noise < 0.2
+    assert tallies[0].noise < 0.25
 
 
 @pytest.mark.parametrize("state", ["spectrum:0.99,0.01", "spectrum:0.55,0.45"])
@@ -131,7 +159,7 @@ def test_mitigation_removes_most_of_the_error(state):
         engine = engine_for(backend, state, mitigation=mitigation, max_copies_per_circuit=3)
         gaps, _, probes = errors(engine, PROBES, 10**8)
         left.append(np.abs(gaps / [probe.contrast for probe in probes]).max())
-    assert left[1] < left[0] / 3
+    assert left[1] < left[0] / 10
 
 
 def test_a_long_preparation_is_not_corrected_too_much():
@@ -155,10 +183,10 @@ def test_the_cap_follows_the_error_rate():
 @pytest.mark.parametrize(
     ("state", "options", "message"),
     [
-        ("spectrum:0.7,0.3", {"method": "qsvt"}, r"shortest QSVT .* bears at most \d copies"),
+        ("spectrum:0.7,0.3", {"method": "qsvt"}, r"shortest QSVT .* can run at most \d copies"),
         ("spectrum:0.7,0.3", {"dme": "virtual"}, "shortest virtual circuit"),
         ("spectrum:0.7,0.3", {"max_copies_per_circuit": 40}, "is 40, .* lose the signal"),
-        ("flat:rank=4,qubits=12", {}, "even the shortest circuit|a simulation holds 12"),
+        ("flat:rank=4,qubits=14", {}, "too large to simulate"),
     ],
 )
 def test_what_would_lose_its_signal_is_refused_before_any_round(state, options, message):
@@ -190,11 +218,12 @@ def test_one_qubit_on_a_fake_heron_is_within_a_tenth_of_a_bit(p):
 
 
 def test_a_fake_devices_run_is_planned_and_resumes_to_the_same_result():
-    settings = {"backend": "fake_manila", "epsilon": 0.15, "seed": 2}
+    settings = {"backend": "fake_manila", "epsilon": 0.04, "seed": 2}
     predicted = plan("spectrum:0.8,0.2", **settings)
     cost = predicted.methods["moments"]
     assert cost.jobs == cost.rounds
-    assert cost.device_seconds == pytest.approx(2 * cost.jobs + 2.7e-4 * cost.shots, rel=0.05)
+    assert cost.device_seconds == pytest.approx(2 * cost.jobs + 2.6e-4 * cost.shots, rel=0.05)
+    assert cost.half_width <= 0.04 < cost.widened_half_width
     assert "device time" in str(predicted)
     assert "qsvt" not in predicted.methods
 

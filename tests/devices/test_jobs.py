@@ -25,8 +25,8 @@ from tests.devices.standin import NAME, TOKEN, Service
 
 STATE = "spectrum:0.8,0.2"
 PROBES = [Probe(Compensated(math.pi / 2, 1), "imag"), Probe(Compensated(0.5, 1), "imag")]
-SHOTS = [1200, 600]
-SETTINGS = {"backend": NAME, "epsilon": 0.15, "max_copies_per_circuit": 2, "seed": 3}
+SHOTS = [96 * 24, 96 * 12]  # with mitigation, 96 twirls have the same shots
+SETTINGS = {"backend": NAME, "epsilon": 0.04, "max_copies_per_circuit": 2, "seed": 3}
 FLAGS = [
     text for key, value in SETTINGS.items() for text in (f"--{key}".replace("_", "-"), str(value))
 ]
@@ -79,12 +79,13 @@ def test_a_short_reply_is_kept_and_topped_up(server, log):
     with pytest.raises(RunError):
         sitting(log)
     assert [tally.shots for tally in sitting(log)] == SHOTS
-    assert [job["shots"] for job in server.jobs] == [600, 0, 1200]
+    assert [job["shots"] for job in server.jobs] == [sum(SHOTS) // 3, 0, 2 * sum(SHOTS) // 3]
 
 
-def test_spare_shots_are_dropped_but_their_copies_count(server, log):
+@pytest.mark.parametrize("mitigation", [True, False])
+def test_spare_shots_count_as_copies(server, log, mitigation):
     server.fates = {1: "long"}
-    tallies = sitting(log)
+    tallies = sitting(log, mitigation=mitigation)
     assert [tally.shots for tally in tallies] == SHOTS
     assert sum(tally.copies for tally in tallies) == 2 * server.jobs[0]["shots"] > 2 * sum(SHOTS)
 
@@ -127,7 +128,7 @@ def test_nothing_is_spent_without_consent(server, monkeypatch, capsys):
     assert main(["entropy", STATE, *FLAGS]) == 1
     shown = capsys.readouterr().err
     assert "this round: 1 job" in shown
-    assert "about 9.0 min of device time" in shown
+    assert "9.0 min of device time, if the run takes its whole budget" in shown
     assert not server.jobs
 
 
@@ -140,7 +141,7 @@ def test_the_user_is_asked_again_before_the_run_goes_past_what_was_shown(server,
 
     with pytest.raises(RunError, match="nothing more was sent"):
         sitting(log, confirm=once, max_copies=2 * sum(SHOTS))
-    assert "1,800 shots" in asked[0]
+    assert f"{sum(SHOTS):,} shots" in asked[0]
     assert "so far" in asked[1]
     assert len(server.jobs) == 1
 

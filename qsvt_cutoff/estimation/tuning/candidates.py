@@ -14,7 +14,7 @@ from qsvt_cutoff.estimation.task import Resources
 from qsvt_cutoff.estimation.tuning.filters import FILTER_POINTS
 from qsvt_cutoff.estimation.tuning.fitting import Measure
 from qsvt_cutoff.probes import AnyProbe, Probe, RepeatedFilter, models
-from qsvt_cutoff.signals import Compensated, Signal
+from qsvt_cutoff.signals import Signal
 
 # The longest evolution time on offer. A design at this reach takes seconds.
 MAX_REACH = 2000.0
@@ -72,17 +72,14 @@ def paid(record: Record) -> Floats:
     return np.where(stopped, [float(tally.copies) for tally in record.tallies], planned)
 
 
-def power_probe(power: int) -> Probe:
-    """Return the probe for tr ρ^(power + 1): steps of angle π/2 give (−iλ)^power exactly."""
-    return Probe(Compensated(math.pi / 2, power), "imag" if power % 2 else "real")
-
-
 def moment_probes(resources: Resources, reach: float, accuracy: float) -> list[Probe]:
     """Return the probes up to the time `reach` that are within the cap on depth."""
     # Plain DME's bias may take an eighth of the accuracy; powers of 2 keep the candidates the same.
     tolerance = 2.0 ** round(math.log2(min(accuracy, 0.2) / 8))
     cap = resources.max_copies_per_circuit
     probes = _informative(resources.signal, reach, cap, tolerance)
+    if resources.powers_only:
+        probes = [probe for probe in probes if probe.power]
     if not (within := [probe for probe in probes if probe.most_copies <= cap]):
         raise InputError(
             f"the shallowest {resources.signal.name} circuit takes up to "

@@ -67,6 +67,9 @@ def _fit(history: History, domain: Domain) -> _Fit:
     shots = np.array([float(tally.shots) for tally in totals.values()])
     biases = np.array([probe.bias for probe in totals])
     errors = np.sqrt((1 - means**2 + 2 / shots) / shots + biases**2)
+    for index, (probe, tally) in enumerate(totals.items()):
+        if not isinstance(probe, RepeatedFilter) and (reading := tally.corrected):
+            errors[index] = max(errors[index], probe.contrast * reading.ideal.error)
     gaps = models(totals, grid) - means[:, None]
     if (filters := np.array([probe.one_sided for probe in totals])).any():
         rough = closest_measure(gaps / errors[:, None], domain.inverse(grid), domain, filters)

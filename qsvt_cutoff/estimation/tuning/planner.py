@@ -21,7 +21,6 @@ from qsvt_cutoff.estimation.tuning.candidates import (
     Candidates,
     moment_probes,
     paid,
-    power_probe,
     prices,
 )
 from qsvt_cutoff.estimation.tuning.design import Design, Goal, design
@@ -29,7 +28,7 @@ from qsvt_cutoff.estimation.tuning.filters import FilterSearch, Tail
 from qsvt_cutoff.estimation.tuning.fitting import Measure
 from qsvt_cutoff.estimation.tuning.forecast import forecast
 from qsvt_cutoff.estimation.tuning.sides import Side
-from qsvt_cutoff.probes import AnyProbe, Probe
+from qsvt_cutoff.probes import AnyProbe, Probe, power_probe
 
 # A design may plan for this many times the copies so far. The forecast says little about more.
 _HORIZON = 8

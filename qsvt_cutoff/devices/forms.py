@@ -1,0 +1,108 @@
+"""The circuits that have one probe's outcome, from which a device takes the best."""
+
+import copy
+import math
+from dataclasses import replace
+
+from qiskit import QuantumCircuit
+
+from qsvt_cutoff.circuits.assembly import assemble
+from qsvt_cutoff.circuits.blocks import Drawn
+from qsvt_cutoff.circuits.filters import assemble_filter
+from qsvt_cutoff.circuits.shallow import SHALLOW_COPIES, shift_test, swap_test
+from qsvt_cutoff.devices.hosts import Host
+from qsvt_cutoff.devices.steps import PREPARE
+from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.inputs import StateAndGenerator
+from qsvt_cutoff.probes import AnyProbe, Instance, Probe, RepeatedFilter
+from qsvt_cutoff.states import State
+
+# Past this width, moving fresh copies in costs more than the resets that they spare.
+_FRESH_QUBITS = 12
+
+
+def has_shallow_form(probe: AnyProbe) -> bool:
+    """Whether `shift_test` has the probe's outcome, up to its sign."""
+    return isinstance(probe, Probe) and 1 + (probe.power or 0) in SHALLOW_COPIES
+
+
+def forms(drawn: Drawn, inputs: StateAndGenerator, host: Host, choice: str) -> list[QuantumCircuit]:
+    """Return the circuits that the host has room for. `choice` is the option `circuits`.
+
+    On a noisy host, barriers set the preparations apart from the gates that measure the copies.
+    """
+    resets, probe = "reset" in host.target, drawn.probe if isinstance(drawn, Instance) else drawn
+    walks = isinstance(probe, Probe) and probe.signal.gadget == "walk"
+    if host.noise and not walks:
+        other = inputs.generator
+        other = _with_barriers(other) if isinstance(other, State) else other
+        inputs = replace(inputs, state=_with_barriers(inputs.state), generator=other)
+    found = []
+    if has_shallow_form(probe) and (choice == "shallow" or (choice == "auto" and host.noise)):
+        found.append(shift_test(inputs, probe.most_copies))
+    if isinstance(drawn, RepeatedFilter):
+        # The package's own simulator takes no branch: the passes up to the first 1 are the same.
+        branches = drawn.early_stop and "if_else" in host.target and host.route != "simulated"
+        found.append(assemble_filter(replace(drawn, early_stop=branches), inputs, reset=resets))
+    elif choice != "shallow":
+        found += _dme_forms(drawn, inputs, host)
+    elif not found:
+        raise InputError("only tr rho^2, tr rho^3 and tr rho^4 have shallow circuits")
+    if not (found := [form for form in found if resets or "reset" not in form.count_ops()]):
+        cause = "purified access" if walks else "this state's circuit"
+        raise InputError(f"{host.name} has no reset, and {cause} needs one: use another backend")
+    room = host.target.num_qubits or math.inf
+    if (least := min(form.num_qubits for form in found)) > room:
+        fresh = choice == "shallow" or not resets
+        why = ", as each copy needs fresh qubits" if fresh else ""
+        raise InputError(
+            f"a circuit of {round(drawn.copies)} copies needs {least} qubits{why}, and {host.name} "
+            f"has {room}: use a larger backend, fewer --qubits or fewer copies per circuit"
+        )
+    # Left whole, an evolution gate makes the transpiler's matrix exponential warn.
+    return [_widened(f.decompose("PauliEvolution")) for f in found if f.num_qubits <= room]
+
+
+def most_steps(inputs: StateAndGenerator, host: Host) -> float:
+    """Return how many DME steps the host has qubits for. Only a lack of resets limits that."""
+    if "reset" in host.target or not host.target.num_qubits:
+        return math.inf
+    system, copied = (s.preparation().circuit.num_qubits for s in (inputs.state, inputs.copied))
+    return max((host.target.num_qubits - 2 - system) // copied, 1)  # h and q are the 2
+
+
+def _dme_forms(instance: Instance, inputs: StateAndGenerator, host: Host) -> list[QuantumCircuit]:
+    probe, resets = instance.probe, "reset" in host.target
+    found = [assemble(instance, inputs, reset=resets)]
+    if (probe.signal.gadget, instance.steps, probe.part, probe.phases) == ("dme", 1, "imag", ()):
+        return [swap_test(inputs, instance.schedule[0][0][0]), *found]
+    if resets and host.noise and instance.copies <= _FRESH_QUBITS:
+        fresh = assemble(instance, inputs, reset=False)
+        found += [fresh] if fresh.num_qubits <= _FRESH_QUBITS else []
+    return found
+
+
+def _with_barriers(state: State) -> State:
+    """Return the state with a barrier at each end of its preparation."""
+    preparation, marked = state.preparation(), copy.copy(state)
+    circuit = preparation.circuit.copy_empty_like()
+    circuit.barrier(label=PREPARE)
+    circuit.compose(preparation.circuit, inplace=True)
+    circuit.barrier()
+    object.__setattr__(marked, "preparation", lambda: replace(preparation, circuit=circuit))
+    return marked
+
+
+def _widened(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Stretch barriers over all qubits, so that they outlast routing. Drop needless ones."""
+    if "barrier" not in circuit.count_ops():
+        return circuit
+    result, label, written = circuit.copy_empty_like(), None, None
+    for item in circuit.data:
+        if item.name == "barrier":
+            label = item.label
+            continue
+        if label != written:
+            result.barrier(label=(written := label))
+        result.append(item, copy=False)
+    return result

@@ -1,0 +1,119 @@
+"""Size the rounds of a run that measures whole powers of ρ. Nothing here bears on validity."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Self
+
+from qsvt_cutoff.certificate.history import History, Round, pooled, spent
+from qsvt_cutoff.estimation.task import Task
+from qsvt_cutoff.probes import MAX_SHOTS, Bracket, Precision, power_probe
+
+# A pilot measures each moment to about this error, if it is under a tenth of the budget.
+_PILOT_ERROR = 0.02
+# A round takes at most this many times the shots so far, as they say little of more.
+_GROWTH = 50
+# A round aims at this share of the width that was asked, so that it seldom needs another.
+_AIM = 0.85
+# Shots are not worth taking if they narrow the interval by less than this factor.
+_STALL = 0.93
+
+Foresight = Callable[["Budget", Mapping[int, float]], float]  # the width after some more shots
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The powers on offer, and how much of the budget is `used` and `left`, in their prices."""
+
+    offers: Mapping[int, Precision]
+    used: float
+    left: float
+    copies: int
+
+    @classmethod
+    def of(cls, task: Task, history: History, offers: Mapping[int, Precision]) -> Self:
+        """Return the budget after these rounds."""
+        used = 0.0
+        for probe, tally in pooled(history).items():
+            offer = offers.get(probe.most_copies - 1)
+            used += tally.copies * (offer.price / probe.most_copies if offer else 1)
+        return cls(
+            offers, used, min(task.resources.max_copies, MAX_SHOTS / 4) - used, spent(history)
+        )
+
+    def shots(self, price: float) -> dict[int, float]:
+        """Share out a price. Beside the purity, each higher moment is run twice as often."""
+        lowest = min(self.offers)
+        units = {k: offer.unit * (1 if k == lowest else 2) for k, offer in self.offers.items()}
+        total = sum(unit * self.offers[k].price for k, unit in units.items())
+        return {k: max(price, 0.0) * unit / total for k, unit in units.items()}
+
+    def pilot(self) -> Round | None:
+        """Return the first round."""
+        each = self.shots(1.0)
+        price = max(
+            (offer.spread / _PILOT_ERROR) ** 2 / each[k] for k, offer in self.offers.items()
+        )
+        return self._round("pilot", min(price, self.left / 10)) or self._round("pilot", self.left)
+
+    def next_round(self, foreseen: Foresight, goal: float) -> Round | None:
+        """Return the round that should reach the goal, or else come near to the least width."""
+        best = foreseen(self, self.shots(self.left))
+        if best > goal and best > _STALL * foreseen(self, self.shots(0)):
+            return None
+        most = min(self.left, _GROWTH * self.used)
+        price = self.needed(foreseen, max(_AIM * goal, best / _STALL), most) or most
+        return self._round("estimate", self.left if price > 0.7 * self.left else price)
+
+    def needed(self, foreseen: Foresight, width: float, most: float) -> float | None:
+        """Return about the least price that gives a width, or None if it is above `most`."""
+        low, high = min(self.used / 4, most), most
+        if foreseen(self, self.shots(high)) > width:
+            return None
+        while high > 1.3 * low:
+            middle = math.sqrt(low * high)
+            low, high = (
+                (low, middle) if foreseen(self, self.shots(middle)) <= width else (middle, high)
+            )
+        return high
+
+    @staticmethod
+    def after(
+        now: Bracket | None, had: float, more: float, offer: Precision, mean: float
+    ) -> Bracket:
+        """Return the bracket to expect around `mean`, once more shots join the earlier ones."""
+        if now is None:
+            bias, error = offer.bias * mean, offer.spread / math.sqrt(max(more, 1))
+        else:
+            # The allowance for bias is itself measured, and holds shot noise.
+            shrink, bias = math.sqrt(had / (had + more)), (now.high - now.low) / 2
+            bias, error = max(shrink * bias, min(bias, offer.bias * mean)), shrink * now.error
+        return Bracket(mean - bias, mean + bias, error)
+
+    def _round(self, stage: str, price: float) -> Round | None:
+        """Return a round in which every circuit has the same shots, so that it is one job."""
+        shots, lowest = self.shots(price), min(self.offers)
+        if (repeats := int(shots[lowest] // self.offers[lowest].unit)) < 1:
+            return None
+        whole = [repeats * self.offers[k].unit * (1 if k == lowest else 2) for k in shots]
+        return Round(stage, tuple(map(power_probe, shots)), tuple(whole))
+
+
+def shortfall(budget: Budget, foreseen: Foresight, width: float, goal: float) -> str:
+    """Say why a run has ended at this width, and what would reach a goal."""
+    looser = f"multiply --epsilon by {_rounded_up(width / goal / _AIM):g}"
+    if not budget.offers:
+        return f"the device has got too noisy for this run's circuits: {looser}, or resume later"
+    price = budget.needed(foreseen, _AIM * goal, 1e4 * (budget.used + max(budget.left, 0)))
+    if price is None:
+        return f"no number of shots would do, as the device's noise sets the width: {looser}"
+    copies = budget.copies + sum((k + 1) * shots for k, shots in budget.shots(price).items())
+    return (
+        f"the budget is too small: raise --max-copies to {_rounded_up(2 * copies):.2g}, or {looser}"
+    )
+
+
+def _rounded_up(number: float) -> float:
+    """Round up to two figures."""
+    step = 10.0 ** (math.floor(math.log10(number)) - 1)
+    return round(math.ceil(number / step) * step, 12)
