@@ -12,6 +12,7 @@ from qiskit.transpiler import (
     TranspilerError,
     generate_preset_pass_manager,
 )
+from qiskit.transpiler.passes import ApplyLayout, SetLayout
 
 from qsvt_cutoff.circuits.blocks import Drawn
 from qsvt_cutoff.circuits.counting import Size
@@ -114,7 +115,10 @@ def _compiled(form: QuantumCircuit, host: Host, seed: int) -> Compiled:
     steps = light_cone(steps_of(circuit))
     steps = moved(steps, next(places(steps, host), {qubit: qubit for qubit in qubits_of(steps)}))
     width = host.target.num_qubits or circuit.num_qubits
-    return Compiled(circuit_of(steps, width, form.cregs[0]), steps)
+    placed = circuit_of(steps, width, form.cregs[0])
+    if circuit.layout:  # exports then name the device's qubits
+        placed = PassManager([SetLayout(list(range(width))), ApplyLayout()]).run(placed)
+    return Compiled(placed, steps)
 
 
 def _pairs(circuit: QuantumCircuit) -> int:
