@@ -24,11 +24,19 @@ QASM3_STATEMENTS = 20_000
 QPY_CIRCUITS = 10_000
 # Gate definitions, blocks, brackets and includes. Python's stack holds this with room to spare.
 NESTING = 50
-# A general condition is expanded into its truth table.
+# Arithmetic on measured bits is expanded into its truth table, and logic into a sum of products.
 CONDITION_BITS = 10
+CONDITION_TERMS = 2**14
+# A channel on this many qubits has up to 256 Kraus operators of 256 entries.
+CHANNEL_QUBITS = 4
 
 # Gates times amplitudes: one core updates 3·10⁸ amplitudes a second, so this is a few minutes.
 SIMULATION_WORK = 2**36
+# Past the dense limit. Merging this many gates takes some seconds, and the tableau 100 MB.
+WIDE_GATES = 300_000
+WIDE_WIRES = 10_000
+# One step of a matrix product state at this bond dimension takes about two seconds.
+BOND = 512
 # A circuit for arbitrary amplitudes on this many qubits has about 260,000 gates.
 SYNTHESIS_QUBITS = 16
 

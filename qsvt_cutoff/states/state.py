@@ -13,6 +13,7 @@ from qsvt_cutoff.states import ambiguities, limits
 from qsvt_cutoff.states.reading import Reading, describe
 from qsvt_cutoff.states.selection import Registers, Selection, is_physical, select_qubits
 from qsvt_cutoff.states.sources.base import Origin, Source
+from qsvt_cutoff.states.sources.circuit import CircuitSource
 from qsvt_cutoff.states.spectrum import Spectrum
 
 if TYPE_CHECKING:
@@ -78,8 +79,9 @@ class State:
 
     @property
     def caveat(self) -> str | None:
-        """A sentence if the spectrum is known, and rests on a truncation that could matter."""
-        return self.known_spectrum.caveat if self.known_spectrum else None
+        """A sentence if a simulation so far rests on a truncation that could matter."""
+        caveats = self.source.caveats if isinstance(self.source, CircuitSource) else {}
+        return caveats.get(self.qubits, self.known_spectrum.caveat if self.known_spectrum else None)
 
     def spectrum(self) -> Spectrum:
         """Return the non-zero eigenvalues of ρ."""

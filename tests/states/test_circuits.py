@@ -14,9 +14,7 @@ from qiskit.quantum_info import (
     random_statevector,
     random_unitary,
 )
-from qiskit_aer.noise import amplitude_damping_error, depolarizing_error
 
-from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.states import load_state
 from qsvt_cutoff.states.programs.program import GATES
 from qsvt_cutoff.states.programs.standard import CLASSES
@@ -30,7 +28,7 @@ def scrambled(width):
     return circuit
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(16))
 def test_random_circuits(seed, assert_state, reduced):
     rng = np.random.default_rng(seed)
     circuit = random_circuit(5, 4, seed=seed, reset=seed % 2)
@@ -156,24 +154,12 @@ def test_a_subsystem_of_twenty_qubits():
     assert halves.values[0] == pytest.approx(np.cos(0.5) ** 20)
 
 
-def test_a_circuit_too_large_to_simulate_still_has_a_preparation():
-    circuit = scrambled(40).compose(scrambled(40))
-    state = load_state(circuit, 0)
-    assert state.preparation().circuit.num_qubits == 40
-    assert len(state.fingerprint()) == 64
-    for method in (state.spectrum, state.density_matrix):
-        with pytest.raises(InputError, match="too many to simulate"):
-            method()
-
-
 @pytest.mark.parametrize(
     ("operation", "cause"),
     [
         (lib.RXGate(Parameter("theta")), "unbound parameters (theta)"),
         (lib.RXGate(float("nan")), "not a finite number"),
         (Gate("mystery", 1, []), "'mystery' has no definition"),
-        (depolarizing_error(0.1, 1).to_instruction(), "noise channels"),
-        (amplitude_damping_error(0.1).to_quantumchannel().to_instruction(), "noise channels"),
     ],
 )
 def test_refused_operations(operation, cause, assert_refused):

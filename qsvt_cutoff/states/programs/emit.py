@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
+from qiskit.circuit import Instruction
 from qiskit.circuit.library import UnitaryGate
 
+from qsvt_cutoff.states.programs.channels import dilated
 from qsvt_cutoff.states.programs.program import GATES, Op, Program
 from qsvt_cutoff.states.programs.standard import CLASSES, is_standard
 from qsvt_cutoff.states.programs.synthesis import require_synthesis, rotations
@@ -14,6 +16,7 @@ from qsvt_cutoff.states.programs.synthesis import require_synthesis, rotations
 
 def to_circuit(program: Program, basis: Collection[str] = GATES) -> QuantumCircuit:
     """Return a circuit in `basis` whose first qubits end as the program's outputs."""
+    program = program if "kraus" in basis else dilated(program)
     place, recycled = layout(program)
     circuit = QuantumCircuit(1 + max(place.values()), name="preparation")
     for op in program.ops:
@@ -52,7 +55,11 @@ def layout(program: Program) -> tuple[dict[int, int], set[int]]:
 
 def _append(circuit: QuantumCircuit, op: Op, place: dict[int, int], basis: Collection[str]) -> None:
     qubits = [place[wire] for wire in op.support]
-    if op.name == "amplitudes" and "initialize" in basis:
+    if op.name == "kraus":
+        size = 2 ** len(qubits)
+        operators = list(op.entries.reshape(-1, size, size))
+        circuit.append(Instruction("kraus", len(qubits), 0, operators), qubits)
+    elif op.name == "amplitudes" and "initialize" in basis:
         circuit.initialize(op.entries / np.linalg.norm(op.entries), qubits)
     elif op.name == "amplitudes":
         require_synthesis(len(qubits))

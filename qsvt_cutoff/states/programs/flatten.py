@@ -1,6 +1,5 @@
-"""Turn a Qiskit circuit, with its definitions and control flow, into a `Program`."""
+"""Turn a Qiskit circuit, with its definitions, noise and control flow, into a `Program`."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -8,12 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit import circuit as qc
+from qiskit.circuit.classical import expr
 from qiskit.circuit.library import StatePreparation, UnitaryGate
 
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.states import limits
-from qsvt_cutoff.states.programs.conditions import bits_read, branches
-from qsvt_cutoff.states.programs.measurements import defer_measurements
+from qsvt_cutoff.states.programs.builder import Builder
+from qsvt_cutoff.states.programs.channels import channel
+from qsvt_cutoff.states.programs.classical import TRUE, Bit, Word, word
+from qsvt_cutoff.states.programs.conditions import Memory
 from qsvt_cutoff.states.programs.program import Controls, Op, Program
 from qsvt_cutoff.states.programs.standard import is_standard
 from qsvt_cutoff.states.refusals import brief, refusing
@@ -23,10 +25,8 @@ _UNSUPPORTED = {
     "while_loop": "a while loop has no fixed length; use a for loop",
     "break_loop": "a loop with a break has no fixed length; use a condition instead",
     "continue_loop": "'continue' in a loop is not supported; use a condition instead",
-    "store": "classical variables are not supported; test measured bits directly",
-    "kraus": "noise channels are not supported in a circuit; pass its DensityMatrix instead",
+    "roerror": "a readout error is not supported; put a bit flip before the measurement instead",
 }
-_UNSUPPORTED["quantum_channel"] = _UNSUPPORTED["kraus"]
 
 
 class _Scope(NamedTuple):
@@ -42,109 +42,92 @@ def flatten(circuit: QuantumCircuit) -> tuple[Program, tuple[str, ...]]:
     """Return the program of the state before the final measurements, and notices."""
     limits.require(circuit.num_qubits, limits.CIRCUIT_QUBITS, "qubits")
     limits.require(circuit.num_clbits, limits.CLBITS, "classical bits")
-    walker = _Walker(circuit.num_qubits)
+    if names := ", ".join(variable.name for variable in circuit.iter_input_vars()):
+        raise InputError(f"the circuit has inputs ({brief(names)}); declare them with values")
+    walker = _Walker()
     with refusing("cannot expand the circuit"):
         walker.walk(circuit, _Scope(range(circuit.num_qubits), range(circuit.num_clbits)))
-    ops, notices = defer_measurements(walker.ops, walker.wire)
-    return Program(ops, tuple(walker.wire), circuit.num_qubits), notices
+    return walker.builder.finish(circuit.num_qubits)
 
 
 class _Walker:
-    """Follows a circuit, and tracks the wire that now holds each qubit and each measured bit."""
+    """Follows a circuit, and keeps the values of its classical bits."""
 
-    def __init__(self, num_qubits: int) -> None:
-        self.ops: list[Op] = []
-        self.wire = list(range(num_qubits))
-        self.record: dict[int, int] = {}
-        self.touched: set[int] = set()
-        self.new_wires = itertools.count(num_qubits)
-        self.steps = 0
+    def __init__(self) -> None:
+        self.builder = Builder()
+        self.values: dict[Any, Bit] = {}
 
     def walk(self, circuit: QuantumCircuit, scope: _Scope) -> None:
         limits.require(scope.depth, limits.NESTING, "levels of nested gates or blocks")
-        self.steps += max(len(circuit), 1)
-        limits.require(self.steps, limits.GATES, "gates")
+        self.builder.count(max(len(circuit), 1))
         qubit = dict(zip(circuit.qubits, scope.qubits, strict=True))
         clbit = dict(zip(circuit.clbits, scope.clbits, strict=True))
+        memory = Memory(self.values, clbit)
         for instruction in circuit.data:
             operation = instruction.operation
             qubits = [qubit[bit] for bit in instruction.qubits]
             clbits = [clbit[bit] for bit in instruction.clbits]
             inner = _Scope(qubits, clbits, scope.controls, scope.depth + 1)
-            if isinstance(operation, qc.IfElseOp | qc.SwitchCaseOp):
-                self.branch(operation, inner, clbit)
-            else:
-                self.apply(operation, inner)
+            if op := self.as_op(operation, inner):
+                self.builder.apply(op, scope.controls)
+            elif isinstance(operation, qc.IfElseOp | qc.SwitchCaseOp):
+                for condition, block in memory.branches(operation):
+                    for controls in self.builder.branches(condition, scope.controls):
+                        self.walk(block, inner._replace(controls=controls))
+            elif _is_measurement(operation):
+                outcome = Word((self.builder.measure(qubits[0], scope.controls),))
+                memory.store(expr.lift(instruction.clbits[0]), outcome, Bit.where(*scope.controls))
+            elif isinstance(operation, qc.Store):
+                value = memory.evaluate(operation.rvalue)
+                memory.store(operation.lvalue, value, Bit.where(*scope.controls))
+            elif isinstance(operation, qc.Reset):
+                self.builder.reset(qubits[0], scope.controls)
+            elif isinstance(operation, qc.ForLoopOp):
+                self.loop(operation, inner, memory)
+            elif isinstance(operation, qc.BoxOp):
+                self.walk(operation.body, inner)
+            elif not isinstance(operation, _IDLE):
+                self.walk(_definition(operation), inner)
 
-    def apply(self, operation: Any, scope: _Scope) -> None:
-        wires = tuple(self.wire[qubit] for qubit in scope.qubits)
+    def as_op(self, operation: Any, scope: _Scope) -> Op | None:
+        """Return the one operation that does the same, if there is one."""
+        qubits = tuple(scope.qubits)
         if is_standard(operation):
-            angles = _angles(operation)
-            if operation.name != "u" or any(angles):  # OpenQASM's `id` arrives as U(0, 0, 0).
-                self.add(Op(operation.name, wires, angles), scope.controls)
-        elif isinstance(operation, qc.Measure):
-            self.measure(wires[0], scope.clbits[0], scope.controls)
-        elif isinstance(operation, qc.Reset):
-            self.reset(scope.qubits[0], scope.controls)
-        elif isinstance(operation, qc.ForLoopOp):
-            self.loop(operation, scope)
-        elif isinstance(operation, qc.BoxOp):
-            self.walk(operation.body, scope)
-        elif _is_controlled_standard(operation):
-            count = operation.num_ctrl_qubits
-            own = tuple((wires[i], operation.ctrl_state >> i & 1) for i in range(count))
-            base = operation.base_gate
-            self.add(Op(base.name, wires[count:], _angles(base)), scope.controls + own)
-        elif isinstance(operation, UnitaryGate):
-            self.add(Op.holding("unitary", wires, operation.to_matrix()), scope.controls)
-        elif _lists_amplitudes(operation) and not scope.controls and self.touched.isdisjoint(wires):
-            self.add(Op.holding("amplitudes", wires, np.array(operation.params)), ())
-        elif not isinstance(operation, _IDLE):
-            self.walk(_definition(operation), scope)
+            return Op(operation.name, qubits, _angles(operation))
+        if _is_controlled_standard(operation):
+            count, base = operation.num_ctrl_qubits, operation.base_gate
+            own = tuple((qubits[i], operation.ctrl_state >> i & 1) for i in range(count))
+            return Op(base.name, qubits[count:], _angles(base), own)
+        if isinstance(operation, UnitaryGate):
+            return Op.holding("unitary", qubits, operation.to_matrix())
+        if operation.name == "kraus" and operation.params:
+            return channel(operation.params, qubits)
+        if operation.name == "quantum_channel":  # Aer's errors. Their definition is a "kraus".
+            limits.require(len(qubits), limits.CHANNEL_QUBITS, "qubits in one noise channel")
+        fresh = not scope.controls and all(map(self.builder.is_fresh, qubits))
+        if fresh and _lists_amplitudes(operation):
+            return Op.holding("amplitudes", qubits, np.array(operation.params))
+        return None
 
-    def add(self, op: Op, controls: Controls) -> None:
-        self.ops.append(Op(op.name, op.wires, op.params, controls))
-        self.touched.update(self.ops[-1].support)
-        self.steps += len(op.params) // 64  # A matrix counts too, by the memory that it takes.
-
-    def measure(self, wire: int, clbit: int, controls: Controls) -> None:
-        record = next(self.new_wires)
-        if controls and clbit in self.record:
-            # Where the condition fails the bit keeps its value: copy it, and undo that elsewhere.
-            old, others = self.record[clbit], dict(controls)
-            self.add(Op("measure", (old, record)), ())
-            if others.pop(old, 1):
-                self.add(Op("measure", (old, record)), tuple(others.items()))
-        self.add(Op("measure", (wire, record)), controls)
-        self.record[clbit] = record
-
-    def reset(self, qubit: int, controls: Controls) -> None:
-        if self.wire[qubit] not in self.touched:
-            return
-        if controls:
-            self.add(Op("swap", (self.wire[qubit], next(self.new_wires))), controls)
-        else:
-            self.wire[qubit] = next(self.new_wires)
-
-    def branch(self, operation: Any, scope: _Scope, clbit: dict[qc.Clbit, int]) -> None:
-        measured = [bit for bit in bits_read(operation) if clbit[bit] in self.record]
-        outer = dict(scope.controls)
-        for pattern, block in branches(operation, {b: self.record[clbit[b]] for b in measured}):
-            if all(outer.get(wire, value) == value for wire, value in pattern.items()):
-                self.walk(block, scope._replace(controls=tuple((outer | pattern).items())))
-
-    def loop(self, operation: Any, scope: _Scope) -> None:
+    def loop(self, operation: Any, scope: _Scope, memory: Memory) -> None:
         values, variable, body = operation.params
-        start = self.steps
+        start = self.builder.steps
         for done, value in enumerate(values, 1):
-            bound = (
-                body
-                if variable is None
-                else body.assign_parameters({variable: value}, strict=False)
-            )
+            bound = body
+            if isinstance(variable, expr.Var):
+                memory.store(variable, word(value, variable.type.width), TRUE)
+            elif variable is not None:
+                bound = body.assign_parameters({variable: value}, strict=False)
             self.walk(bound, scope)
             # Judge the whole loop by its passes so far, to refuse an endless one at once.
-            limits.require((self.steps - start) * len(values) // done, limits.GATES, "gates")
+            whole = (self.builder.steps - start) * len(values) // done
+            limits.require(whole, limits.GATES, "gates")
+
+
+def _is_measurement(operation: Any) -> bool:
+    # IBM's devices offer a second, faster measurement, as an instruction named measure_2.
+    named = operation.name.startswith("measure_") and operation.definition is None
+    return isinstance(operation, qc.Measure) or (named and operation.num_clbits == 1)
 
 
 def _require_bound(operation: Any) -> None:

@@ -1,6 +1,7 @@
 """Drop a circuit's final measurements, and turn the others into gates.
 
-On the way in, a measurement is an operation "measure" from a wire onto the wire of its record.
+On the way in, a measurement is an operation "measure" from a wire onto the wire of its record, and
+a "flag" flips a wire that works out a condition.
 """
 
 from collections import defaultdict
@@ -29,7 +30,7 @@ def _without_final(ops: Sequence[Op]) -> tuple[list[Op], set[int]]:
     for op in reversed(ops):
         if op.name == "measure" and used.isdisjoint(op.wires):
             dropped.add(op.wires[0])
-        else:
+        elif op.name != "flag" or op.wires[0] in used:
             kept.append(op)
             used.update(op.support)
     return kept[::-1], dropped
@@ -49,7 +50,7 @@ def _as_gates(ops: Sequence[Op]) -> tuple[Op, ...]:
             wire = original.get(record, record)
             if wire not in controls and wire not in op.wires:
                 controls[wire] = controls.pop(record)
-        name = "cx" if op.name == "measure" else op.name
+        name = {"measure": "cx", "flag": "x"}.get(op.name, op.name)
         gates.append(Op(name, op.wires, op.params, tuple(controls.items())))
         for wire in gates[-1].changed:
             for stale in (wire, *records.pop(wire, ())):

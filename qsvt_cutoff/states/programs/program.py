@@ -1,11 +1,11 @@
-"""A state preparation as a list of unitary operations on wires that start in |0⟩.
+"""A state preparation as a list of operations on wires that start in |0⟩.
 
-A reset or a measurement opens a new wire, so a program is always unitary. It is plain data, which
-hashes, pickles and saves alike under every version of Qiskit.
+A reset or a measurement opens a new wire, so a program is unitary but for its noise channels. It is
+plain data, which hashes, pickles and saves alike under every version of Qiskit.
 """
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
 
@@ -35,8 +35,9 @@ Controls = tuple[tuple[int, int], ...]
 class Op(NamedTuple):
     """One operation, which acts where every (wire, value) pair of `controls` holds.
 
-    The name is in `GATES`, or is "unitary" (a matrix) or "amplitudes" (a state vector, loaded into
-    unused wires). Those two keep their entries in `params`, as real and imaginary parts in turn.
+    The name is in `GATES`, or is "unitary" (a matrix), "kraus" (a channel's matrices, with no
+    controls) or "amplitudes" (a state vector, loaded into unused wires). Those three keep their
+    entries in `params`, as real and imaginary parts in turn.
     """
 
     name: str
@@ -46,24 +47,29 @@ class Op(NamedTuple):
 
     @classmethod
     def holding(cls, name: str, wires: Iterable[int], entries: NDArray) -> Self:
-        """Return a "unitary" or "amplitudes" operation."""
+        """Return a "unitary", "kraus" or "amplitudes" operation."""
         parts = np.asarray(entries, dtype=complex).flatten().view(float)
         return cls(name, tuple(wires), tuple(parts.tolist()))
 
     @property
     def entries(self) -> Complexes:
-        """The flat complex entries of a "unitary" or "amplitudes" operation."""
+        """The flat complex entries of a "unitary", "kraus" or "amplitudes" operation."""
         return np.array(self.params).view(complex)
 
     @property
     def support(self) -> tuple[int, ...]:
         """Every wire that takes part, controls first."""
-        return tuple(wire for wire, _ in self.controls) + self.wires
+        return tuple(w for w, _ in self.controls) + self.wires if self.controls else self.wires
 
     @property
     def changed(self) -> tuple[int, ...]:
         """The wires whose value in the computational basis may change."""
         return self.wires[GATES.get(self.name, 0) :]
+
+    def renamed(self, rename: Callable[[int], int]) -> "Op":
+        """Return the same operation on other wires."""
+        controls = tuple((rename(wire), value) for wire, value in self.controls)
+        return Op(self.name, tuple(map(rename, self.wires)), self.params, controls)
 
 
 @dataclass(frozen=True)
@@ -96,7 +102,7 @@ class Program:
         """Keep the outputs at positions `qubits`, and only the operations that shape their state.
 
         An operation goes if it acts on traced-out wires alone and commutes with all that is kept
-        after it. With `any_basis` the same holds for the outputs, which preserves the spectrum.
+        after it. With `any_basis` so does a unitary on the outputs, which preserves the spectrum.
         """
         outputs = tuple(self.outputs[qubit] for qubit in qubits)
         system = set(outputs)
@@ -105,7 +111,8 @@ class Program:
         kept = []
         for op in reversed(self.ops):
             support = op.support
-            one_sided = system.isdisjoint(support) or (any_basis and system.issuperset(support))
+            inside = any_basis and op.name != "kraus" and system.issuperset(support)
+            one_sided = inside or system.isdisjoint(support)
             if not (one_sided and used.isdisjoint(op.changed) and changed.isdisjoint(support)):
                 kept.append(op)
                 used.update(support)

@@ -1,0 +1,1 @@
+"""The state of a program's outputs: dense, from a stabilizer tableau, or as a matrix product."""
