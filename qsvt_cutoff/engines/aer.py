@@ -24,7 +24,7 @@ MAX_SECONDS = 1800
 # The time of one gate, and of each entry of the density matrix that it updates.
 _GATE_SECONDS, _ENTRY_SECONDS = 2e-5, 9e-9
 # With errors every gate is a dense matrix, and takes this many times as long.
-_NOISY_SLOWER = 3
+_NOISY_SLOWER = 6
 
 
 class AerEngine(Simulator):

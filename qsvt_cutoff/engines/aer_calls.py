@@ -6,8 +6,6 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Instruction
-from qiskit.circuit.library import CXGate
-from qiskit.quantum_info import SuperOp
 from qiskit_aer import AerSimulator
 
 from qsvt_cutoff.arrays import Complexes
@@ -27,11 +25,10 @@ _UNITARY_GATES = {*_BASIS, "crx", "crz", "mcphase", "unitary"}
 
 def for_density_matrix(circuit: QuantumCircuit, error: float) -> QuantumCircuit:
     """Return the circuit in gates that the density-matrix method takes, with `error` on each CX."""
-    result = QuantumCircuit(circuit.num_qubits)
-    noisy_cx = superoperator(SuperOp(CXGate()).compose(depolarising(error)).data) if error else None
     if error:
-        circuit = lowered(circuit)
-    elif not circuit.count_ops().keys() <= {*_BASIS, "rccx", "crz"}:
+        return _with_errors(circuit, error)
+    result = QuantumCircuit(circuit.num_qubits)
+    if not circuit.count_ops().keys() <= {*_BASIS, "rccx", "crz"}:
         circuit = _in_basis(circuit)
     for gate in circuit.data:
         qubits = [circuit.find_bit(qubit).index for qubit in gate.qubits]
@@ -48,8 +45,7 @@ def for_density_matrix(circuit: QuantumCircuit, error: float) -> QuantumCircuit:
             parts = [("cp", gate.params, qubits), ("p", [-gate.params[0] / 2], qubits[:1])]
         for name, params, places in parts:
             # Aer reads a bare instruction faster than a gate, which Qiskit builds at each access.
-            bare = Instruction(name, len(places), 0, list(params))
-            result.append(noisy_cx if noisy_cx and name == "cx" else bare, places, copy=False)
+            result.append(Instruction(name, len(places), 0, list(params)), places, copy=False)
     return result
 
 
@@ -82,6 +78,25 @@ def unitary(circuit: QuantumCircuit) -> Complexes:
         circuit = _in_basis(circuit)
     circuit.save_unitary()
     return np.asarray(_run(circuit, "unitary")["unitary"])
+
+
+def _with_errors(circuit: QuantumCircuit, error: float) -> QuantumCircuit:
+    """Return one channel for each CX: the one-qubit gates before it, itself and its error."""
+    result, noise, idle = QuantumCircuit(circuit.num_qubits), depolarising(error).data, np.eye(2)
+    waiting: dict[int, NDArray] = {}
+    for gate in (circuit := lowered(circuit)).data:
+        first, *second = qubits = [circuit.find_bit(qubit).index for qubit in gate.qubits]
+        if gate.name == "reset":
+            waiting.pop(first, None)
+            result.reset(first)
+        elif second:
+            matrix = gate.matrix @ np.kron(waiting.pop(second[0], idle), waiting.pop(first, idle))
+            result.append(superoperator(noise @ np.kron(matrix.conj(), matrix)), qubits, copy=False)
+        else:
+            waiting[first] = gate.matrix @ waiting.get(first, idle)
+    for qubit, matrix in waiting.items():
+        result.unitary(matrix, qubit)
+    return result
 
 
 def _prepared(state: State, error: float) -> Complexes:
