@@ -1,10 +1,12 @@
-"""Wall time and memory of the engines, beside Aer's own sampler, and of the phase solvers."""
+"""Time and memory of the engines, beside Aer's own sampler, and of the phase solvers."""
 
 import itertools
 import math
+import os
 import platform
 from collections.abc import Callable, Mapping, Sequence
 from importlib.metadata import version
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -15,6 +17,8 @@ from benchmarks.timings import PLAIN, SHOTS, SPECTRUM, in_fresh_process
 
 # For each engine or solver, the seconds and the MiB at each size.
 Sweep = dict[str, dict[int, tuple[float, float]]]
+# Calls a function with arguments, and returns its value and the peak memory in MiB.
+_Measure = Callable[..., tuple[Any, float]]
 
 # Each list ends at the limit of its engine, or before a size that would slow the whole benchmark.
 _QUBITS = {
@@ -32,17 +36,18 @@ _STEPS = {
 _DEGREES = {"pyqsp": (20, 100, 400), "nlft": (20, 100, 400, 2000)}
 # The steps of the sweep over qubits, and the qubits of the sweep over steps.
 _FIXED_STEPS, _FIXED_QUBITS = 4, 2
-# In a quick run the plain sampler is given this many copies: some seconds' worth.
-_QUICK_COPIES = 3e4
+# In a quick run the plain sampler is given this many copies: a second's worth.
+_QUICK_COPIES = 3e3
 
 
 def benchmark(bench: Bench) -> None:
     """Time the engines and the phase solvers, one measurement at a time whatever --workers says."""
+    measure = timings.with_memory if bench.quick else in_fresh_process
 
     def sweep(sizes: Mapping[str, Sequence[int]], job: Callable[[str, int], tuple]) -> Sweep:
         kept = 2 if bench.quick else None
         return {
-            name: {size: in_fresh_process(*job(name, size)) for size in own[:kept]}
+            name: {size: measure(*job(name, size)) for size in own[:kept]}
             for name, own in sizes.items()
         }
 
@@ -53,12 +58,12 @@ def benchmark(bench: Bench) -> None:
     circuit = f"One moment circuit with {SHOTS:,} shots, on a random state of rank 2"
     sections = [
         f"Measured on {MACHINE}, under Python "
-        f"{platform.python_version()}, {packages}. Each figure is from a fresh process. Times "
-        "leave out the imports and include building and transpiling; a sweep's work under a "
-        "second is the best of up to five repeats. Memory is the peak of the process, of which "
-        f"{in_fresh_process(int)[1]:.0f} MiB is the imports.",
-        "## A whole run",
-        *_whole_runs(bench.quick),
+        f"{platform.python_version()}, {packages}, with OMP_NUM_THREADS "
+        f"{os.environ.get('OMP_NUM_THREADS', 'unset')}. In a full run each figure is from a fresh "
+        "process. Times leave out the imports and include building and transpiling. A sweep gives "
+        "CPU time, and for work under a second the best of up to five repeats. Memory is the peak of the process, of which "
+        f"{measure(int)[1]:.0f} MiB is the imports.",
+        *_whole_runs(measure, bench.quick),
         "## Against the qubits",
         f"{circuit}, with {_FIXED_STEPS} DME steps.",
         _table("qubits", wide),
@@ -80,39 +85,42 @@ def benchmark(bench: Bench) -> None:
     bench.write("Engine timings", sections, figure)
 
 
-def _whole_runs(quick: bool) -> list[str]:
-    units = {"e": "nats"} if quick else {"2": "bits", "e": "nats"}
-    engines = ("fused", "spectral") if quick else ("aer", "fused", "spectral")
-    cells = []
-    for base, unit in units.items():
-        plain, memory = in_fresh_process(
-            timings.plain_run, _QUICK_COPIES if quick else math.inf, base
-        )
-        rows = {PLAIN: (plain["seconds"], memory)}
-        for engine in engines:
-            rows[engine] = in_fresh_process(timings.run_seconds, engine, base)
-        cells += [
-            (
-                f"0.1 {unit}",
-                f"{plain['copies']:,.0f}",
-                name,
-                f"{seconds:.3g}",
-                f"{mebibytes:.0f}",
-                f"{plain['seconds'] / seconds:.1f}",
-            )
-            for name, (seconds, mebibytes) in rows.items()
-        ]
-    text = (
-        f"The entropy of a state of 2 qubits with eigenvalues {SPECTRUM}, in a random basis. An "
-        "engine's time includes the planning and the certificate, which are nearly all of it for "
-        "`fused`, the default at this size. The plain sampler only runs the circuits."
-    )
-    if quick:
-        text += " Its time is scaled up from a share of the shots."
-    return [
-        text,
-        table(("ε", "copies", "engine", "seconds", "MiB", "times faster than plain"), cells),
+def _whole_runs(measure: _Measure, quick: bool) -> list[str]:
+    # The qubits, the base, and the engines beside the plain sampler, if that is run.
+    cases = [
+        (2, "2", (PLAIN, "aer", "fused", "spectral")),
+        (2, "e", (PLAIN, "aer")),
+        (3, "2", ("aer", "fused")),
     ]
+    cells, most = [], _QUICK_COPIES if quick else math.inf
+    for qubits, base, engines in [(1, "e", (PLAIN, "aer"))] if quick else cases:
+        plain = None
+        for name in engines:
+            job = (timings.plain_run, most) if name == PLAIN else (timings.whole_run, name)
+            took, mebibytes = measure(*job, qubits, base)
+            plain = took if name == PLAIN else plain
+            ratios = f"{plain.cpu / took.cpu:.1f}, {plain.wall / took.wall:.1f}" if plain else ""
+            epsilon = "0.1 bits" if base == "2" else "0.1 nats"
+            cells.append((qubits, epsilon, name, *_cells(took, mebibytes), ratios))
+    noisy = [(1, "copies")] if quick else [(2, "copies"), (2, "purified"), (4, "copies")]
+    measured = ("copies", "CPU seconds", "wall seconds", "MiB")
+    return [
+        "## A whole run",
+        f"The entropy of a state in a random basis: on 2 qubits with eigenvalues {SPECTRUM}, and "
+        "otherwise of rank 2. An engine's time includes the planning and the certificate, which "
+        "are nearly all of it for `fused`, the default at these sizes. The plain sampler only runs "
+        "the circuits" + (", here with a share of their shots." if quick else "."),
+        table(("qubits", "ε", "engine", *measured, "times faster than plain: CPU, wall"), cells),
+        f"The same at ε = 0.1 bits, with `--gate-error {timings.GATE_ERROR:g}`.",
+        table(
+            ("qubits", "access", *measured),
+            [(*case, *_cells(*measure(timings.noisy_run, *case))) for case in noisy],
+        ),
+    ]
+
+
+def _cells(took: timings.Timing, mebibytes: float) -> tuple[str, ...]:
+    return f"{took.copies:,}", f"{took.cpu:.3g}", f"{took.wall:.3g}", f"{mebibytes:.0f}"
 
 
 def _table(label: str, found: Sweep) -> str:
@@ -131,7 +139,7 @@ def _growth(row: dict[int, tuple[float, float]]) -> float:
 def _plot(axes: Axes, label: str, found: Sweep, logarithmic: bool) -> None:
     for name, row in found.items():
         axes.plot(list(row), [seconds for seconds, _ in row.values()], "o-", label=name)
-    axes.set(xlabel=label, ylabel="seconds", yscale="log")
+    axes.set(xlabel=label, ylabel="CPU seconds", yscale="log")
     if logarithmic:
         axes.set_xscale("log")
     else:

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import transpile
@@ -19,11 +19,11 @@ from qiskit_aer.primitives import SamplerV2
 from benchmarks.harness import peak_mebibytes
 from qsvt_cutoff import estimate_entropy, qsp_phases
 from qsvt_cutoff.arrays import Complexes
-from qsvt_cutoff.circuits.assembly import assemble
+from qsvt_cutoff.circuits.blocks import build, one_circuit
 from qsvt_cutoff.engines.registry import open_engines
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.probes import AnyProbe, Probe
 from qsvt_cutoff.runs.folder import Folder
 from qsvt_cutoff.signals import Compensated
 from qsvt_cutoff.states import load_state
@@ -31,14 +31,23 @@ from qsvt_cutoff.states import load_state
 PLAIN = "plain SamplerV2"
 SHOTS = 1000  # about what a run gives one of its moment circuits
 SPECTRUM = (0.6, 0.25, 0.1, 0.05)
+GATE_ERROR = 1e-5
 # Short work is repeated, up to five times or for this long, and its best time counts.
 _REPEAT_SECONDS = 1.0
+
+
+class Timing(NamedTuple):
+    """The seconds that a whole run took, and its copies."""
+
+    cpu: float
+    wall: float
+    copies: int
 
 
 def in_fresh_process(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     """Return what the function returns, and the peak memory of its process in MiB."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_with_memory, function, *arguments).result()
+        return pool.submit(with_memory, function, *arguments).result()
 
 
 def circuit_seconds(engine: str, qubits: int, steps: int) -> float:
@@ -59,38 +68,33 @@ def circuit_seconds(engine: str, qubits: int, steps: int) -> float:
     return _best(functools.partial(work, rho, steps))
 
 
-def run_seconds(engine: str, base: str) -> float:
+def whole_run(engine: str, qubits: int, base: str) -> Timing:
     """Time a whole run, with its planning and its certificate."""
     estimate_entropy("spectrum:0.7,0.3", epsilon=0.3, engine=engine, seed=0)  # loads the libraries
-    start = time.perf_counter()  # only once: a repeat would find parts of its work in caches
-    _run(engine=engine, base=base)
-    return time.perf_counter() - start
+    # Only once: a repeat would find parts of its work in caches.
+    return _timed(lambda: _run(qubits, engine=engine, base=base))
 
 
-def plain_run(most_copies: float, base: str) -> dict[str, float]:
-    """Time the plain sampler on that run's circuits: with all their shots, if those are few enough.
+def noisy_run(qubits: int, access: str) -> Timing:
+    """Time a whole run with a gate error."""
+    estimate_entropy("spectrum:0.7,0.3", epsilon=0.3, engine="fused", seed=0)  # loads the libraries
+    return _timed(lambda: _run(qubits, gate_error=GATE_ERROR, access=access))
 
-    If not, every circuit gets the same share of its shots, and the time beyond that of single
-    shots is scaled up by the copies. The sampler evolves each shot on its own, because of resets.
-    """
+
+def plain_run(most_copies: float, qubits: int, base: str) -> Timing:
+    """Time the plain sampler on that run's circuits, with their shots cut to so many copies."""
     with tempfile.TemporaryDirectory() as folder:
-        _run(engine="fused", base=base, run_dir=folder)
+        copies = _run(qubits, engine="fused", base=base, run_dir=folder)
         rounds = [entry.round for entry in Folder(Path(folder)).entries]
-    jobs = [job for planned in rounds for job in zip(planned.probes, planned.shots, strict=True)]
-    inputs = StateAndGenerator(load_state(_state()))
-
-    def timed(share: float) -> tuple[float, float]:
-        part = [(probe, max(round(share * shots), 1)) for probe, shots in jobs]
-        copies = sum(probe.copies * shots for probe, shots in part)
-        return _best(functools.partial(_sample, inputs, part)), copies
-
-    _sample(inputs, jobs[:1])  # loads the libraries
-    total = sum(probe.copies * shots for probe, shots in jobs)
-    seconds, copies = timed(min(most_copies / total, 1))
-    if copies < total:
-        fixed, least = timed(0)
-        seconds = fixed + (seconds - fixed) * (total - least) / (copies - least)
-    return {"seconds": seconds, "copies": total}
+    share, inputs = min(most_copies / copies, 1), StateAndGenerator(load_state(_state(qubits)))
+    jobs = [
+        (probe, round(share * shots))
+        for planned in rounds
+        for probe, shots in zip(planned.probes, planned.shots, strict=True)
+        if round(share * shots)
+    ]
+    _sample(inputs, [(jobs[0][0], 1)])  # loads the libraries
+    return _timed(lambda: _sample(inputs, jobs))._replace(copies=round(share * copies))
 
 
 def phase_seconds(solver: str, degree: int) -> float:
@@ -102,32 +106,39 @@ def phase_seconds(solver: str, degree: int) -> float:
     return _best(functools.partial(qsp_phases, series, solver=solver))
 
 
-def _state() -> Complexes:
+def _state(qubits: int) -> Complexes:
+    if qubits != 2:
+        return random_density_matrix(2**qubits, rank=2, seed=qubits).data
     basis = random_unitary(len(SPECTRUM), seed=0).data
     return (basis * SPECTRUM) @ basis.conj().T
 
 
-def _run(**options: Any) -> None:
-    estimate_entropy(_state(), epsilon=0.1, seed=0, **options)
+def _run(qubits: int, **options: Any) -> int:
+    return estimate_entropy(_state(qubits), epsilon=0.1, seed=0, **options).copies
 
 
-def _sample(inputs: StateAndGenerator, jobs: Sequence[tuple[Probe, int]]) -> None:
-    rng = np.random.default_rng(0)
-    instances = [instance for probe, shots in jobs for instance in probe.draw(shots, rng)]
-    circuits = [assemble(instance, inputs) for instance in instances]
+def _sample(inputs: StateAndGenerator, jobs: Sequence[tuple[AnyProbe, int]]) -> None:
+    circuits = [build(one_circuit(probe, 0), inputs) for probe, _ in jobs]
     circuits = transpile(circuits, AerSimulator(), optimization_level=0, num_processes=1)
-    pubs = [(circuit, None, i.shots) for circuit, i in zip(circuits, instances, strict=True)]
+    pubs = [(circuit, None, shots) for circuit, (_, shots) in zip(circuits, jobs, strict=True)]
     SamplerV2(seed=0).run(pubs).result()
+
+
+def _timed(work: Callable[[], int | None]) -> Timing:
+    wall, cpu = time.perf_counter(), time.process_time()
+    copies = work() or 0
+    return Timing(time.process_time() - cpu, time.perf_counter() - wall, copies)
 
 
 def _best(work: Callable[[], object]) -> float:
     times: list[float] = []
     while len(times) < 5 and sum(times) < _REPEAT_SECONDS:
-        start = time.perf_counter()
+        start = time.process_time()
         work()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return min(times)
 
 
-def _with_memory(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+def with_memory(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    """Return what the function returns, and the peak memory of this process in MiB."""
     return function(*arguments), peak_mebibytes()
