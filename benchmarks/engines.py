@@ -61,7 +61,8 @@ def benchmark(bench: Bench) -> None:
         f"{platform.python_version()}, {packages}, with OMP_NUM_THREADS "
         f"{os.environ.get('OMP_NUM_THREADS', 'unset')}. In a full run each figure is from a fresh "
         "process. Times leave out the imports and include building and transpiling. A sweep gives "
-        "CPU time, and for work under a second the best of up to five repeats. Memory is the peak of the process, of which "
+        "CPU time, and for work under a second the best of up to five repeats. "
+        "Memory is the peak of the process, of which "
         f"{measure(int)[1]:.0f} MiB is the imports.",
         *_whole_runs(measure, bench.quick),
         "## Against the qubits",

@@ -1,0 +1,197 @@
+"""What machine would it take: T gates, tolerable gate errors, and the bias that errors cause."""
+
+import math
+import statistics
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from scipy.stats import entropy
+
+from benchmarks.harness import Bench, figure_of, main, table
+from benchmarks.spectra import eigenvalues
+from qsvt_cutoff import Result, estimate_entropy, plan
+from qsvt_cutoff.circuits.blocks import one_circuit
+from qsvt_cutoff.circuits.counting import CxCounter
+from qsvt_cutoff.inputs import StateAndGenerator
+from qsvt_cutoff.logical.compiler import Compiler
+from qsvt_cutoff.logical.rotations import TCounter
+from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.runs.logical_costs import SYNTHESIS_SHARE, shift
+from qsvt_cutoff.signals import Compensated
+from qsvt_cutoff.states import load_state
+
+# The keys of a plan, for each contender.
+Costs = dict[str, dict[str, Any]]
+
+FIXED = "QSVT from the dimension"
+_FAMILY = "flat:rank=4,qubits={}"
+_STYLES = {
+    "moments": "C0o-",
+    "qsvt": "C1o-",
+    "moments, purified": "C0s--",
+    "qsvt, purified": "C1s--",
+    FIXED: "C3^:",
+}
+_KEYS = {
+    "t_count": "T count of the deepest circuit",
+    "total_t_count": "T count of the run",
+    "tolerable_gate_error": "tolerable gate error",
+}
+_NOISY = ("spectrum:0.6,0.25,0.1,0.05", "flat:rank=2,qubits=3")
+_METHODS = ("moments", "qsvt")
+# The gate errors that are run, as multiples of the predicted one.
+_FACTORS = (0.0, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0)
+_EPSILON = 0.1
+
+
+def costs(qubits: int, epsilon: float) -> Costs:
+    """Return the logical plan of every contender, for ±ε nats."""
+    state, found = _FAMILY.format(qubits), {}
+    for access, suffix in (("copies", ""), ("purified", ", purified")):
+        planned = plan(state, epsilon=epsilon, base="e", access=access, logical=True).to_dict()
+        found.update({name + suffix: cost for name, cost in planned["methods"].items()})
+    found[FIXED] = fixed_degree(state, found["qsvt"]["degree_without_search"], epsilon)
+    return {name: found[name] for name in _STYLES}
+
+
+def fixed_degree(state: str, degree: int, epsilon: float) -> dict[str, Any]:
+    """Count stage 2 alone at a degree that is too high to fit. Each guess is in its favour.
+
+    On [1/degree, 1], −log λ is at least `scale` from any constant. All of ε goes to the shots.
+    """
+    inputs, scale = StateAndGenerator(load_state(state)), math.log(degree) / 2
+    signal = Compensated.for_qsvt(degree, 0.0)
+    steps = Probe(
+        Compensated(signal.step, degree * signal.steps), "real"
+    )  # its phases are left out
+    compiler = Compiler(inputs)
+    precision = SYNTHESIS_SHARE * epsilon / scale / shift(compiler.rotations(steps), 1.0)
+    size = compiler.size(one_circuit(steps, 0), TCounter(precision))
+    shots = math.ceil(2 * math.log(2 / 0.05) * (scale / epsilon) ** 2)
+    # Faults move an even mean by at least their own chance, and may take a further ε.
+    tolerable = epsilon / scale / (15 / 16 * CxCounter(inputs).per_shot(steps))
+    totals = {"total_t_count": shots * size.t_count, "copies": shots * steps.copies}
+    return {**vars(size), **totals, "tolerable_gate_error": tolerable}
+
+
+def noisy_runs(state: str, method: str, error: float, seeds: int) -> list[Result]:
+    """Return seeded runs at one gate error."""
+    options: dict[str, Any] = {"method": method, "base": "e", "epsilon": _EPSILON}
+    return [
+        estimate_entropy(state, gate_error=error, engine="fused", seed=seed, **options)
+        for seed in range(seeds)
+    ]
+
+
+def benchmark(bench: Bench) -> None:
+    """Logical costs against qubits and epsilon, and noisy runs beside the predicted threshold."""
+    sizes, epsilons = (2, 4, 10, 20, 40), (0.2, 0.1, 0.05, 0.02, 0.01)
+    sweeps = {"qubits": {n: (n, _EPSILON) for n in sizes}, "ε": {e: (20, e) for e in epsilons}}
+    if bench.quick:
+        sweeps = {"qubits": {3: (3, 0.3)}}
+    cases = list(dict.fromkeys(case for sweep in sweeps.values() for case in sweep.values()))
+    found = dict(zip(cases, bench.map(costs, cases), strict=True))
+    figure = Figure(figsize=(12, 11), layout="constrained")
+    above, below = figure.subfigures(2, 1, height_ratios=(2.1, 1))
+    sections = [
+        f"The entropy of `{_FAMILY.format('n')}` at 95%, from `plan --logical`: "
+        "[the manual](../machine.md) defines each figure. Its preparation has no T gates. "
+        f"**{FIXED}** is stage 2 alone, at the degree `degree_without_search`. No polynomial of "
+        "that degree is fitted. Its steps are compiled and counted, its shots follow from "
+        "Hoeffding's bound with a scale of ½·ln(degree), and its phases, its damping and its "
+        "polynomial's error are left out, all in its favour.",
+        *_headline(*max(found.items(), key=lambda item: item[0] == (20, _EPSILON))),
+    ]
+    for row, (axis, sweep) in zip(above.subplots(2, 3), sweeps.items(), strict=False):
+        points = {x: found[case] for x, case in sweep.items()}
+        held = "ε = 0.1 nats" if axis == "qubits" else "20 qubits"
+        sections += [f"## Against {axis}", f"At {held}."]
+        for axes, (key, label) in zip(row, _KEYS.items(), strict=True):
+            rows = [[f"{x:g}", *(_short(c[key]) for c in at.values())] for x, at in points.items()]
+            sections += [f"### {label[0].upper()}{label[1:]}", table([axis, *_STYLES], rows)]
+            _plot_costs(axes, points, key)
+            axes.set(xlabel=axis, ylabel=label, title=held)
+    above.legend(*above.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    sections += _bias(bench, below.subplots(1, 2))
+    bench.write("What machine would it take?", sections, figure)
+
+
+def _headline(case: tuple[int, float], found: Costs) -> list[str]:
+    keys = {"copies": "copies", "logical_qubits": "logical qubits", "t_depth": "T depth", **_KEYS}
+    rows = [
+        [name, *(c[key] if key == "logical_qubits" else _short(c[key]) for key in keys)]
+        for name, c in found.items()
+    ]
+    return [f"## {case[0]} qubits, to ±{case[1]:g} nats", table(["", *keys.values()], rows)]
+
+
+def _bias(bench: Bench, panels: Any) -> list[str]:
+    states, seeds = (("spectrum:0.7,0.3",), 1) if bench.quick else (_NOISY, 5)
+    factors, methods = ((0.0, 1.0), _METHODS[:1]) if bench.quick else (_FACTORS, _METHODS)
+    sections = [
+        "## The bias of gate errors",
+        f"Whole runs with `--gate-error P`, to ±{_EPSILON} nats, over {seeds} seeds. P is a multiple "
+        "of the tolerable error that the plan predicts. The bias is the mean of `value` less the "
+        "entropy, with its standard error; at P = 0 it shows how far the interval's middle is off "
+        "without noise. The half-width is the median of the widened interval's, and is predicted "
+        f"to be {2 * _EPSILON} at the tolerable error. It cannot pass half the range of the entropy.",
+    ]
+    header = (
+        "method",
+        "P",
+        "P/tolerable",
+        "bias",
+        "widened half-width",
+        "plain holds",
+        "widened holds",
+    )
+    for axes, state in zip(panels, states, strict=False):
+        exact, rows = float(entropy(eigenvalues(state))), []
+        planned = plan(state, epsilon=_EPSILON, base="e", logical=True).methods
+        for colour, method in enumerate(methods):
+            tolerable = planned[method].tolerable_gate_error or math.nan
+            errors = [factor * tolerable for factor in factors]
+            runs = bench.map(noisy_runs, [(state, method, error, seeds) for error in errors])
+            biases, widths, cells = zip(*(_summary(each, exact) for each in runs), strict=True)
+            rows += [
+                (method, _short(error) if error else 0, f"{factor:g}", *more)
+                for error, factor, more in zip(errors, factors, cells, strict=True)
+            ]
+            axes.plot(
+                errors[1:], list(map(abs, biases[1:])), f"C{colour}o-", label=f"{method}: bias"
+            )
+            axes.plot(errors[1:], widths[1:], f"C{colour}x--", label="widened half-width")
+            axes.axvline(tolerable, color=f"C{colour}", linestyle=":", label="tolerable error")
+        axes.axhline(2 * _EPSILON, color="k", linewidth=0.7)
+        axes.set(xscale="log", xlabel="gate error P", ylabel="nats", title=state)
+        sections += [f"### {state}", table(header, rows)]
+    panels[0].legend(ncols=2, fontsize="small")
+    return sections
+
+
+def _summary(runs: list[Result], exact: float) -> tuple[float, float, tuple[str, ...]]:
+    misses = [run.value - exact for run in runs]
+    plain, wide = [r.interval for r in runs], [r.widened_interval or r.interval for r in runs]
+    bias, width = statistics.mean(misses), statistics.median((high - low) / 2 for low, high in wide)
+    held = [sum(low <= exact <= high for low, high in each) for each in (plain, wide)]
+    spread = statistics.stdev(misses) / math.sqrt(len(runs)) if len(runs) > 1 else 0.0
+    cells = f"{bias:+.3f} ± {spread:.3f}", f"{width:.3f}", *(f"{n} of {len(runs)}" for n in held)
+    return bias, width, cells
+
+
+def _plot_costs(axes: Axes, points: dict[Any, Costs], key: str) -> None:
+    for name, style in _STYLES.items():
+        values = [float(at[name][key] or math.nan) for at in points.values()]
+        axes.loglog(list(points), values, style, label=name)
+    axes.set_xticks(list(points), [f"{x:g}" for x in points])
+    axes.set_xticks([], minor=True)
+    axes.grid(alpha=0.3)
+
+
+def _short(number: float | None) -> str:
+    return figure_of(number).replace("e-0", "e-")
+
+
+if __name__ == "__main__":
+    main("machine", benchmark)
