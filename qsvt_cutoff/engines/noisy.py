@@ -16,6 +16,8 @@ from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.signals import Signal
 
 _ZERO, _PLUS = np.array([1.0, 0, 0, 1]), np.array([1.0, 1, 0, 0])  # as ⟨I⟩, ⟨X⟩, ⟨Y⟩, ⟨Z⟩
+# A controlled rotation turns its target twice by its angle, so its channel has these harmonics.
+_ORDERS = np.array([0, 1, 2, -2, -1])
 
 
 class NoisyFusedEngine(FusedEngine):
@@ -29,7 +31,7 @@ class NoisyFusedEngine(FusedEngine):
         super().__init__(inputs, options)
         # Rounds repeat circuits, and the two parts of a test share one.
         self._coherence = functools.cache(self._evolve)
-        self._rotation = functools.cache(self._controlled)
+        self._harmonics = functools.cache(self._fitted)
 
     def means(self, probes: Sequence[Probe]) -> list[float]:
         return [float(getattr(self._coherence(p.signal, p.phases), p.part)) for p in probes]
@@ -58,8 +60,16 @@ class NoisyFusedEngine(FusedEngine):
 
         return np.sum([chance * term(runs) for chance, runs in signal.terms()], axis=0)
 
-    def _controlled(self, block: Block) -> Complexes:
+    def _rotation(self, block: Block) -> Complexes:
         """Return what a block on the Hadamard and signal qubits alone does to the vector."""
+        return self._harmonics(block.kind) @ np.exp(1j * _ORDERS * block.angle)
+
+    def _fitted(self, kind: str) -> Complexes:
+        """Return a kind of block's Fourier coefficients in its angle, from five of its circuits."""
+        samples = [self._controlled(Block(kind, 2 * np.pi * k / 5)) for k in range(5)]
+        return np.fft.fft(np.stack(samples, axis=-1), norm="forward")
+
+    def _controlled(self, block: Block) -> Complexes:
         wide, narrow = getattr(self._gadget("dme"), block.kind)(block.angle), QuantumCircuit(2)
         for gate in wide.data:
             narrow.append(gate.operation, [wide.find_bit(qubit).index for qubit in gate.qubits])

@@ -141,3 +141,10 @@ def test_a_plan_predicts_the_widened_interval():
 def test_refusals(options, message):
     with pytest.raises(InputError, match=message):
         estimate_entropy("flat:rank=4,qubits=5", gate_error=1e-4, **options)
+
+
+@pytest.mark.parametrize("alpha", [1, 2.5])
+def test_the_papers_interval_widens_too(alpha):
+    options = {"preset": "paper", "epsilon": 0.5, "alpha": alpha, "gate_error": 1e-8}
+    cost = plan("spectrum:0.5,0.3,0.2", **options).methods["qsvt"]
+    assert cost.half_width + 1e-4 < cost.widened_half_width

@@ -68,6 +68,11 @@ class Level:
         series = czt(sums, len(self.points), np.exp(1j * self.delta))
         return 0.5 + self._series[1].sum() / (sum(record.round.shots) / 2) * series.imag
 
+    def noise(self, record: Record) -> float:
+        """Bound how far the errors of a device or of its gates have moved Ĉ."""
+        moved = sum(tally.shots * tally.noise for tally in record.tallies)
+        return float(self._series[1].sum() / (sum(record.round.shots) / 2) * moved)
+
     def lambda_star(self, curve: Floats, eta: float) -> float:
         """Return λ*: the last grid point x whose curve, at x + δ, is at most η − ζ − ξ; or 0."""
         passed = curve[1:] <= eta - self.zeta - self.xi

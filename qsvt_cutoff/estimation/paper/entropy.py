@@ -9,7 +9,7 @@ from scipy.special import lambertw
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate import allocation
-from qsvt_cutoff.certificate.history import History, Round
+from qsvt_cutoff.certificate.history import History, Record, Round
 from qsvt_cutoff.certificate.quantities import renyi
 from qsvt_cutoff.certificate.targets import Target
 from qsvt_cutoff.estimation.base import QuantityEstimator
@@ -40,12 +40,14 @@ class PaperEntropy(QuantityEstimator):
         stage = self._advance(history)
         if not isinstance(stage, _StageOne):
             shallow = history[:2]  # the circuits of deeper levels are many, and add little
-            estimate = self.estimate(shallow)
+            estimate = self.estimate(shallow, noisy=noisy)
             reason = stage if isinstance(stage, str) else "the run has not ended"
             if estimate.reason:
                 return replace(estimate, reason=reason)
             notice = f"Stage 1's moments gave the interval, and stage 2 did not run: {reason}."
             return replace(estimate, method="moments", notices=(notice,))
+        if noisy:
+            return self._widened(stage, history[-1])
         low, high = stage.entropy(*estimate_integral(stage.recipe, history[-1], stage.theta))
         most, cutoff = math.log(self._dimension), stage.recipe.cutoff
         degree = 0 if (chosen := history[-1].round.polynomial) is None else chosen.degree
@@ -68,6 +70,20 @@ class PaperEntropy(QuantityEstimator):
     def band(self, history: History) -> Band:
         stage = self._advance(history)
         return stage.found if isinstance(stage, _StageOne) else self.task.bounds(history[:2])
+
+    def _widened(self, stage: _StageOne, last: Record) -> Estimate:
+        """Allow for noise in both stages: more weight in the tail, and a shift of the QSVT mean."""
+        recipe, most = stage.recipe, math.log(self._dimension)
+        growth = 1 + stage.found.noise / recipe.tail_weight
+        # The tail's integral is concave in its weight, so it grows by no more than the weight.
+        integral = recipe.tail_integral and growth * recipe.tail_integral
+        recipe = replace(recipe, tail_weight=growth * recipe.tail_weight, tail_integral=integral)
+        low, high = estimate_integral(recipe, last, stage.theta, noisy=True)
+        if integral:
+            low, high = stage.entropy(low, high)
+        else:  # under noise the median gives no floor under tr ρ^α
+            low, high = (math.log(max(end, 1e-300)) / (1 - self._alpha) for end in (high, low))
+        return Estimate(min(max(low, 0.0), most), min(max(high, 0.0), most))
 
     @property
     def approximated(self) -> Target:

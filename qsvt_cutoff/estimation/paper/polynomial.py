@@ -45,11 +45,14 @@ def qsvt_round(recipe: Recipe, signal: type[Signal], theta: float) -> Round:
     return Round("estimate", (probe,), (math.ceil(shots),), polynomial=chosen)
 
 
-def estimate_integral(recipe: Recipe, record: Record, theta: float) -> tuple[float, float]:
+def estimate_integral(
+    recipe: Recipe, record: Record, theta: float, *, noisy: bool = False
+) -> tuple[float, float]:
     """Return the interval for ∫ f dμ: truncation, polynomial, DME and shot errors added."""
     assert record.round.polynomial is not None
     (probe,), (tally,), scale = record.round.probes, record.tallies, record.round.polynomial.scale
     error = _bias(recipe, probe, scale) + scale * math.sqrt(2 * math.log(2 / theta) / tally.shots)
+    error += scale * tally.noise if noisy else 0.0
     middle = recipe.shift + scale * tally.mean
     return middle - error, middle + error
 

@@ -26,13 +26,14 @@ class OutOfReach(Exception):
 
 @dataclass(frozen=True)
 class Cutoff:
-    """The output λ̂ = 2δ, the refined λ*, and the level and Ĉ that gave them."""
+    """The output λ̂ = 2δ, the refined λ*, the level and Ĉ that gave them, and Ĉ's `noise`."""
 
     value: float
     refined: float
     level: Level
     cdf: Floats
     rounds: int
+    noise: float = 0.0
 
     def band(self, points: Floats) -> tuple[Floats, Floats]:
         """Bound C(x) by Ĉ(x − δ) − ζ − ξ and Ĉ(x + δ) + ζ + ξ, at the neighbouring grid points."""
@@ -63,8 +64,11 @@ def search(
             return _request(task, history, level)
         cdf = level.estimate(history[start + l - 1])
         lambda_star = level.lambda_star(prefactor(level.points) * cdf, eta)
+        noise = level.noise(history[start + l - 1])
         if lambda_star >= 2 * delta:
-            return Cutoff(2 * delta, lambda_star, level, cdf, start + l)
+            return Cutoff(2 * delta, lambda_star, level, cdf, start + l, noise)
+        if noise >= 1:
+            raise OutOfReach("the gates' errors leave nothing of C(x), and deeper levels are worse")
     raise AssertionError("unreachable")
 
 
@@ -108,13 +112,18 @@ class PaperSearch:
     def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
         """Return λ̂, λ* and the lower certificate η′; short of those, the cutoff η/N."""
         found = self._search(history)
+        free = self.eta / self.task.domain.dimension if self.task.domain.dimension else None
         if not isinstance(found, Cutoff):
-            free = self.eta / self.task.domain.dimension if self.task.domain.dimension else None
             tail = (0.0, self.eta) if free else None
             reason = found if isinstance(found, str) else "the search has not ended"
             return Estimate(free or 0.0, 1.0, cutoff=free, tail_weight=tail, reason=reason)
         grid = found.level.points[:-1]
-        heavy = grid[found.band(grid)[0] > self.eta]
+        heavy = grid[found.band(grid)[0] - noisy * found.noise > self.eta]
+        if noisy:
+            least = found.level.lambda_star(found.cdf + found.noise, self.eta)
+            return Estimate(
+                min(max(least, free or 0.0), found.value), float(heavy.min(initial=1.0))
+            )
         low, high = (float(end[0]) for end in found.band(np.array([found.value])))
         return Estimate(
             found.value,
