@@ -87,13 +87,15 @@ def noisy_runs(state: str, method: str, error: float, seeds: int) -> list[Result
 def benchmark(bench: Bench) -> None:
     """Logical costs against qubits and epsilon, and noisy runs beside the predicted threshold."""
     sizes, epsilons = (2, 4, 10, 20, 40), (0.2, 0.1, 0.05, 0.02, 0.01)
+    sweeps: dict[str, dict[float, tuple[int, float]]]
     sweeps = {"qubits": {n: (n, _EPSILON) for n in sizes}, "ε": {e: (20, e) for e in epsilons}}
     if bench.quick:
         sweeps = {"qubits": {3: (3, 0.3)}}
     cases = list(dict.fromkeys(case for sweep in sweeps.values() for case in sweep.values()))
     found = dict(zip(cases, bench.map(costs, cases), strict=True))
     figure = Figure(figsize=(12, 11), layout="constrained")
-    above, below = figure.subfigures(2, 1, height_ratios=(2.1, 1))
+    grid = figure.add_gridspec(2, 1, height_ratios=(2.1, 1))
+    above, below = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     sections = [
         f"The entropy of `{_FAMILY.format('n')}` at 95%, from `plan --logical`: "
         "[the manual](../machine.md) defines each figure. Its preparation has no T gates. "
@@ -131,11 +133,12 @@ def _bias(bench: Bench, panels: Any) -> list[str]:
     factors, methods = ((0.0, 1.0), _METHODS[:1]) if bench.quick else (_FACTORS, _METHODS)
     sections = [
         "## The bias of gate errors",
-        f"Whole runs with `--gate-error P`, to ±{_EPSILON} nats, over {seeds} seeds. P is a multiple "
-        "of the tolerable error that the plan predicts. The bias is the mean of `value` less the "
+        f"Whole runs with `--gate-error P`, to ±{_EPSILON} nats, over {seeds} seeds. P is a "
+        "multiple of the tolerable error that the plan predicts. "
+        "The bias is the mean of `value` less the "
         "entropy, with its standard error; at P = 0 it shows how far the interval's middle is off "
         "without noise. The half-width is the median of the widened interval's, and is predicted "
-        f"to be {2 * _EPSILON} at the tolerable error. It cannot pass half the range of the entropy.",
+        f"to be {2 * _EPSILON} at the tolerable error. It cannot pass half the entropy's range.",
     ]
     header = (
         "method",

@@ -31,6 +31,7 @@ class Cost:
     rounds: int
     cutoff: float | None
     degree: int | None
+    degree_without_search: int | None = None
     max_copies_per_circuit: int
     qubits: int | None
     depth: int | None
@@ -50,10 +51,14 @@ class Cost:
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
-    """The predicted `Cost` of each method. `method` is the one that these options would run."""
+    """The predicted `Cost` of each method. `method` is the one that these options would run.
+
+    `state` says what was read, and `notices` are those that the run's result would have.
+    """
 
     methods: Mapping[str, Cost]
     method: str
+    state: str = ""
     epsilon: float
     base: int | str
     confidence: float

@@ -108,20 +108,25 @@ def _increment(record: Record, update: Update, noisy: bool) -> Constraint:
     plus, shots = np.array([(t.plus, t.shots) for t in tallies], dtype=float).T
     slack = [_slack(probe, tally, noisy) for probe, tally in zip(probes, tallies, strict=True)]
     bound = sequence_terms(c, np.array(record.round.forecast), plus, shots).sum() + abs(c) @ slack
-    terms = {probe: k for probe, k in zip(probes, update.coefficients, strict=True) if k}
+    scaled = [k * _kept(t, noisy) for k, t in zip(update.coefficients, tallies, strict=True)]
+    terms = {probe: k for probe, k in zip(probes, scaled, strict=True) if k}
     return Constraint(terms, float(bound))
 
 
 def _between(
     probe: AnyProbe, tally: Tally, ends: tuple[float, float], noisy: bool
 ) -> list[Constraint]:
-    slack = _slack(probe, tally, noisy)
-    upper = Constraint({probe: 1.0}, ends[1] + slack)
-    return [upper] if probe.one_sided else [upper, Constraint({probe: -1.0}, slack - ends[0])]
+    slack, kept = _slack(probe, tally, noisy), _kept(tally, noisy)
+    upper = Constraint({probe: kept}, ends[1] + slack)
+    return [upper] if probe.one_sided else [upper, Constraint({probe: -kept}, slack - ends[0])]
+
+
+def _kept(tally: Tally, noisy: bool) -> float:
+    return tally.fault_free if noisy else 1.0
 
 
 def _slack(probe: AnyProbe, tally: Tally, noisy: bool) -> float:
-    """Bound how far the probe's mean can be from ∫ model dμ."""
+    """Bound how far the probe's mean can be from `_kept` times ∫ model dμ."""
     return probe.bias + (tally.noise if noisy else 0.0)
 
 

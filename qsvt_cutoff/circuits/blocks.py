@@ -43,8 +43,8 @@ def outline(drawn: Drawn) -> Outline:
     """Return the blocks of one circuit, in order."""
     runs: list[tuple[Block, int]] = []
     if isinstance(drawn, RepeatedFilter):
-        for signal in drawn.passes:
-            runs += [(Block("filter_step", signal.step), signal.steps), (Block("measure"), 1)]
+        for each in drawn.passes:
+            runs += [(Block("filter_step", each.step), each.steps), (Block("measure"), 1)]
         return Outline("filter", "dme", tuple(runs))
     signal, phases = drawn.probe.signal, [(Block("phase", a), 1) for a in drawn.probe.phases]
     for index, call in enumerate(drawn.schedule):

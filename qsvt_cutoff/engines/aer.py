@@ -1,12 +1,11 @@
 """The Aer engine: every gate of every step, on a density matrix."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.circuits.blocks import Drawn, Outline, gadget_name, outline
+from qsvt_cutoff.circuits.blocks import Outline, gadget_name, outline
 from qsvt_cutoff.circuits.gadgets import GADGETS
 from qsvt_cutoff.engines.aer_calls import for_density_matrix, prepared
 from qsvt_cutoff.engines.base import draw_plus
@@ -37,14 +36,16 @@ class AerEngine(Simulator):
         self._require(inputs.state.num_qubits + 1)
         self._simulators: dict[str, GateLevel] = {}
         self._step_seconds: dict[str, float] = {}
-        self._known: dict[Outline, list[complex]] = {}
+        self._known: dict[Outline, complex] = {}
         self._simulator(inputs.signal(options.signal).gadget)
 
     def check(self, probes: Sequence[AnyProbe], shots: Sequence[int]) -> None:
         work: dict[object, tuple[str, float]] = {}
         for probe, count in sorted(zip(probes, shots, strict=True), key=lambda job: job[1]):
             if isinstance(probe, RepeatedFilter):
-                work[probe] = "dme", probe.most_copies
+                reached = np.minimum(count * probe.survival(*self.inputs.measure)[:-1], 1)
+                steps = np.dot([1, *reached], [signal.steps for signal in probe.passes])
+                work[probe] = "dme", steps / 4  # it has one qubit less
                 continue
             signal, steps = probe.signal, probe.calls * probe.signal.steps
             # A random signal has a circuit for each way to place its rare terms among the calls.
@@ -65,10 +66,10 @@ class AerEngine(Simulator):
     def means(self, instances: Sequence[Instance]) -> list[float]:
         """Return the exact mean outcome of each circuit."""
         found = zip(instances, self._outcomes(instances), strict=True)
-        return [float(getattr(coherence, i.probe.part)) for i, (coherence,) in found]
+        return [float(getattr(coherence, i.probe.part)) for i, coherence in found]
 
-    def survival(self, probe: RepeatedFilter) -> Floats:
-        return np.clip(np.real(self._outcomes([probe])[0]), 0.0, 1.0)
+    def survival(self, probe: RepeatedFilter) -> Iterator[float]:
+        return (float(chance.real) for chance in self._simulator("dme").read(outline(probe)))
 
     def draw_tests(self, shots: dict[Probe, int], rng: np.random.Generator) -> dict[Probe, Tally]:
         drawn = [instance for probe, count in shots.items() for instance in probe.draw(count, rng)]
@@ -78,7 +79,7 @@ class AerEngine(Simulator):
             tallies[instance.probe] += Tally(plus, instance.shots, instance.shots * instance.copies)
         return tallies
 
-    def _outcomes(self, circuits: Sequence[Drawn]) -> list[list[complex]]:
+    def _outcomes(self, circuits: Sequence[Instance]) -> list[complex]:
         outlines = [outline(circuit) for circuit in circuits]
         new = sorted(set(outlines) - self._known.keys())
         # Circuits that start alike stay together, so that one worker runs their common start.
@@ -104,5 +105,5 @@ class AerEngine(Simulator):
             raise InputError(self.too_large(limit))
 
 
-def _run_job(job: tuple[GateLevel, list[Outline]]) -> list[list[complex]]:
+def _run_job(job: tuple[GateLevel, list[Outline]]) -> list[complex]:
     return job[0].outcomes(job[1])

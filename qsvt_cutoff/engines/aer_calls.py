@@ -54,7 +54,7 @@ def superoperator(matrix: NDArray) -> Instruction:
     return Instruction("superop", (len(matrix).bit_length() - 1) // 2, 0, [matrix.astype(complex)])
 
 
-def evolved(state: Complexes, blocks: list[QuantumCircuit], kept: int) -> Complexes:
+def evolved(state: NDArray, blocks: list[QuantumCircuit], kept: int) -> Complexes:
     """Apply blocks to a density matrix, gate by gate, and return that of the first qubits."""
     circuit = QuantumCircuit(width := blocks[0].num_qubits)
     # `set_density_matrix` would diagonalise the state to check it, and refuse a trace below 1.

@@ -1,13 +1,12 @@
 """What every engine offers, and how counts are drawn from probabilities."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.estimation.task import Resources
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
@@ -63,13 +62,9 @@ class Engine(ABC):
         """Return the resources, cut down to what this engine can serve. Simulators run filters."""
         return replace(resources, filters="dynamic")
 
-    def expected_noise(self, probe: AnyProbe, tally: Tally) -> float:
-        """Return the `Tally.noise` that `run` would give to these counts. Rehearsals ask for it."""
-        return 0.0
-
     def expected(self, probe: AnyProbe, tally: Tally) -> Tally:
-        """Return these counts with all that `run` would add to them."""
-        return replace(tally, noise=self.expected_noise(probe, tally))
+        """Return a rehearsal's counts with all that `run` would add to them."""
+        return tally
 
     def check(self, probes: Sequence[AnyProbe], shots: Sequence[int]) -> None:  # noqa: B027
         """Raise `InputError` if this work is too large for the engine."""
@@ -99,11 +94,16 @@ def draw_plus(mean: float, shots: int, rng: np.random.Generator) -> int:
 
 
 def draw_filter(
-    probe: RepeatedFilter, survival: Floats, shots: int, rng: np.random.Generator
+    probe: RepeatedFilter, survival: Iterable[float], shots: int, rng: np.random.Generator
 ) -> Tally:
-    """Draw the pass at which each shot fails, given the chances of surviving 1, 2, … passes."""
-    alive, before = [shots], 1.0
-    for chance in survival:
-        alive.append(draw_plus(2 * chance / before - 1, alive[-1], rng) if before > 0 else 0)
+    """Draw the pass at which each shot fails, given the chances of surviving 1, 2, … passes.
+
+    The chances of passes that no shot reaches are not asked for.
+    """
+    alive, left, before = [0] * len(probe.passes), shots, 1.0
+    for index, chance in enumerate(survival):
+        alive[index] = left = draw_plus(2 * chance / before - 1, left, rng)
+        if not left:
+            break
         before = float(chance)
-    return probe.tally(shots, alive[1:])
+    return probe.tally(shots, alive)

@@ -1,12 +1,12 @@
 """The fused engine: Aer simulates each block of a circuit once, and the result is powered."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qsvt_cutoff.arrays import Complexes, Floats
+from qsvt_cutoff.arrays import Complexes
 from qsvt_cutoff.circuits.gadgets import GADGETS, Gadget
 from qsvt_cutoff.engines.aer_calls import prepared, unitary
 from qsvt_cutoff.engines.channels import StepChannel, pauli_vector, powered, transfer_matrix
@@ -45,15 +45,14 @@ class FusedEngine(AveragingEngine):
             self._blocks[key] = self._reduce(matrix, self._gadget(key[0]))
         return [self._mean(probe) for probe in probes]
 
-    def survival(self, probe: RepeatedFilter) -> Floats:
-        alive, chances, zero = pauli_vector(self._weigher), [], np.array([1.0, 0, 0, 1])
+    def survival(self, probe: RepeatedFilter) -> Iterator[float]:
+        alive, zero = pauli_vector(self._weigher), np.array([1.0, 0, 0, 1])
         for signal in probe.passes:
             rotation = QuantumCircuit(1)
             rotation.rz(2 * signal.step, 0)
             step = self._channel.matrix(transfer_matrix(rotation, 0.0))
             alive = powered(step, signal.steps, np.kron(alive, zero)).reshape(-1, 4) @ zero / 2
-            chances.append(alive[0])
-        return np.clip(chances, 0.0, 1.0)
+            yield float(alive[0])
 
     @functools.cached_property
     def _channel(self) -> StepChannel:

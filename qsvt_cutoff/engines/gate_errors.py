@@ -1,11 +1,9 @@
-"""How far independent gate errors can have moved a mean outcome (docs/machine.md)."""
+"""What independent gate errors can do to a mean outcome (docs/machine.md)."""
 
 import math
+from dataclasses import replace
 
 from qsvt_cutoff.probes import AnyProbe, RepeatedFilter, Tally
-
-# Each limit on a probability fails with a chance of e^−25 ≈ 1e-11, which no run adds up to matter.
-_LOG_RISK = 25.0
 
 
 def fault_chance(error: float, gates: float) -> float:
@@ -17,27 +15,25 @@ def fault_chance(error: float, gates: float) -> float:
     return -math.expm1(gates * math.log1p(-15 / 16 * error))
 
 
-def shift_bound(chance: float, tally: Tally, *, one_sided: bool = False) -> float:
-    """Bound how far faults that hit a shot with this chance have moved the mean outcome.
+def with_faults(tally: Tally, probe: AnyProbe, error: float, gates: float) -> Tally:
+    """Return the tally with its allowance for the errors of a circuit of so many CX gates.
 
-    An outcome of ideal probability p is seen with p′ ≥ (1 − chance)·p. So faults take at most
-    chance·p from it, and p ≤ p′/(1 − chance), where the counts limit p′. A `one_sided` probe is
-    only used as an upper limit, so only what is taken from its outcome +1 matters.
+    A shot with no fault has the ideal mean, and any other has some mean in [−1, 1].
     """
-    hits = tally.plus if one_sided else max(tally.plus, tally.shots - tally.plus)
-    # Chernoff's bound, with KL(q ‖ p) ≥ (p − q)²/2p for q < p.
-    seen = (hits + math.sqrt(2 * hits * _LOG_RISK) + 2 * _LOG_RISK) / max(tally.shots, 1)
-    return 2 * chance * (seen / (1 - chance) if seen < 1 - chance else 1.0)
+    chance = fault_chance(error, gates)
+    if not isinstance(probe, RepeatedFilter) and len(probe.signal.terms()) > 1:
+        return replace(tally, noise=2 * chance)  # each draw has a chance of its own
+    return replace(tally, noise=chance, fault_free=1 - chance)
 
 
-def predicted_noise(error: float, gates: float, probe: AnyProbe, tally: Tally) -> float:
-    """Return the noise to put on a rehearsal's ideal counts, for a circuit of so many CX gates.
+def with_predicted_faults(tally: Tally, probe: AnyProbe, error: float, gates: float) -> Tally:
+    """Return the same for the ideal counts of a rehearsal.
 
     Faults also make a filter pass where it should not. A run sees that in its counts, so a
     rehearsal must add it: at worst, every shot passes that has a fault before its first 1.
     """
-    noise = shift_bound(fault_chance(error, gates), tally, one_sided=probe.one_sided)
-    if isinstance(probe, RepeatedFilter):
-        made = tally.copies / max(tally.shots, 1) / probe.most_copies
-        noise += 2 * fault_chance(error, made * gates)
-    return noise
+    tally = with_faults(tally, probe, error, gates)
+    if not isinstance(probe, RepeatedFilter):
+        return tally
+    made = tally.copies / tally.shots / probe.most_copies
+    return replace(tally, noise=tally.noise + 2 * fault_chance(error, made * gates))

@@ -42,14 +42,12 @@ class GateLevel:
         """Send no stored states to another process."""
         return GateLevel, (self._gadget, self._system, self._copy, self._error)
 
-    def outcomes(self, outlines: Sequence[Outline]) -> list[list[complex]]:
-        """Return ⟨X⟩ + i⟨Y⟩ of each test, or for a filter the chance of 0s up to each pass.
+    def outcomes(self, outlines: Sequence[Outline]) -> list[complex]:
+        """Return ⟨X⟩ + i⟨Y⟩ of each Hadamard test. Sorted outlines share the most work."""
+        return [next(self.read(outline)) for outline in outlines]
 
-        Sorted outlines share the most work.
-        """
-        return [list(self._read(outline)) for outline in outlines]
-
-    def _read(self, outline: Outline) -> Iterator[complex]:
+    def read(self, outline: Outline) -> Iterator[complex]:
+        """Yield that one number, or for a filter the chance of only 0s up to each pass."""
         if self._bytes > _MEMORY:
             self._starts, self._bytes = {}, 0
         if (prefix := self._starts.get(outline.kind)) is None:

@@ -2,15 +2,13 @@
 
 import functools
 from abc import abstractmethod
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.engines.base import Engine, JobLog, draw_filter, draw_plus
-from qsvt_cutoff.engines.gate_errors import fault_chance, predicted_noise, shift_bound
+from qsvt_cutoff.engines.gate_errors import with_faults, with_predicted_faults
 from qsvt_cutoff.probes import AnyProbe, Probe, RepeatedFilter, Tally
 
 if TYPE_CHECKING:
@@ -34,14 +32,17 @@ class Simulator(Engine):
             "shot noise alone, and the widened one allows for those errors"
         )
 
-    def expected_noise(self, probe: AnyProbe, tally: Tally) -> float:
+    def expected(self, probe: AnyProbe, tally: Tally) -> Tally:
         if not self.error:
-            return 0.0
-        return predicted_noise(self.error, self._counter.per_shot(probe), probe, tally)
+            return tally
+        return with_predicted_faults(tally, probe, self.error, self._counter.per_shot(probe))
 
     @abstractmethod
-    def survival(self, probe: RepeatedFilter) -> Floats:
-        """Return the exact chance that a filter's first 1, 2, … passes all read 0."""
+    def survival(self, probe: RepeatedFilter) -> Iterable[float]:
+        """Return the exact chance that a filter's first 1, 2, … passes all read 0.
+
+        An engine for which passes are costly yields them one by one, as shots may all end early.
+        """
 
     @abstractmethod
     def draw_tests(self, shots: dict[Probe, int], rng: np.random.Generator) -> dict[Probe, Tally]:
@@ -60,7 +61,10 @@ class Simulator(Engine):
             tests[p] if isinstance(p, Probe) else draw_filter(p, self.survival(p), count, rng)
             for p, count in jobs
         ]
-        return list(map(self._with_noise, probes, tallies)) if self.error else tallies
+        if not self.error:
+            return tallies
+        pairs = zip(tallies, probes, strict=True)
+        return [with_faults(t, p, self.error, self._counter.per_shot(p)) for t, p in pairs]
 
     def too_large(self, what: str) -> str:
         """Return the message for work past this engine's limit, with advice that fits the run."""
@@ -70,10 +74,6 @@ class Simulator(Engine):
                 "that `plan --gate-error` predicts"
             )
         return f"{what}: use --engine {'fused or ' * (self.name == 'aer')}spectral"
-
-    def _with_noise(self, probe: AnyProbe, tally: Tally) -> Tally:
-        chance = fault_chance(self.error, self._counter.per_shot(probe))
-        return replace(tally, noise=shift_bound(chance, tally, one_sided=probe.one_sided))
 
     @functools.cached_property
     def _counter(self) -> "CxCounter":

@@ -62,7 +62,8 @@ class Reading(NamedTuple):
 class Tally:
     """The outcome of a probe's shots: how many gave +1 (the bit 0), and the copies they took.
 
-    `noise` bounds how far device errors can have moved the mean outcome; it is 0 without noise.
+    Errors leave the mean outcome within `noise` of `fault_free` times the ideal one. Without
+    errors these are 0 and 1.
     In a profile, `cuts` has `plus` for the first 1, 2, … qubits. A noisy device gives `readings`:
     one, or one for each cut. If it corrects them, `plus` is the count that has the corrected mean.
     `shallow` says that a moment was measured site by site, with no ancilla.
@@ -75,6 +76,7 @@ class Tally:
     cuts: tuple[int, ...] = ()
     readings: tuple[Reading, ...] = ()
     shallow: bool = False
+    fault_free: float = 1.0
 
     def __add__(self, other: "Tally") -> "Tally":
         if not (self.shots and other.shots):
@@ -88,12 +90,18 @@ class Tally:
             tuple(a + b for a, b in zip(self.cuts, other.cuts, strict=False)),
             tuple(a.pooled(b, share) for a, b in zip(self.readings, other.readings, strict=False)),
             other.shallow,
+            other.fault_free,  # it depends on the circuit alone
         )
 
     @property
     def mean(self) -> float:
         """The mean of the ±1 outcomes."""
         return (2 * self.plus - self.shots) / self.shots
+
+    @property
+    def shift(self) -> float:
+        """A bound on how far errors have moved the mean outcome."""
+        return self.noise + (1 - self.fault_free)
 
     @property
     def corrected(self) -> Reading | None:
@@ -104,6 +112,8 @@ class Tally:
         """Return the tally as JSON values, without the fields that only some runs fill."""
         rare = ("cuts", "readings", "shallow")
         data = {name: value for name, value in vars(self).items() if value or name not in rare}
+        if self.fault_free == 1:
+            del data["fault_free"]
         if self.readings:
             data["readings"] = [reading._asdict() for reading in self.readings]
         return data

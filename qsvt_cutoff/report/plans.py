@@ -13,6 +13,7 @@ _ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "circuits": ("circuits", count),
     "rounds": ("rounds", count),
     "degree": ("degree", count),
+    "degree_without_search": ("degree with no search", count),
     "max_copies_per_circuit": ("deepest: copies", count),
     "qubits": ("deepest: qubits", count),
     "depth": ("deepest: depth", count),
@@ -45,4 +46,5 @@ def plan_text(plan: Mapping[str, Any]) -> str:
     room = max(20, *map(len, rows))
     lines = [f"{name:<{room}}" + "".join(f"{text:>14}" for text in rows[name]) for name in rows]
     reasons = [f"{name}: {cost['reason']}" for name, cost in methods.items() if cost["reason"]]
-    return "\n".join([*lines, *(f"note: {text}" for text in (*reasons, *plan["notices"]))])
+    notes = [f"note: {text}" for text in (*reasons, *plan["notices"])]
+    return "\n".join([*lines, f"state: {plan['state']}", *notes])

@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 
 from qsvt_cutoff.circuits.blocks import one_circuit
 from qsvt_cutoff.circuits.counting import CxCounter
-from qsvt_cutoff.engines.gate_errors import predicted_noise
+from qsvt_cutoff.engines.gate_errors import with_predicted_faults
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.logical.compiler import Compiler
 from qsvt_cutoff.logical.rotations import MOST_SYNTHESISED, TCounter
@@ -92,14 +92,17 @@ class LogicalRun:
     def _synthesis(self) -> tuple[float, float]:
         """The coarsest precision that keeps to its share of ε, and what it adds to the spread."""
         coarsest = MOST_SHIFT / shift(max(1.0, *self._rotations.values()), 1.0)
-        if math.isinf(exact := spread(self._run, lambda probe, tally: 0.0)):
+        if math.isinf(exact := spread(self._run, lambda tally, _: tally)):
             return _rounded_down(coarsest), 0.0
 
         def loss(precision: float) -> float:
-            return spread(self._run, lambda p, _: shift(self._rotations[p], precision)) - exact
+            return spread(self._run, functools.partial(self._synthesised, precision)) - exact
 
         precision, added = largest(loss, SYNTHESIS_SHARE * self._goal, coarsest, coarsest)
         return _rounded_down(precision), max(added, 0.0)
+
+    def _synthesised(self, precision: float, tally: Tally, probe: AnyProbe) -> Tally:
+        return replace(tally, noise=tally.noise + shift(self._rotations[probe], precision))
 
     def _tolerable_error(self) -> float | None:
         """Return the largest gate error that keeps the spread within twice the goal, if any."""
@@ -110,14 +113,14 @@ class LogicalRun:
         gates = {probe: counter.per_shot(probe) for probe in self._rotations}
 
         def loss(error: float) -> float:
-            def noise(probe: AnyProbe, tally: Tally) -> float:
-                synthesis = shift(self._rotations[probe], self.precision)
-                return synthesis + predicted_noise(error, gates[probe], probe, tally)
+            def noise(tally: Tally, probe: AnyProbe) -> Tally:
+                faulty = with_predicted_faults(tally, probe, error, gates[probe])
+                return self._synthesised(self.precision, faulty, probe)
 
             return spread(self._run, noise) - start
 
-        # At the start about one in a hundred shots of the deepest circuit has a fault.
-        error, _ = largest(loss, 2 * self._goal - start, 0.01 / max(1.0, *gates.values()), 1.0)
+        # At the first try, one in ten shots of the deepest circuit has a fault.
+        error, _ = largest(loss, 2 * self._goal - start, 0.1 / max(1.0, *gates.values()), 1.0)
         return _rounded_down(error) if error else None
 
 

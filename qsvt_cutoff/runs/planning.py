@@ -9,6 +9,7 @@ from qsvt_cutoff.engines.registry import open_engines
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.options import CHOICES
 from qsvt_cutoff.plans import Cost, Plan
+from qsvt_cutoff.results import Result
 from qsvt_cutoff.runs.logical_costs import LogicalRun, leaving_room
 from qsvt_cutoff.runs.problems import PROBLEMS
 from qsvt_cutoff.runs.rehearsal import rehearse
@@ -27,37 +28,58 @@ def rehearse_request(request: Request) -> Run:
 
 def make_plan(request: Request, *, logical: bool = False) -> Plan:
     """Return the cost of each method that can serve the request; with `logical`, in T gates too."""
-    asked, request = request.options.epsilon, leaving_room(request) if logical else request
-    options, costs, notices = request.options, {}, list(request.states[0].notices)
-    both, label = request.kind == "entropy" and options.preset == "tuned", "spectral"
+    options, plans, refusals = request.options, {}, []
+    request = leaving_room(request) if logical else request
+    both = request.kind == "entropy" and options.preset == "tuned"
     for method in CHOICES["method"] if both else (str(options.method),):
+        degree = options.degree if method == "qsvt" else None
         try:
-            chosen = replace(
-                options, method=method, degree=options.degree if method == "qsvt" else None
-            )
-            run, engines = _rehearsal(replace(request, options=chosen))
+            chosen = replace(request.options, method=method, degree=degree)
+            plans[method] = _plan_of_one(replace(request, options=chosen), logical)
         except InputError as error:
             if method == options.method:
                 raise
-            notices.append(f"{method}: {error}")
-        else:
-            costs[method] = _on_backend(run, engines) if engines else _cost(run)
-            if logical and run.journal.entries:
-                costs[method], more = LogicalRun(run).added_to(costs[method])
-                notices += more
-            if engines and method == options.method:
-                label = engines[0].label
-                notices += filter(None, [engines[0].caveat])
+            refusals.append(f"{method}: {error}")
+    main = plans[str(options.method)]
+    others = [
+        f"{method}: {notice}"
+        for method, plan in plans.items()
+        for notice in plan.notices
+        if notice not in main.notices
+    ]
+    return replace(
+        main,
+        methods={method: plan.methods[method] for method, plan in plans.items()},
+        epsilon=options.epsilon,
+        notices=(*main.notices, *others, *refusals),
+    )
+
+
+def _plan_of_one(request: Request, logical: bool) -> Plan:
+    """Return the plan of the request's own method."""
+    options, (run, engines) = request.options, _rehearsal(request)
+    result = summarise(run, "spectral", None)
+    cost, notices = _cost(run, result), list(result.notices)
+    if engines:
+        cost = _on_backend(cost, run, engines)
+        notices += filter(None, [engines[0].caveat, *engines[0].notices])
     if options.gate_error:
-        notices += _with_gate_error(request)
+        cost = replace(cost, status="uncertified")
+        notices.append(_on_gate_errors(run))
+    if logical and run.journal.entries:
+        cost, more = LogicalRun(run).added_to(cost)
+        notices += more
+    elif logical:
+        cost = replace(cost, total_t_count=0, total_preparation_t_count=0)
     return Plan(
-        methods=costs,
+        methods={str(options.method): cost},
         method=str(options.method),
-        epsilon=asked,
+        state=result.state,
+        epsilon=options.epsilon,
         base=options.base,  # type: ignore[arg-type]
         confidence=options.confidence,
-        engine=label,
-        notices=tuple(dict.fromkeys(notices)),
+        engine=engines[0].label if engines else "spectral",
+        notices=tuple(notices),
     )
 
 
@@ -71,18 +93,18 @@ def _rehearsal(request: Request) -> tuple[Run, list["SamplerEngine"]]:
     return run, cast("list[SamplerEngine]", engines)
 
 
-def _with_gate_error(request: Request) -> list[str]:
+def _on_gate_errors(run: Run) -> str:
     """Return the simulator's caveat; a plan is of use even where no simulator can run it."""
-    all_inputs = [part.inputs for part in PROBLEMS[request.kind](request).parts]
+    all_inputs = [part.inputs for part in run.problem.parts]
     try:
-        return [str(open_engines(all_inputs, request.options)[0].caveat)]
+        return str(open_engines(all_inputs, run.options)[0].caveat)
     except InputError as error:
-        return [f"a run would be refused: {str(error).partition(': ')[0]}"]
+        return f"a run would be refused: {str(error).partition(': ')[0]}"
 
 
-def _on_backend(run: Run, engines: Sequence["SamplerEngine"]) -> Cost:
+def _on_backend(cost: Cost, run: Run, engines: Sequence["SamplerEngine"]) -> Cost:
     """Return the cost with the transpiled size of the deepest circuit, and a device's usage."""
-    cost, entries = _cost(run), run.journal.entries
+    entries = run.journal.entries
     if engines[0].caveat:
         cost = replace(cost, status="uncertified")
     if not entries:
@@ -97,15 +119,15 @@ def _on_backend(run: Run, engines: Sequence["SamplerEngine"]) -> Cost:
     return replace(cost, jobs=total.jobs, shots=total.shots, device_seconds=total.seconds)
 
 
-def _cost(run: Run) -> Cost:
-    result, rounds = summarise(run, "spectral", None), [e.round for e in run.journal.entries]
+def _cost(run: Run, result: Result) -> Cost:
+    rounds = [entry.round for entry in run.journal.entries]
     probes = [probe for planned in rounds for probe in planned.probes]
     size = None
     if probes:
         deepest = max(probes, key=lambda probe: (probe.copies, probe.time))
         size = circuit_size(deepest, run.problem.parts[0].inputs)
     return Cost(
-        status="uncertified" if run.options.gate_error else result.status,
+        status=result.status,
         half_width=_half_width(run, result.interval),
         widened_half_width=_half_width(run, result.widened_interval),
         copies=result.copies,
@@ -115,6 +137,7 @@ def _cost(run: Run) -> Cost:
         rounds=result.rounds,
         cutoff=result.cutoff,
         degree=result.degree,
+        degree_without_search=result.degree_without_search,
         max_copies_per_circuit=result.max_copies_per_circuit,
         qubits=size.qubits if size else None,
         depth=size.depth if size else None,

@@ -7,8 +7,8 @@ from dataclasses import replace
 from qsvt_cutoff.probes import AnyProbe, Tally
 from qsvt_cutoff.runs.run import Run, one_thread
 
-# Bounds how far an error has moved a probe's mean outcome, as `Tally.noise` does.
-Noise = Callable[[AnyProbe, Tally], float]
+# Returns a tally that has no allowance for errors with one.
+Noise = Callable[[Tally, AnyProbe], Tally]
 
 # The search for the largest error ends when it is known to this ratio, or after so many tries.
 _RATIO, _MOST_TRIES = 1.03, 30
@@ -25,7 +25,7 @@ def spread(run: Run, noise: Noise | None) -> float:
             replace(
                 record,
                 tallies=tuple(
-                    replace(tally, noise=noise(probe, tally))
+                    noise(replace(tally, noise=0.0, fault_free=1.0), probe)
                     for probe, tally in zip(record.round.probes, record.tallies, strict=True)
                 ),
             )

@@ -21,7 +21,12 @@ def outcome_mean():
         )
         narrow.save_probabilities(read)
         method = "density_matrix" if "reset" in narrow.count_ops() else "statevector"
-        zero, one = AerSimulator(method=method).run(narrow).result().data()["probabilities"]
+        zero, one = (
+            AerSimulator(method=method, fusion_enable=False)
+            .run(narrow)
+            .result()
+            .data()["probabilities"]
+        )
         return zero - one
 
     return mean

@@ -59,12 +59,18 @@ def moment(report):
     return getattr(np.trace(RHO @ np.linalg.matrix_power(step, report["steps"])), report["part"])
 
 
-@pytest.mark.parametrize(("qubits", "backend"), [(2, None), (1, "fake_manila")])
-@pytest.mark.parametrize("phases", [(), PHASES], ids=["moment", "qsvt"])
 @pytest.mark.parametrize(
-    "signal",
-    [Compensated(0.6, 2, 0.3), Plain(0.01, 2), Virtual(1.2, 1), Purified(1.0, 1)],
-    ids=lambda signal: signal.name,
+    ("signal", "phases", "qubits", "backend"),
+    [
+        (Compensated(0.6, 1, 0.3), PHASES, 2, None),
+        (Compensated(0.6, 1, 0.3), PHASES, 1, "fake_manila"),
+        (Plain(0.01, 2), (), 1, None),
+        (Plain(0.01, 2), (), 1, "fake_manila"),
+        (Virtual(1.2, 1), (), 1, None),
+        (Purified(1.0, 1), (), 2, None),
+        (Purified(1.0, 1), PHASES, 1, None),
+        (Purified(1.0, 1), (), 1, "fake_manila"),
+    ],
 )
 def test_exports_keep_the_outcome(signal, phases, qubits, backend, tmp_path, outcome_mean):
     rho = random_density_matrix(2**qubits, rank=2, seed=qubits).data

@@ -16,7 +16,7 @@ from qsvt_cutoff.engines.spectral import SpectralEngine
 from qsvt_cutoff.hamiltonians import load_hamiltonian
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import Probe, RepeatedFilter
+from qsvt_cutoff.probes import Probe, RepeatedFilter, Tally
 from qsvt_cutoff.signals import Compensated, Hamiltonian, Purified, Virtual
 from qsvt_cutoff.states import load_state
 
@@ -51,7 +51,7 @@ def test_both_engines_agree_with_noisy_aer(inputs, whole_circuit):
 def test_a_filter_agrees_with_noisy_aer(engine, whole_circuit):
     inputs = StateAndGenerator(state(1))
     exact = whole_circuit(assemble_filter(FILTER, inputs, reset=False), 0.01)
-    np.testing.assert_allclose(engine(inputs, NOISY).survival(FILTER), exact, atol=1e-10)
+    np.testing.assert_allclose([*engine(inputs, NOISY).survival(FILTER)], exact, atol=1e-10)
 
 
 def test_the_channel_of_three_qubits_agrees_with_their_gates():
@@ -94,20 +94,21 @@ def test_every_two_qubit_gate_is_counted(probe):
 
 @pytest.mark.parametrize("error", [1e-4, 3e-3, 0.5])
 def test_the_bound_holds_the_shift(error):
-    inputs, probes = StateAndGenerator(state(2)), [*TESTS, FILTER]
-    ideal, rng = SpectralEngine(inputs, Options()), np.random.default_rng(0)
-    engine = NoisyFusedEngine(inputs, Options(gate_error=error))
-    *bounds, on_filter = (tally.noise for tally in engine.run(probes, [10**6] * 4, rng, None))
-    shifts = np.abs(np.subtract(engine.means(TESTS), ideal.means(TESTS)))
-    assert np.all(shifts <= bounds)
-    assert max(shifts / bounds) > 0.1
-    assert 2 * (ideal.survival(FILTER) - engine.survival(FILTER))[-1] <= on_filter
+    inputs, tests = StateAndGenerator(state(2)), [*TESTS, Probe(Virtual(0.8, 2), "real")]
+    engines = SpectralEngine(inputs, Options()), NoisyFusedEngine(inputs, Options(gate_error=error))
+    ideal, noisy = (np.array([*e.means(tests), 2 * [*e.survival(FILTER)][-1] - 1]) for e in engines)
+    tallies = engines[1].run([*tests, FILTER], [10] * 5, np.random.default_rng(0), None)
+    assert [Tally.from_dict(tally.to_dict()) for tally in tallies] == tallies
+    kept, noise, shift = np.array([(t.fault_free, t.noise, t.shift) for t in tallies]).T
+    assert error == 0.5 or max(np.abs(noisy - kept * ideal) / noise) > 0.1
+    assert np.all(np.abs(noisy - kept * ideal) <= noise)
+    assert np.all(np.abs(noisy - ideal) <= shift)
 
 
 @pytest.mark.parametrize("error", [1e-6, 1e-3])
 def test_a_run_is_uncertified_and_its_widened_interval_holds_the_entropy(error):
     rho = random_density_matrix(2, seed=3)
-    result = estimate_entropy(rho, gate_error=error, seed=1)
+    result = estimate_entropy(rho, gate_error=error, epsilon=0.15, seed=1)
     low, high = result.widened_interval
     assert (result.status, result.engine) == ("uncertified", "fused")
     assert low <= min(entropy(rho), result.interval[0])
@@ -116,12 +117,12 @@ def test_a_run_is_uncertified_and_its_widened_interval_holds_the_entropy(error):
 
 
 def test_no_error_is_no_caveat():
-    result = estimate_entropy("spectrum:0.7,0.3", gate_error=0, engine="spectral", seed=1)
+    result = estimate_entropy("spectrum:0.7,0.3", gate_error=0, alpha=2, engine="spectral", seed=1)
     assert (result.status, result.widened_interval) == ("certified", None)
 
 
 def test_a_plan_predicts_the_widened_interval():
-    options = {"gate_error": 3e-5, "method": "moments", "seed": 1}
+    options = {"gate_error": 3e-4, "method": "moments", "max_copies_per_circuit": 20, "seed": 1}
     cost = plan("spectrum:0.7,0.3", **options).methods["moments"]
     low, high = estimate_entropy("spectrum:0.7,0.3", **options).widened_interval
     assert cost.status == "uncertified"

@@ -29,14 +29,14 @@ def inputs_of(qubits, rank=None):
 @pytest.mark.parametrize(("qubits", "rank"), [(1, 2), (2, 3), (3, 2)])
 def test_the_engines_give_the_same_chances(qubits, rank, early_stop):
     inputs, probe = inputs_of(qubits, rank), RepeatedFilter(PASSES, early_stop)
-    gates, fused, exact = (engine(inputs, Options()).survival(probe) for engine in ENGINES)
+    gates, fused, exact = ([*engine(inputs, Options()).survival(probe)] for engine in ENGINES)
     assert np.all(np.diff(gates) < -0.01)
     np.testing.assert_allclose([fused, exact], [gates, gates], atol=1e-10)
 
 
 def test_fused_agrees_on_a_deep_filter():
     inputs, probe = inputs_of(2), RepeatedFilter((Compensated(1e-3, 10**5), Compensated(0.01, 777)))
-    fused, exact = (engine(inputs, Options()).survival(probe) for engine in ENGINES[1:])
+    fused, exact = ([*engine(inputs, Options()).survival(probe)] for engine in ENGINES[1:])
     np.testing.assert_allclose(fused, exact, atol=1e-9)
 
 
@@ -55,3 +55,11 @@ def test_tallies_are_those_of_shots_on_aer(early_stop):
         assert (tally.shots, other.shots) == (10**6, 5)
         assert tally.mean == pytest.approx(seen.mean, abs=0.06)
         assert tally.copies / 10**6 == pytest.approx(seen.copies / shots, abs=0.08 * early_stop)
+
+
+def test_aer_skips_the_passes_that_no_shot_reaches():
+    engine = AerEngine(StateAndGenerator(load_state("spectrum:1,0")), Options())
+    probe = RepeatedFilter((Compensated(np.pi / 2, 1), Compensated(1e-4, 10**9)))
+    engine.check([probe], [100])
+    (tally,) = engine.run([probe], [100], np.random.default_rng(0), None)
+    assert (tally.plus, tally.copies) == (0, 200)

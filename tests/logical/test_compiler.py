@@ -102,7 +102,7 @@ def test_the_compiled_circuit_has_the_counts_and_the_outcome(qubits, name):
     assert circuit.num_qubits == size.logical_qubits
     assert sum(map(is_t, straight.data)) == size.t_count + size.preparation_t_count
     assert size.preparation_t_count > 0
-    exact = gates.survival(drawn)[-1] if "filter" in name else (1 + gates.means([drawn])[0]) / 2
+    exact = [*gates.survival(drawn)][-1] if "filter" in name else (1 + gates.means([drawn])[0]) / 2
     assert chance_of_zeros(circuit) == pytest.approx(exact, abs=30 * PRECISION)
 
 

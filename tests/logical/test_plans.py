@@ -2,9 +2,10 @@
 
 import json
 import math
+import re
 
 import pytest
-from qiskit import qasm3, qpy
+from qiskit import qpy
 
 from qsvt_cutoff import InputError, estimate_entropy, plan
 from qsvt_cutoff.circuits.blocks import one_circuit
@@ -41,9 +42,10 @@ def test_the_plan_counts_the_circuit_that_is_exported(planned, command, tmp_path
     assert status == 0
     assert [report[key] for key in keys] == [cost[key] for key in keys]
     with files[1].open("rb") as stream:
-        for circuit in (qasm3.load(files[0]), qpy.load(stream)[0]):
-            assert circuit.num_qubits == cost["logical_qubits"]
-            assert t_gates(circuit) == cost["t_count"] + cost["preparation_t_count"]
+        (circuit,) = qpy.load(stream)
+    in_text = len(re.findall(r"^ *t(dg)? ", files[0].read_text(), re.M))
+    assert circuit.num_qubits == cost["logical_qubits"]
+    assert t_gates(circuit) == in_text == cost["t_count"] + cost["preparation_t_count"]
     assert "tolerable gate error" in str(planned)
 
 
@@ -68,13 +70,16 @@ def test_the_tolerable_error_is_where_the_widened_interval_reaches_twice_epsilon
 
 
 def test_a_plan_without_the_flag_has_no_logical_costs():
-    ordinary = plan(STATE, eta=0.2)
+    ordinary = plan(STATE, alpha=2, epsilon=0.3)
     assert ordinary.to_dict()["t_count"] is None
     assert "T count" not in str(ordinary)
+    assert ordinary.to_dict()["state"] == load_state(STATE).description
 
 
 def test_a_search_on_a_wide_state():
-    cost = plan("flat:rank=2,qubits=40", eta=0.3, logical=True).to_dict()
+    cost = plan(
+        "flat:rank=2,qubits=40", eta=0.5, max_copies_per_circuit=200, logical=True
+    ).to_dict()
     steps = cost["max_copies_per_circuit"] - 1
     assert cost["logical_qubits"] in (2 * 40 + 2, 2 * 40 + 4)  # a filter, or a Hadamard test
     assert 4 * 40 < cost["t_count"] / steps < 8 * 40

@@ -70,7 +70,7 @@ class Level:
 
     def noise(self, record: Record) -> float:
         """Bound how far the errors of a device or of its gates have moved Ĉ."""
-        moved = sum(tally.shots * tally.noise for tally in record.tallies)
+        moved = sum(tally.shots * tally.shift for tally in record.tallies)
         return float(self._series[1].sum() / (sum(record.round.shots) / 2) * moved)
 
     def lambda_star(self, curve: Floats, eta: float) -> float:

@@ -52,7 +52,7 @@ def estimate_integral(
     assert record.round.polynomial is not None
     (probe,), (tally,), scale = record.round.probes, record.tallies, record.round.polynomial.scale
     error = _bias(recipe, probe, scale) + scale * math.sqrt(2 * math.log(2 / theta) / tally.shots)
-    error += scale * tally.noise if noisy else 0.0
+    error += scale * tally.shift if noisy else 0.0
     middle = recipe.shift + scale * tally.mean
     return middle - error, middle + error
 
