@@ -45,7 +45,7 @@ def _with_gate_error(name: str, inputs: StateAndGenerator, options: Options) -> 
         raise InputError("a backend has its own errors: drop --gate-error or --backend")
     if inputs.every_cut:
         raise InputError(
-            "a profile's circuits are shallow, and --gate-error is for deep ones: drop it, and "
+            "this profile's circuits are shallow, and --gate-error is for deep ones: drop it, and "
             "use the model of a device, such as --backend fake_fez"
         )
     if name == "spectral":

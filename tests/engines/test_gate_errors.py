@@ -116,9 +116,9 @@ def test_a_run_is_uncertified_and_its_widened_interval_holds_the_entropy(error):
     assert f"{error:g}" in result.reason
 
 
-def test_a_profile_is_refused():
+def test_a_profile_of_shallow_circuits_is_refused():
     with pytest.raises(InputError, match="--backend"):
-        estimate_profile("flat:rank=2,qubits=2", gate_error=1e-3)
+        estimate_profile("flat:rank=2,qubits=2", alpha=2, gate_error=1e-3)
 
 
 def test_no_error_is_no_caveat():
