@@ -7,17 +7,20 @@ from qiskit import QuantumCircuit, transpile
 
 from benchmarks.harness import Bench, main, table
 from qsvt_cutoff.circuits.assembly import assemble
+from qsvt_cutoff.circuits.blocks import one_circuit
 from qsvt_cutoff.circuits.gadgets import DmeGadget, dme_step
 from qsvt_cutoff.circuits.shallow import swap_test
 from qsvt_cutoff.devices.backends import load_backend
-from qsvt_cutoff.devices.compile import size_of
+from qsvt_cutoff.devices.compile import best_form, size_of, total_load
+from qsvt_cutoff.devices.hosts import find_host
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.probes import Instance, Probe
+from qsvt_cutoff.probes import Instance, Probe, power_probe
 from qsvt_cutoff.signals import Compensated
 from qsvt_cutoff.states import load_state
 
 LATTICES = {"no routing": None, "heavy-hex": "fake_fez", "square": "fake_miami"}
 FORMS = {"bell": "Bell basis", "swap": "controlled swaps"}
+FORM_NAMES = ("shallow", "dme")
 KINDS = ("one step", "swap test", "three steps")
 ANGLE, SEEDS = 0.7, 4
 
@@ -59,6 +62,17 @@ def size(kind: str, qubits: int, lattice: str, form: str) -> tuple[int, int]:
     return min((found.two_qubit_gates, found.depth) for found in map(size_of, tries))
 
 
+def moment_size(copies: int, qubits: int, form: str) -> str:
+    """Return the two-qubit gates and the faults of tr ρᵏ for a part of a GHZ state, on Heron."""
+    ghz = QuantumCircuit(qubits + 1)
+    ghz.h(0)
+    ghz.cx(range(qubits), range(1, qubits + 1))
+    inputs, host = StateAndGenerator(load_state(ghz, list(range(qubits)))), find_host("fake_fez")
+    found = best_form(one_circuit(power_probe(copies - 1), 0), inputs, host, form, True)
+    faults = total_load(found.steps, host, readout=False)
+    return f"{size_of(found.circuit).two_qubit_gates} / {faults:.2f}"
+
+
 def benchmark(bench: Bench) -> None:
     """Count the gates of both forms on a heavy-hex and on a square device."""
     sizes = (1, 2) if bench.quick else (1, 2, 3, 4, 6, 8)
@@ -85,6 +99,17 @@ def benchmark(bench: Bench) -> None:
             axes.plot(sizes, gates, style, label=f"{lattice}, {FORMS[form]}")
         axes.set(title=kind.capitalize(), xlabel="qubits of the state", ylabel="two-qubit gates")
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    moments = [(k, form) for k in ((2,) if bench.quick else (2, 3, 4)) for form in FORM_NAMES]
+    rows = [
+        [n, *bench.map(moment_size, [(k, n, form) for k, form in moments])]
+        for n in ((1,) if bench.quick else (1, 2, 3, 4, 8))
+    ]
+    sections += [
+        "## Shallow circuits beside DME",
+        "Each cell is two-qubit gates / expected faults in gates and waits, for tr ρᵏ of n qubits "
+        "of a GHZ state on `fake_fez`, as a run routes and places it. The preparations count.",
+        table(["n", *(f"k = {k}: {form}" for k, form in moments)], rows),
+    ]
     bench.write("Gate counts", sections, figure)
 
 

@@ -1,171 +1,210 @@
-"""The error of an entropy under noise, with and without mitigation."""
+"""The error of an entropy on devices that differ from their reports, beside single-copy methods."""
 
-import math
-import tempfile
-import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 from qiskit import QuantumCircuit
-from qiskit_aer import AerSimulator
-from qiskit_aer.noise import NoiseModel, ReadoutError, amplitude_damping_error, depolarizing_error
+from qiskit.circuit.random import random_circuit
+from qiskit.quantum_info import random_unitary
 
-from benchmarks.harness import MACHINE, Bench, main, table
-from qsvt_cutoff import Result, estimate_entropy
-from qsvt_cutoff.certificate.history import Round
-from qsvt_cutoff.engines.sampler import SamplerEngine
-from qsvt_cutoff.estimation.task import Resources
-from qsvt_cutoff.inputs import StateAndGenerator
+from benchmarks.harness import Bench, main, table
+from benchmarks.mismatch import DEVICES, HELD_OUT, MismatchedEngine
+from benchmarks.single_copy import BASES, INSTANCES, SingleCopy, entropy, prepared_steps
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import Probe
-from qsvt_cutoff.runs.journal import Journal
-from qsvt_cutoff.signals import Compensated
-from qsvt_cutoff.states import State, load_state
+from qsvt_cutoff.runs.problems import PROBLEMS
+from qsvt_cutoff.runs.request import Request
+from qsvt_cutoff.states import load_state
 
-# Qubit 0 of each has these as its smaller eigenvalue.
-STATES = {"nearly pure": 0.01, "halfway": 0.11, "W state": 1 / 3, "nearly mixed": 0.48}
-MODELS = ("depolarising", "damping", "readout")
-RATES = (3e-4, 1e-3, 3e-3, 1e-2, 3e-2)
-
-
-def state(name: str) -> State:
-    """Return qubit 0 of an entangled pair, or of the W state of three."""
-    circuit = QuantumCircuit(3 if name == "W state" else 2)
-    circuit.ry(2 * math.asin(math.sqrt(STATES[name])), 0)
-    if name == "W state":
-        circuit.ch(0, 1, ctrl_state=0)
-        circuit.ccx(0, 1, 2, ctrl_state=0)
-    else:
-        circuit.cx(0, 1)
-        circuit.rx(0.7, 0)
-    return load_state(circuit, "0")
+SEEDS = 20
+METHODS = ("this package", "without mitigation", "Pauli tomography", "randomised measurements")
+# Runs without mitigation are far off by their bias, which a few seeds show.
+_UNMITIGATED_SEEDS = 2
 
 
-def entropy(p: float) -> float:
-    """Return the binary entropy, in bits."""
-    return -sum(x * math.log2(x) for x in (p, 1 - p) if x > 0)
+class Task(NamedTuple):
+    """An entropy of the first qubits of some circuits, and the error that is aimed at."""
+
+    circuits: Sequence[QuantumCircuit]
+    qubits: int
+    target: float
+    backend: str = "fake_fez"
+    alpha: float = 1.0  # order 2 is a profile
 
 
-def simulator(kinds: tuple[str, ...], rate: float) -> AerSimulator:
-    """Return Aer with these kinds of noise, each of which goes wrong at about this rate."""
-    model, damping = NoiseModel(), amplitude_damping_error(rate)
-    if "depolarising" in kinds:
-        model.add_all_qubit_quantum_error(depolarizing_error(rate, 2), "cx")
-    if "damping" in kinds:
-        model.add_all_qubit_quantum_error(damping.tensor(damping), "cx")
-    if "readout" in kinds:
-        rise, fall = rate / 2, 3 * rate / 2
-        model.add_all_qubit_readout_error(ReadoutError([[1 - rise, rise], [fall, 1 - fall]]))
-    return AerSimulator(noise_model=model)
+class Outcome(NamedTuple):
+    """One run. An error is that of the worst cut, and an interval must hold at all cuts."""
+
+    errors: tuple[float, ...]  # for each of METHODS
+    holds: bool
+    width: float
+    widened_holds: bool
+    widened_width: float
+    seconds: float
 
 
-def bias(kind: str, rate: float, name: str, mitigation: bool) -> float:
-    """Return the error in bits that noise alone leaves in the swap test, which fixes a qubit."""
-    backend = kind if kind.startswith("fake") else simulator((kind,), rate)
-    options = Options(backend=backend, mitigation=mitigation, max_copies_per_circuit=2)
-    engine, journal = SamplerEngine(StateAndGenerator(state(name)), options), Journal()
-    probe = engine.restrict(Resources(Compensated)).with_contrast(
-        Probe(Compensated(math.pi / 2, 1), "imag")
+def ghz(qubits: int) -> QuantumCircuit:
+    """Return the circuit of a GHZ state."""
+    circuit = QuantumCircuit(qubits)
+    circuit.h(0)
+    circuit.cx(range(qubits - 1), range(1, qubits))
+    return circuit
+
+
+def brickwork(qubits: int, seed: int) -> QuantumCircuit:
+    """Return three layers of Haar-random gates on neighbours."""
+    circuit, rng = QuantumCircuit(qubits), np.random.default_rng(seed)
+    for layer in range(3):
+        for first in range(layer % 2, qubits - 1, 2):
+            circuit.unitary(random_unitary(4, seed=rng), [first, first + 1])
+    return circuit
+
+
+def chain(qubits: int) -> QuantumCircuit:
+    """Return three layers of random Y rotations and CZ on a line."""
+    circuit, rng = QuantumCircuit(qubits), np.random.default_rng(5)
+    for layer in range(3):
+        for qubit, angle in enumerate(rng.uniform(0.6, 2.4, qubits).round(3)):
+            circuit.ry(angle, qubit)
+        for first in range(layer % 2, qubits - 1, 2):
+            circuit.cz(first, first + 1)
+    return circuit
+
+
+def tasks(quick: bool) -> dict[str, Task]:
+    """Return the tasks by their titles."""
+    if quick:
+        return {"Rényi-2 at 2 cuts of a chain": Task([chain(2)], 2, 0.15, "fake_manila", 2.0)}
+    mixed = [random_circuit(n, 5, max_operands=2, seed=seed) for n, seed in ((3, 13), (4, 15))]
+    return {
+        "von Neumann, 2 qubits of a GHZ state": Task([ghz(4)], 2, 0.07),
+        "von Neumann, 2 qubits of random circuits": Task(
+            [*mixed, brickwork(3, 13), brickwork(4, 14)], 2, 0.07
+        ),
+        "von Neumann, 3 qubits of a GHZ state": Task([ghz(5)], 3, 0.25),
+        "Rényi-2 at 8 cuts of a chain of 12": Task([chain(12)], 8, 0.15, "fake_boston", 2.0),
+    }
+
+
+def runs(task: Task, index: int, devices: Sequence[str], seeds: int) -> dict[str, list[Outcome]]:
+    """Run one circuit of a task on each device."""
+    state, is_profile = load_state(task.circuits[index], list(range(task.qubits))), task.alpha == 2
+    cuts = slice(None) if is_profile else slice(-1, None)
+    parts = [state.subsystem(list(range(size))) for size in range(1, task.qubits + 1)][cuts]
+    exact = np.array(
+        [entropy(np.linalg.eigvalsh(p.density_matrix()).clip(0), task.alpha) for p in parts]
     )
-    planned = journal.plan(0, Round("estimate", (probe,), (10**14,))).round
-    (tally,) = engine.run(
-        planned.probes, planned.shots, np.random.default_rng(0), journal.job_log()
+    exact = exact.round(12)  # a pure state's entropy must not fall outside [0, …] by rounding
+    options = Options(backend=task.backend)
+    request = Request(
+        "profile" if is_profile else "entropy", (state,), options, {"alpha": task.alpha}
     )
-    radius = math.sqrt(np.clip(-2 * tally.mean / probe.contrast - 1, 0, 1))
-    return entropy((1 - radius) / 2) - entropy(STATES[name])
-
-
-def run(machine: str | float, name: str, mitigation: bool, seed: int) -> tuple[Result, float]:
-    """Return a whole run on a fake device or at an error rate, and the processor time it took."""
-    backend = (
-        machine if isinstance(machine, str) else simulator(("depolarising", "readout"), machine)
+    problem = PROBLEMS[request.kind](request)
+    engine, plain = (
+        MismatchedEngine(problem.parts[0].inputs, replace(options, mitigation=on))
+        for on in (True, False)
     )
-    start = time.process_time()
-    with tempfile.TemporaryDirectory() as folder:
-        result = estimate_entropy(
-            state(name), backend=backend, mitigation=mitigation, seed=seed, run_dir=folder
-        )
-    return result, time.process_time() - start
+    steps, found = (
+        prepared_steps(state, engine.host),
+        {device: list[Outcome]() for device in devices},
+    )
+
+    def column(result: dict, key: str) -> np.ndarray:
+        return np.array([row[key] for row in result["cuts"] or [result]]).T
+
+    for device in devices:
+        engine.become(device)
+        plain.become(device)
+        single = SingleCopy(steps, engine.host, engine.devices[len(engine.devices) // 2])
+        raw = [plain.whole_run(problem, seed)[0] for seed in range(min(seeds, _UNMITIGATED_SEEDS))]
+        for seed in range(index * seeds, (index + 1) * seeds):
+            (result, seconds), rng = engine.whole_run(problem, seed), np.random.default_rng(seed)
+            values = [column(r.to_dict(), "value") for r in (result, raw[seed % len(raw)])]
+            values += [
+                np.array(f(seconds, task.alpha, rng)[cuts])
+                for f in (single.tomography, single.randomised)
+            ]
+            marks = []
+            for low, high in (
+                column(result.to_dict(), k) for k in ("interval", "widened_interval")
+            ):
+                marks += [bool(np.all((low <= exact) & (exact <= high))), high[-1] - low[-1]]
+            errors = tuple(float(np.abs(value - exact).max()) for value in values)
+            found[device].append(Outcome(errors, *marks, seconds))  # type: ignore[call-arg]
+    return found
 
 
-def summary(runs: list[tuple[str, Result, float]]) -> list[str]:
-    """Return the cells that describe some runs, each with the name of its state."""
-    exact = np.array([entropy(STATES[name]) for name, _, _ in runs])
-    errors = np.abs([result.value for _, result, _ in runs] - exact)
-    low, high = np.array([result.widened_interval for _, result, _ in runs]).T
+def row(device: str, outcomes: Sequence[Outcome], target: float) -> list[str]:
+    """Return the cells of one device."""
+    errors, holds, widths, wide_holds, wide_widths, seconds = map(
+        np.array, zip(*outcomes, strict=True)
+    )
     return [
-        f"{np.median(errors):.3f}",
-        f"{errors.max():.3f}",
-        f"{np.sum(errors <= 0.1)}/{len(runs)}",
-        f"{max(np.ptp(result.interval) for _, result, _ in runs):.2f}",
-        f"{np.sum((low <= exact) & (exact <= high))}/{len(runs)}",
-        f"{np.median(high - low):.2f}",
-        f"{max(result.rounds for _, result, _ in runs)}",
-        f"{max(seconds for _, _, seconds in runs):.0f}",
+        device + " †" * (device in HELD_OUT),
+        f"{np.median(errors[:, 0]):.3f} / {errors[:, 0].max():.3f}",
+        f"{np.sum(errors[:, 0] <= target)}",
+        f"{holds.sum()}, {np.median(widths):.2f}",
+        f"{wide_holds.sum()}, {np.median(wide_widths):.2f}",
+        f"{np.median(seconds):.0f}",
+        *(f"{median:.3f}" for median in np.median(errors[:, 1:], axis=0)),
     ]
-
-
-def whole_runs(bench: Bench, rows: list[tuple], seeds: int, label: str) -> str:
-    """Return a table with a row for each label, machine, group of states and mitigation."""
-    cells = []
-    for title, machine, names in rows:
-        for on in (False, True):
-            jobs = [(machine, name, on, seed) for name in names for seed in range(seeds)]
-            runs = [(job[1], *found) for job, found in zip(jobs, bench.map(run, jobs), strict=True)]
-            cells.append([title, "on" if on else "off", *summary(runs)])
-    columns = ["median error", "worst error", "within 0.1", "widest interval"]
-    columns += ["widened one holds", "its median width", "most rounds", "most seconds"]
-    return table([label, "mitigation", *columns], cells)
 
 
 def benchmark(bench: Bench) -> None:
-    """Measure the error against the noise level, on Aer's noise models and on fake devices."""
-    rates, names = (RATES[2:4], ["halfway"]) if bench.quick else (RATES, list(STATES))
-    devices = ["fake_manila"] if bench.quick else ["fake_fez", "fake_kingston", "fake_boston"]
-    machines = [(kind, rate) for kind in MODELS for rate in rates] + [(d, 0.0) for d in devices]
-    jobs = [(*machine, name, on) for machine in machines for name in names for on in (False, True)]
-    found = dict(zip(jobs, bench.map(bias, jobs), strict=True))
+    """Measure errors and coverage on fake devices, as they report and as they might be."""
+    chosen, seeds = tasks(bench.quick), 2 if bench.quick else SEEDS
+    devices = ["as reported", "all at once"] if bench.quick else list(DEVICES)
+    figure = Figure(figsize=(11, 3.6 * -(-len(chosen) // 2) + 0.4), layout="constrained")
+    sections = [_METHOD.format(seeds=seeds, bases=BASES, instances=INSTANCES)]
+    for place, (title, task) in enumerate(chosen.items(), 1):
+        size = len(task.circuits)
+        each = bench.map(runs, [(task, index, devices, seeds // size) for index in range(size)])
+        pooled = {device: [run for found in each for run in found[device]] for device in devices}
+        header = ["device", "median / worst error", f"within {task.target:g}"]
+        header += ["interval: holds, width", "widened: holds, width", "seconds", *METHODS[1:]]
+        rows = [row(device, outcomes, task.target) for device, outcomes in pooled.items()]
+        sections += [f"## {title}, on `{task.backend}`", table(header, rows)]
 
-    def change(kind: str, rate: float, name: str) -> str:
-        return " → ".join(f"{found[kind, rate, name, on]:+.3f}" for on in (False, True))
+        axes = figure.add_subplot(-(-len(chosen) // 2), min(len(chosen), 2), place)
+        medians = np.array([np.median([o.errors for o in own], axis=0) for own in pooled.values()])
+        for errors, method, marker in zip(medians.T, METHODS, "oxs^", strict=True):
+            axes.semilogx(
+                errors, devices, marker, label=method, fillstyle="full" if marker == "o" else "none"
+            )
+        axes.axvline(task.target, color="grey", linewidth=0.8, label="target")
+        axes.set(title=title, xlabel="median error, bits", ylim=(len(devices) - 0.5, -0.5))
+        axes.grid(axis="y", alpha=0.3)
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    bench.write("Error on devices", sections, figure)
 
-    biases = [
-        [f"{kind}, {rate:g}" if rate else f"`{kind}`", *(change(kind, rate, n) for n in names)]
-        for kind, rate in machines
-        if rate in (0.0, 1e-3, 1e-2)
-    ]
 
-    figure = Figure(figsize=(11, 3.9), layout="constrained")
-    for kind, axes in zip(MODELS, figure.subplots(1, 3, sharey=True), strict=True):
-        for index, name in enumerate(names):
-            for on, style in ((True, "o-"), (False, "x--")):
-                errors = [max(abs(found[kind, rate, name, on]), 1e-5) for rate in rates]
-                axes.loglog(rates, errors, f"C{index}{style}", label=name if on else None)
-        axes.axhline(0.1, color="grey", linewidth=0.6)
-        axes.set(title=kind.capitalize(), xlabel="error rate")
-    figure.axes[0].set_ylabel("error from noise, bits (floor 1e-5)")
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
-    figure.suptitle("Solid: with mitigation. Dashed: without.", fontsize=10)
+_METHOD = """\
+Errors and widths are in bits, against the ideal state. Each row is {seeds} runs with the default
+options, so at most nine minutes of device time; "seconds" is the median estimate of that time. The
+random circuits are four, of 3 and 4 qubits, which share the runs. For the profile, an error is that
+of a run's worst cut, an interval holds if it does at every cut, and widths are those of the last.
 
-    seeds = 1 if bench.quick else 5
-    sections = [
-        "Errors are in bits. Each state is qubit 0 of a circuit, with the smaller eigenvalue "
-        + ", ".join(f"{STATES[name]:.2f} ({name})" for name in names)
-        + ". Every machine here has just the errors that it reports, which flatters mitigation.",
-        f"## Whole runs on `{devices[0]}`",
-        f"Default options, and {seeds} seeds. Seconds are processor time, on {MACHINE}.",
-        whole_runs(bench, [(name, devices[0], [name]) for name in names], seeds, "state"),
-        "## Whole runs on Aer's noise models",
-        "Depolarising and readout noise together, at one rate. A row pools all of the states.",
-        whole_runs(bench, [(f"{rate:g}", rate, names) for rate in rates], seeds, "rate"),
-        "## The error from noise alone",
-        "The entropy that the swap test gives with no shot noise, less the exact one: without "
-        "mitigation → with it. Depolarising and amplitude damping follow each CX. Readout turns a "
-        "1 into 0 three times as often as a 0 into 1.",
-        table(["machine", *names], biases),
-    ]
-    bench.write("Error under noise", sections, figure)
+The package sees only the fake device's reported calibration. The simulated device differs so:
 
+| device | difference |
+| --- | --- |
+| doubled CZ error | every CZ fails twice as often |
+| idle detuning | a waiting qubit turns about Z at 20 kHz |
+| lopsided readout | a 1 is read as 0 in 3% more shots, and a 0 as 1 half as often |
+| ZZ coupling | 20 kHz between the qubits of each gate, built up since their last gate |
+| over-rotation | each pulse turns 2% too far, and each CZ's phase is off by 0.05 |
+| drift | each job meets one of four states: CZ errors 0.7 to 2.5 times, readout 0.7 to 3 times |
+| all at once | all of these but the drift |
+
+The method was built without a look at the devices marked †, or at these random circuits. The runs
+of one row share their layout and their twirls, and differ in their shots.
+
+The last three columns are median errors. Pauli tomography and randomised measurements ({bases}
+random Pauli bases) get the same device time as the run beside them, {instances} instances
+on the best qubits, and the true readout errors for nothing. They measure the state as the device
+prepared it, on one copy, with no extrapolation and no interval."""
 
 if __name__ == "__main__":
     main("noise", benchmark)

@@ -16,6 +16,7 @@ from qiskit.transpiler.passes import ApplyLayout, SetLayout
 
 from qsvt_cutoff.circuits.blocks import Drawn
 from qsvt_cutoff.circuits.counting import Size
+from qsvt_cutoff.circuits.export import lowered
 from qsvt_cutoff.devices.folding import entangler
 from qsvt_cutoff.devices.forms import forms
 from qsvt_cutoff.devices.hosts import Host, find_host
@@ -25,8 +26,9 @@ from qsvt_cutoff.devices.steps import Step, circuit_of, light_cone, moved, qubit
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
 
-# Routing is random. The best of this many tries is within a few percent of the best of many more.
-_TRIES = 6
+# Routing is random, so the best of some tries is kept. Shallow circuits are quick to route, and a
+# run has few of them.
+_TRIES, _SHALLOW_TRIES = 4, 20
 # Routes keep off a coupler that fails about a tenth of the time, or more.
 _BROKEN = 0.1
 
@@ -69,11 +71,11 @@ def best_form(
     With `mitigation` wrong readings do not count, as their calibration leaves no error.
     """
     first, *others = forms(drawn, inputs, host, choice)
-    best = _compiled(first, host, seed)
+    best = routed(first, host, seed)
     for form in others if host.noise else ():
-        # A form is not worth routing if it starts with twice the gates that the best has.
-        if _pairs(form) < 2 * _pairs(best.circuit):
-            pair = best, _compiled(form, host, seed)
+        # Routing adds more gates than optimising removes.
+        if _pairs(lowered(form)) < 1.25 * _pairs(best.circuit):
+            pair = best, routed(form, host, seed)
             best = min(pair, key=lambda c: total_load(c.steps, host, readout=not mitigation))
     _validate(best.circuit, host)
     return best
@@ -102,10 +104,12 @@ def size_of(circuit: QuantumCircuit) -> Size:
     return Size(len(used), circuit.depth(), circuit.num_nonlocal_gates())
 
 
-def _compiled(form: QuantumCircuit, host: Host, seed: int) -> Compiled:
-    tries = _TRIES if host.noise and _coupling(host) is not None else 1
+def routed(form: QuantumCircuit, host: Host, seed: int = 0) -> Compiled:
+    """Return any circuit with one register of bits, routed and on the host's best qubits."""
+    tries = _SHALLOW_TRIES if form.cregs[0].name == "sites" else _TRIES
+    tries = tries if host.noise and _coupling(host) is not None else 1
     try:
-        routed = [_transpiler(host, _TRIES * seed + attempt).run(form) for attempt in range(tries)]
+        routed = [_transpiler(host, tries * seed + attempt).run(form) for attempt in range(tries)]
     except TranspilerError as error:
         raise InputError(f"the circuit cannot be fitted to {host.name}: {error.message}") from error
     if not host.noise:
@@ -137,7 +141,7 @@ def _coupling(host: Host) -> CouplingMap | None:
     return coupling
 
 
-@functools.lru_cache(maxsize=_TRIES)
+@functools.lru_cache(maxsize=_SHALLOW_TRIES)
 def _transpiler(host: Host, seed: int) -> PassManager:
     # Level 2 drops rotations below 1e-5, which only a noisy machine can afford.
     level, target = 2 if host.noise else 1, host.target

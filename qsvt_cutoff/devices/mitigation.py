@@ -76,13 +76,12 @@ def corrected(job: Job, eigenvalues: Complexes, loads: Floats, floor: float) -> 
     for cut, load in enumerate(loads):
         means, variances = np.array([(f.mean[cut], f.variance[cut]) for f in folds]).T
         rate = _decay_rate(means[0], means[1], variances[1], load)
-        factors = richardson_weights(rate)
+        falling, levelling = richardson_weights(rate), _levelling_weights(means, rate, load)
+        factors, bias = (falling + levelling) / 2, abs(float((falling - levelling) @ means))
         ideal, variance = float(factors @ means), float(factors**2 @ variances + calibration[cut])
         if len(weights) > 1:  # instances on different qubits have different errors left
             gaps = factors @ [f.each[:, cut] for f in folds] - ideal
             variance = max(variance, np.sum((weights * gaps) ** 2) / (1 - np.sum(weights**2)))
-        # The series' next term: its last, which is what the third scale changed, times the load.
-        bias = abs(ideal - means[0] * math.exp(rate)) * min(max(load, rate), 1.0)
         raw_error = math.sqrt(variances[0] + calibration[cut])
         gain = math.exp(_decay_rate(means[0], half.mean[cut], half.variance[cut], load))
         spread = (9 * variances[0] + gain**4 * half.variance[cut]) / 4 + calibration[cut]
@@ -123,6 +122,21 @@ def expected_spread(load: float) -> float:
 def values(sites: NDArray[np.uint8], table: np.ndarray) -> Floats:
     """Return the real part of the product over the first 1, 2, … sites, which have a row each."""
     return np.cumprod(table[np.arange(sites.shape[1]), sites], axis=1).real
+
+
+def _levelling_weights(means: Floats, rate: float, load: float) -> Floats:
+    """Return the weights that are exact for a constant plus an exponential through the means.
+
+    A true decay is a sum of many exponentials. This levels off sooner, and `richardson_weights`
+    later, so the two tend to err on opposite sides.
+    """
+    first, second = means[0] - means[1], means[1] - means[2]
+    own = math.log(first / second) / 2 if first * second > 0 else math.inf
+    # Shot noise can give any rate to a mean that hardly decays. The floor keeps the system regular.
+    own = max(min(own, max(3 * rate, load)), rate, 1e-3)
+    # The third row makes the result blind to a small error in that rate.
+    shapes = [np.ones(3), np.exp(-own * _SCALES), _SCALES * np.exp(-own * _SCALES)]
+    return np.linalg.solve(shapes, [1, 1, 0])
 
 
 def _decay_rate(once: float, thrice: float, variance: float, load: float) -> float:

@@ -176,5 +176,8 @@ class Offer:
 
 
 def _bias(load: float) -> float:
-    """Return the share of a mean that extrapolation is expected to leave: its third order."""
-    return (load / 4) ** 2 * min(load, 1.0)
+    """Return the share of a mean that extrapolation is expected to leave in doubt.
+
+    It is of third order in the load. The factor is typical, and only steers the choice of circuits.
+    """
+    return load**3 / 16

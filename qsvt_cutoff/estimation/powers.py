@@ -41,7 +41,8 @@ class PowerMoments(Moments):
         offers = self._offers(tuple(_brackets(history)) or self._first_powers)
         if not history:
             return self._budget(history, offers).pilot() if offers else None
-        if self._width_of(_brackets(history), len(history)) <= 2 * self.epsilon or not offers:
+        found = self._range(brackets := _brackets(history), len(history), self._fit(brackets)[1])
+        if found.high - found.low <= 2 * self.epsilon or not offers:
             return None
         budget = self._budget(history, offers)
         if not self.quantity.power or self.quantity.power not in offers:
@@ -65,8 +66,8 @@ class PowerMoments(Moments):
     def interval(self, history: History, *, noisy: bool = False) -> Estimate:
         """Return the interval and the value alone."""
         brackets = _brackets(history, noisy)
-        found = self._range(brackets, len(history))
         spectra, fit = self._fit(brackets)
+        found = self._range(brackets, len(history), fit)
         middles, reach = (
             spectra.moments(fit),
             _NEAR * np.array([b.error for b in brackets.values()]),
@@ -75,20 +76,16 @@ class PowerMoments(Moments):
         value = min(max(sum(near) / 2, found.low), found.high)
         return replace(found, value=value, fit=value)
 
-    def _range(self, brackets: _Brackets, looks: int) -> Estimate:
+    def _range(self, brackets: _Brackets, looks: int, fit: Measure) -> Estimate:
         """Return the quantity's range over the states whose moments are within their intervals."""
         share = allocation.for_look(self.task.failure_probability, looks, len(brackets))
         lows, highs = np.array([bracket.interval(share) for bracket in brackets.values()]).T
         middles, radii = (lows + highs) / 2, (highs - lows) / 2
-        spectra, fit = self._fit(brackets)
+        spectra = Spectra(self.task.domain, self.quantity, tuple(brackets))
         # A box that only grazes the set of states would leave a range that is narrow by chance.
         fitted = spectra.moments(fit)
         box = np.minimum(middles, fitted) - radii, np.maximum(middles, fitted) + radii
         return Estimate(*self.quantity.interval(*spectra.extremes(*box, fit)))
-
-    def _width_of(self, brackets: _Brackets, looks: int) -> float:
-        found = self._range(brackets, looks)
-        return found.high - found.low
 
     def _fit(self, brackets: _Brackets) -> tuple[Spectra, Measure]:
         spectra = Spectra(self.task.domain, self.quantity, tuple(brackets))
@@ -102,7 +99,8 @@ class PowerMoments(Moments):
             had = totals[power_probe(power)].shots if power in brackets else 0
             mean = float(fit.points**power @ fit.weights)
             future[power] = budget.after(brackets.get(power), had, shots[power], offer, mean)
-        return self._width_of(future, len(history) + 1)
+        found = self._range(future, len(history) + 1, fit)
+        return found.high - found.low
 
     def _with_next_power(self, history: History, budget: Budget) -> Budget:
         """Take up one more moment if the goal is out of reach without it, and it helps."""

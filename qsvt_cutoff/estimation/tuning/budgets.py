@@ -16,7 +16,7 @@ _GROWTH = 50
 # A round aims at this share of the width that was asked, so that it seldom needs another.
 _AIM = 0.85
 # Shots are not worth taking if they narrow the interval by less than this factor.
-_STALL = 0.93
+_STALL = 0.97
 
 Foresight = Callable[["Budget", Mapping[int, float]], float]  # the width after some more shots
 
@@ -62,7 +62,8 @@ class Budget:
         if best > goal and best > _STALL * foreseen(self, self.shots(0)):
             return None
         most = min(self.left, _GROWTH * self.used)
-        price = self.needed(foreseen, max(_AIM * goal, best / _STALL), most) or most
+        aim = _AIM * goal if best <= goal else best / _STALL
+        price = self.needed(foreseen, aim, most) or most
         return self._round("estimate", self.left if price > 0.7 * self.left else price)
 
     def needed(self, foreseen: Foresight, width: float, most: float) -> float | None:
@@ -70,7 +71,7 @@ class Budget:
         low, high = min(self.used / 4, most), most
         if foreseen(self, self.shots(high)) > width:
             return None
-        while high > 1.3 * low:
+        while high > 1.5 * low:
             middle = math.sqrt(low * high)
             low, high = (
                 (low, middle) if foreseen(self, self.shots(middle)) <= width else (middle, high)
@@ -108,9 +109,10 @@ def shortfall(budget: Budget, foreseen: Foresight, width: float, goal: float) ->
     if price is None:
         return f"no number of shots would do, as the device's noise sets the width: {looser}"
     copies = budget.copies + sum((k + 1) * shots for k, shots in budget.shots(price).items())
-    return (
-        f"the budget is too small: raise --max-copies to {_rounded_up(2 * copies):.2g}, or {looser}"
-    )
+    cause = "the budget is too small"
+    if budget.left > budget.used / 10:
+        cause = "the goal is beyond the budget, and the rest of it would hardly narrow the interval"
+    return f"{cause}: raise --max-copies to {_rounded_up(2 * copies):.2g}, or {looser}"
 
 
 def _rounded_up(number: float) -> float:
