@@ -27,13 +27,14 @@ def with_faults(tally: Tally, probe: AnyProbe, error: float, gates: float) -> Ta
 
 
 def with_predicted_faults(tally: Tally, probe: AnyProbe, error: float, gates: float) -> Tally:
-    """Return the same for the ideal counts of a rehearsal.
+    """Return the same for the ideal counts of a rehearsal, which lack what faults do to a run's.
 
-    Faults also make a filter pass where it should not. A run sees that in its counts, so a
-    rehearsal must add it: at worst, every shot passes that has a fault before its first 1.
+    A faulty Hadamard test is taken for a fair coin, so that a run's allowance is centred on the
+    ideal mean. A faulty filter passes, at worst, if the fault comes before its first 1.
     """
     tally = with_faults(tally, probe, error, gates)
-    if not isinstance(probe, RepeatedFilter):
-        return tally
-    made = tally.copies / tally.shots / probe.most_copies
-    return replace(tally, noise=tally.noise + 2 * fault_chance(error, made * gates))
+    if isinstance(probe, RepeatedFilter):
+        made = tally.copies / tally.shots / probe.most_copies
+        return replace(tally, noise=tally.noise + 2 * fault_chance(error, made * gates))
+    reach = tally.noise / tally.fault_free if tally.noise < 2 * tally.fault_free else 2.0
+    return replace(tally, noise=reach, fault_free=1.0)

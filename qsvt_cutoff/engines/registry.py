@@ -43,11 +43,6 @@ def open_engines(all_inputs: Sequence[StateAndGenerator], options: Options) -> l
 def _with_gate_error(name: str, inputs: StateAndGenerator, options: Options) -> Engine:
     if name == "sampler":
         raise InputError("a backend has its own errors: drop --gate-error or --backend")
-    if inputs.every_cut:
-        raise InputError(
-            "this profile's circuits are shallow, and --gate-error is for deep ones: drop it, and "
-            "use the model of a device, such as --backend fake_fez"
-        )
     if name == "spectral":
         raise InputError("the spectral engine runs no gates: drop --gate-error or --engine")
     # Only DME repeats one step often enough to gain from its channel.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from qiskit.quantum_info import SparsePauliOp, entropy, random_density_matrix
 
-from qsvt_cutoff import InputError, estimate_entropy, estimate_profile, plan, qsp_phases
+from qsvt_cutoff import InputError, estimate_entropy, plan, qsp_phases
 from qsvt_cutoff.circuits.assembly import assemble
 from qsvt_cutoff.circuits.blocks import build, one_circuit
 from qsvt_cutoff.circuits.counting import CxCounter
@@ -114,11 +114,6 @@ def test_a_run_is_uncertified_and_its_widened_interval_holds_the_entropy(error):
     assert low <= min(entropy(rho), result.interval[0])
     assert high >= max(entropy(rho), result.interval[1])
     assert f"{error:g}" in result.reason
-
-
-def test_a_profile_of_shallow_circuits_is_refused():
-    with pytest.raises(InputError, match="--backend"):
-        estimate_profile("flat:rank=2,qubits=2", alpha=2, gate_error=1e-3)
 
 
 def test_no_error_is_no_caveat():
