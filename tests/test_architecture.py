@@ -57,7 +57,6 @@ def test_the_estimator_reaches_no_state_circuit_or_engine():
         "certificate",
         "errors",
         "estimation",
-        "linear_programs",
         "polynomials",
         "probes",
         "signals",

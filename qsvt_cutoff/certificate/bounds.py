@@ -50,8 +50,8 @@ class CertifiedBounds:
 
     def envelope(self, target: Target, tolerance: float) -> Envelope:
         """Return the envelope that bounds ∫ target dμ best from above, to about `tolerance`."""
-        # The latest sequences were designed for this end, and are also tried alone.
-        alone = [states[-1].per_weight for states in self._sequences[target.sign][-2:]]
+        # The latest sequence was designed for this end, and is also tried alone.
+        alone = [states[-1].per_weight for states in self._sequences[target.sign][-1:]]
         tried = (NOTHING, *alone, self._pool.best_combination(target, tolerance))
         found = (complete(target, constraint, self.domain, tolerance) for constraint in tried)
         return min(found, key=lambda envelope: envelope.bound)

@@ -106,7 +106,7 @@ def complete(target: Target, constraint: Constraint, domain: Domain, tolerance: 
         # Below the first node x, λ · f(λ) is at most its value at x, or 0, and b pays for it too.
         x = float(nodes[0])
         bound += uncovered * (max(x * float(target(nodes[:1])[0]) - b, 0.0) + x * (size + abs(a)))
-    return Envelope(constraint, a, b, bound if math.isfinite(bound) else math.inf)
+    return Envelope(constraint, a, b, float(bound) if math.isfinite(bound) else math.inf)
 
 
 def upper_bound(target: Target, constraint: Constraint, domain: Domain, tolerance: float) -> float:

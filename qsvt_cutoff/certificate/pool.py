@@ -5,17 +5,20 @@ linear program here need not be right, nor its grid fine.
 """
 
 import functools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import linprog
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.certificate.envelopes import NOTHING, Constraint, combine
 from qsvt_cutoff.certificate.targets import Target
-from qsvt_cutoff.linear_programs import solve_lazily
 from qsvt_cutoff.probes import AnyProbe, models
+
+_PASSES = 30
 
 
 @dataclass(frozen=True)
@@ -26,29 +29,57 @@ class Pool:
     domain: Domain
 
     def best_combination(self, target: Target, tolerance: float) -> Constraint:
-        """Return the combination whose envelope of `target` gives the least bound, on a grid."""
+        """Return the combination whose envelope of `target` gives about the least bound."""
         if not self.constraints:
             return NOTHING
+        weights = self._solve(target, tolerance, self._seeds)[0]
+        return combine(zip(weights / self._sizes, self.constraints, strict=True))
+
+    def _solve(self, target: Target, tolerance: float, seeds: Floats) -> tuple[Floats, Floats]:
+        """Return the best weights, and the eigenvalues at which their envelope touches f.
+
+        Few eigenvalues bind, so begin with some, and add the peaks of what the envelope misses.
+        A peak may lie between grid points, where precise counts put an eigenvalue.
+        """
         grid, columns = self._on_grid
-        if breaks := [x for x in target.breaks if self.domain.least <= x <= 1]:
-            places = np.searchsorted(grid, breaks)
-            columns = np.insert(columns, places, self._columns(np.array(breaks)), axis=0)
-            grid = np.insert(grid, places, breaks)
-        rank = self.domain.inverse(grid) / (self.domain.dimension or 1)
-        values, rows = target(grid), -1 / np.maximum(rank, 1)
-        unit = float(np.ptp(values[rank <= 1])) or 1.0
-        solution = solve_lazily(
-            np.pad([1.0, 1.0], (0, len(self.constraints))),
-            rows[:, None] * np.column_stack([np.ones_like(grid), rank, columns]),
-            rows * values / unit,
-            np.linspace(0, len(grid) - 1, 150).astype(int),
-            # A limit on the weights keeps the program bounded if the constraints conflict.
-            [(None, None), (0, None)] + [(0, 1e4)] * len(self.constraints),
-            tolerance / unit,
-        )
-        if solution is None:
-            return NOTHING
-        return combine(zip(unit * solution[2:] / self._sizes, self.constraints, strict=True))
+        held = np.arange(len(grid)) % max(len(grid) // 100, 1) == 0
+        new = np.append(seeds, [x for x in target.breaks if self.domain.least <= x <= 1])
+        new, size = np.append(new, grid[-1]), self.domain.dimension or 1
+        values = target(grid)
+        unit = float(np.ptp(values[grid * size >= 1] if self.domain.dimension else values)) or 1.0
+        best, least = (np.zeros(len(self.constraints)), seeds), math.inf
+        for _ in range(_PASSES):
+            held |= np.isin(grid, new)
+            if len(new := np.setdiff1d(new, grid)):
+                places = np.searchsorted(grid, new)
+                columns = np.insert(columns, places, self._columns(new), axis=0)
+                values = np.insert(values, places, target(new))
+                grid, held = np.insert(grid, places, new), np.insert(held, places, True)
+            rank = self.domain.inverse(grid) / size
+            scale = 1 / np.maximum(rank, 1)
+            rows = np.column_stack([np.ones(held.sum()), rank[held], columns[held]])
+            solution = linprog(
+                np.pad([1.0, 1.0], (0, len(self.constraints))),
+                -scale[held, None] * rows,
+                -(scale * values)[held] / unit,
+                # A limit on the weights keeps the program bounded if the constraints conflict.
+                bounds=[(None, None), (0, None)] + [(0, 1e4)] * len(self.constraints),
+                options={"presolve": False},
+            )
+            if not solution.success:
+                break
+            a, b, *weights = unit * solution.x
+            new, heights = _peaks(grid, scale * (values - a - b * rank - columns @ weights))
+            if (bound := a + b + 2 * heights.max(initial=0)) < least:
+                best, least = (np.array(weights), grid[held][solution.slack < 1e-9]), bound
+            if not len(new := new[heights > max(tolerance, 2e-7 * unit)]):
+                break
+        return best
+
+    @functools.cached_property
+    def _seeds(self) -> Floats:
+        """Eigenvalues on which the constraints can be met. Every program needs some such."""
+        return self._solve(Target(np.sqrt), 1e-3, np.empty(0))[1]
 
     @functools.cached_property
     def _probes(self) -> list[AnyProbe]:
@@ -76,3 +107,22 @@ class Pool:
         """Return each constraint, less its bound and scaled to size 1: its integral is ≤ 0."""
         bounds = np.array([each.bound for each in self.constraints])
         return (models(self._probes, points).T @ self._matrix - bounds) / self._sizes
+
+
+def _peaks(points: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Return the place and height of each local maximum, by a parabola where it is smooth."""
+    padded = np.pad(values, 1, constant_values=-np.inf)
+    tops = np.flatnonzero((values > padded[:-2]) & (values >= padded[2:]))
+    places, heights = points[tops], values[tops]
+    inner = (tops > 0) & (tops < len(points) - 1)
+    left, right = (points[tops[inner] + step] - places[inner] for step in (-1, 1))
+    with np.errstate(all="ignore"):
+        rise = (values[tops[inner] - 1] - heights[inner]) / left
+        fall = (values[tops[inner] + 1] - heights[inner]) / right
+        bend = (fall - rise) / (right - left)
+        shift = (left - rise / bend) / 2
+        smooth = np.isfinite(shift * bend) & (np.minimum(-left, right) > 1e-9 * places[inner])
+        places[inner] += np.where(smooth, shift, 0)
+        heights[inner] -= np.where(smooth, bend * shift**2, 0)
+    # At a kink or a jump the parabola is wrong, so a grid point that is missed is added as well.
+    return np.append(places, points[tops]), np.append(heights, values[tops])

@@ -15,6 +15,8 @@ from qsvt_cutoff.errors import InputError
 SHAPES = ("convex", "concave", "monotone")
 # From this order on, tr ρ^α can be too small to survive as 1 − (α − 1) · (Tsallis entropy).
 _POWER_FORM = 1.5
+# A whole order α has an exact circuit of α copies. Past this it is no longer a short one.
+_MOST_POWER = 1e6
 
 
 @dataclass(frozen=True)
@@ -96,6 +98,8 @@ def user_function(
     values = f(grid)
     if not np.isfinite(values).all():
         raise InputError(f"f is not finite at {grid[~np.isfinite(values)][-1]:.3g}")
+    if (size := (grid * np.abs(values)).max()) > 1e30:
+        raise InputError(f"x*|f(x)| reaches {size:.1e}: divide f and epsilon by a common factor")
     weighted = (grid * np.abs(values))[grid < 1e-200]
     if weighted[0] > 1.001 * weighted[-1] + 1e-100:
         raise InputError("x*|f(x)| grows as x falls to 0, so tr[f(rho) rho] has no bound")
@@ -124,7 +128,7 @@ def _order_target(alpha: float) -> Target:
 
 
 def _whole_power(alpha: float) -> int | None:
-    return int(alpha) - 1 if alpha >= 2 and alpha == int(alpha) else None
+    return int(alpha) - 1 if 2 <= alpha <= _MOST_POWER and alpha == int(alpha) else None
 
 
 def _on_arrays(function: Callable[..., object]) -> Callable[[Floats], Floats]:

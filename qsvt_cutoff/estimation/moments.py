@@ -20,6 +20,8 @@ from qsvt_cutoff.estimation.tuning.rounds import next_part, opening
 REPORTED_ETA = 0.1
 # A run that cannot reach its goal ends once more shots would narrow the interval by less than this.
 _STALL = 0.05
+# Up to this dimension a tail can hide little entropy, and a filter only adds depth.
+_SMALL = 4
 # A filter is offered for a tail that would move the integral by each of these multiples of ε.
 _TAILS = (0.4, 1.2)
 
@@ -58,6 +60,8 @@ class Moments(QuantityEstimator):
 
     def follow(self, planner: Planner, plan: Design) -> Round | None:
         """Return the next part of a design, or None if it is not worth its copies."""
+        if planner.at_full_depth and self._has_stood_still(planner):
+            return None
         upper, lower = plan.sides
         width, planned = self._width(planner), float(self.quantity.width(-lower.bound, upper.bound))
         floor = float(self.quantity.width(-lower.limit, upper.limit))
@@ -83,14 +87,17 @@ class Moments(QuantityEstimator):
     def tails(self, planner: Planner) -> list[Tail]:
         """Return light tails that would spoil the interval, at about the worst place for each."""
         domain, f = self.task.domain, self.quantity.target
-        if not (domain.dimension and self.task.resources.filters):
+        if not self.task.resources.filters or (domain.dimension or 0) <= _SMALL:
             return []
         points, level, tails = domain.grid(1.0), planner.guess.integral(f), []
         rises = np.abs(f(points) - level)
         # While the goal is far off, so is the tail that matters.
         accuracy = max(planner.accuracy, self._integral_width(planner) / 20)
         for multiple in _TAILS:
-            possible = rises * np.minimum(domain.dimension * points, 1) >= multiple * accuracy
+            possible = (
+                rises * np.minimum(np.multiply(domain.dimension or 1, points), 1)
+                >= multiple * accuracy
+            )
             if possible.any():
                 worst = np.flatnonzero(possible & (rises >= 0.9 * rises[possible].max()))[-1]
                 tails.append(Tail(float(points[worst]), multiple * accuracy / rises[worst]))
@@ -101,8 +108,23 @@ class Moments(QuantityEstimator):
         # All the constraints together often give a tenth less than the sequences alone.
         if self._width(planner) > 3 * self.epsilon:
             return False
+        return self._certified_width(planner) <= 2 * self.epsilon
+
+    def _has_stood_still(self, planner: Planner) -> bool:
+        """Whether the last nine tenths of the copies did little, whatever the forecast promised."""
+        totals = np.cumsum([float(record.copies) for record in planner.history])
+        before = self.planner(planner.history[: np.searchsorted(totals, totals[-1] / 10, "right")])
+        if not (before.history and before.at_full_depth):
+            return False
+        width = self._certified_width(planner)
+        return (
+            self._certified_width(before) - width
+            < min(2 * _STALL * width, width - 2 * self.epsilon) / 2
+        )
+
+    def _certified_width(self, planner: Planner) -> float:
         lower, upper = planner.envelopes
-        return bool(self.quantity.width(-lower.bound, upper.bound) <= 2 * self.epsilon)
+        return float(self.quantity.width(-lower.bound, upper.bound))
 
     def _width(self, planner: Planner) -> float:
         upper, lower = map(planner.current, self.ends)

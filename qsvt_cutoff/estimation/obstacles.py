@@ -32,11 +32,12 @@ def quantity_obstacle(planner: Planner) -> str:
     """The same, unless it is the function f that puts the goal out of reach."""
     if not planner.history:
         return obstacle(planner)
-    quantity, (lower, upper) = planner.quantity, planner.envelopes
-    if (quantity.order or 0) > 1 and lower.bound >= 0 and upper.bound < 1e-4:
+    quantity, budget = planner.quantity, planner.task.resources.max_copies
+    # From order 1.5 on, the integral is tr ρ^α itself.
+    if (quantity.order or 0) >= 1.5 and planner.envelopes[0].bound >= 0 and planner.near_budget:
         return (
-            f"tr rho^alpha is under {upper.bound:.1e}, too small for these copies to tell from 0: "
-            "lower --alpha"
+            f"tr rho^alpha is too small for the budget of {budget:.3g} copies to tell from 0: "
+            "lower --alpha" + (", or raise --max-copies" if budget < 1e12 else "")
         )
     if unseen_width(planner) > 2 * planner.epsilon:
         cure = _STATE_MORE + (", or raise --alpha" if quantity.order else ", or raise --epsilon")

@@ -54,8 +54,8 @@ class RepeatedFilter:
 
     @property
     def bandwidth(self) -> float:
-        """The frequency under which nearly all of g lies: its passes add in quadrature."""
-        return min(self.time, 3 * math.hypot(*(signal.time for signal in self.passes)))
+        """The frequency that a grid must resolve: g has zeros as dense as its longest pass's."""
+        return min(self.time, 3 * max(signal.time for signal in self.passes))
 
     def model(self, eigenvalues: Floats) -> Floats:
         """Return 2g − 1."""

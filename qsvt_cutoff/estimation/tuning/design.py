@@ -19,7 +19,7 @@ from qsvt_cutoff.estimation.tuning.sides import Side, SidePlan, SideSolver
 from qsvt_cutoff.probes import AnyProbe
 
 # More iterations save under 5% of the copies.
-_ITERATIONS = 24
+_ITERATIONS, _REPAIRS = 24, 6
 # Only long-tailed spectra want this many probes. Each one adds to the time of every later round.
 _MOST_PROBES = 80
 _LEAST_SHARE = 0.02  # of the largest share
@@ -60,14 +60,18 @@ def design(
     special = qsvt | [probe.one_sided for probe in candidates.probes]
     active, shares = np.arange(len(costs)), np.where(special, 1 + len(costs) / 5, 1.0)
     shares, copies = shares / shares.sum(), most
-    for iteration in range(1, _ITERATIONS + 1):
+    for iteration in range(1, _ITERATIONS + _REPAIRS + 1):
         for solver in solvers:
             solver.fit_envelope(active, shares / costs[active], copies)
         trials = np.minimum(copies * _TRIALS, most)
         met = goal(np.array([solver.bounds(trials) for solver in solvers]))
         copies = float(trials[np.argmax(met) if met.any() else -1])
         gains = np.sum([solver.settle(copies) for solver in solvers], axis=0) * costs[active]
-        if iteration == _ITERATIONS or not gains.max() > 0:
+        if not gains.max() > 0:
+            break
+        if iteration >= _ITERATIONS:  # the shares stay, and the envelopes are mended if need be
+            if any(solver.is_broken for solver in solvers):
+                continue
             break
         # The optimal shares go as √gains; overshooting that speeds the convergence.
         moved = shares * (np.sqrt(gains / gains.max()) / shares) ** 1.5

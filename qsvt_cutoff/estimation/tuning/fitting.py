@@ -12,6 +12,9 @@ from qsvt_cutoff.certificate.domain import Domain
 
 # The weight of the row that holds ∫ dμ/λ ≤ N, against rows in standard errors.
 _STIFFNESS = 1e3
+_PASSES = 4
+
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -36,12 +39,16 @@ class Measure:
 
 
 def closest_measure(
-    rows: Floats, inverse: Floats, domain: Domain, one_sided: NDArray[np.bool_] | None = None
+    rows: Floats,
+    inverse: Floats,
+    domain: Domain,
+    one_sided: Mask | None = None,
+    start: Mask | None = None,
 ) -> Floats:
     """Return the probability vector w that minimises ‖rows · w‖ with inverse · w ≤ N.
 
-    A `one_sided` row counts only where it is positive. The problem is homogeneous, so one row of
-    ones turns it into non-negative least squares.
+    A `one_sided` row counts only where it is positive. `start` marks points near which the answer is
+    expected. The problem is homogeneous, so a row of ones turns it into non-negative least squares.
     """
     size, rank = len(inverse), inverse / (domain.dimension or 1)
     slack = np.append(np.flatnonzero(one_sided if one_sided is not None else []), len(rows))
@@ -52,8 +59,26 @@ def closest_measure(
     matrix[slack, size + np.arange(len(slack))] = 1.0
     norms = np.linalg.norm(matrix, axis=0)
     goal = np.append(np.zeros(len(rows) + 1), 10.0)
-    weights = (nnls(matrix / norms, goal, maxiter=30 * len(norms))[0] / norms)[:size]
+    weights = (_lazy_nnls(matrix / norms, goal, size, start) / norms)[:size]
     return weights / weights.sum()
+
+
+def _lazy_nnls(matrix: Floats, goal: Floats, size: int, start: Mask | None) -> Floats:
+    """Solve on few of the first `size` columns, and add those at each peak of the gradient."""
+    chosen, weights = np.ones(matrix.shape[1], dtype=bool), np.zeros(matrix.shape[1])
+    if start is not None:
+        chosen[:size] = start
+    for _ in range(_PASSES):
+        weights[:] = 0
+        weights[chosen], distance = nnls(matrix[:, chosen], goal, maxiter=30 * len(weights))
+        if start is None:
+            break
+        gains = np.pad(((goal - matrix @ weights) @ matrix)[:size], 1)
+        peaks = (gains[1:-1] > np.maximum(gains[:-2], 1e-4 * distance)) & (gains[1:-1] >= gains[2:])
+        if not (peaks & ~chosen[:size]).any():
+            break
+        chosen[:size] = peaks | (weights[:size] > 0)
+    return weights
 
 
 def tilted_measure(
@@ -63,7 +88,8 @@ def tilted_measure(
     values: Floats,
     tilt: float,
     near: float,
-    one_sided: NDArray[np.bool_] | None = None,
+    one_sided: Mask | None = None,
+    start: Mask | None = None,
 ) -> tuple[Floats, float]:
     """Return the w that minimises ‖rows · w‖²/2 − θ · values · w, and that θ ≈ `tilt`.
 
@@ -72,5 +98,5 @@ def tilted_measure(
     """
     distance = 20 / tilt
     pull = (values - near - distance) * (tilt / np.sqrt(20))
-    weights = closest_measure(np.vstack([rows, pull]), inverse, domain, one_sided)
+    weights = closest_measure(np.vstack([rows, pull]), inverse, domain, one_sided, start)
     return weights, tilt * max((near + distance - float(values @ weights)) / distance, 1e-3)

@@ -40,15 +40,17 @@ def forecast(history: History, domain: Domain, rng: np.random.Generator) -> Meas
     best = closest_measure(rows, inverse, domain)
     least, level = np.sum((rows @ best) ** 2) / 2, -float(surprise @ best)
     tilt = 0.1 / fit.least_error
+    # On a large grid it is quicker to begin each fit near the first.
+    near = None if rows.size < 20_000 else (best > 0) | (np.arange(len(grid)) % 32 == 0)
     for _ in range(4):
-        leaning, tilt = tilted_measure(rows, inverse, domain, -surprise, tilt, level)
+        leaning, tilt = tilted_measure(rows, inverse, domain, -surprise, tilt, level, start=near)
         level = -float(surprise @ leaning)
         loss = np.sum((rows @ leaning) ** 2) / 2 - least
         tilt *= np.clip(np.sqrt(_OPTIMISM / max(loss, 1e-9)), 0.2, 3)
     total = np.zeros_like(grid)
     for noise in rng.standard_normal((_RESAMPLES // 2, len(rows), 1)):
         for shifted in (rows + noise, rows - noise):
-            total += tilted_measure(shifted, inverse, domain, -surprise, tilt, level)[0]
+            total += tilted_measure(shifted, inverse, domain, -surprise, tilt, level, start=near)[0]
     return Measure(grid[total > 0], total[total > 0] / total.sum())
 
 

@@ -82,12 +82,20 @@ class Planner:
         nudge = 1e-4 * abs(level) + 1e-12
         # One side may be flat, where the readout is cut off at the end of its range.
         rise = self.quantity.width(level - np.array([nudge, 0]), level + np.array([0, nudge])).max()
-        return self.epsilon * nudge / rise if rise else self.epsilon
+        if not (rise and self._span):
+            return self.epsilon
+        # Designs lose their precision outside this range, and no budget gets near its lower end.
+        return float(np.clip(self.epsilon * nudge / rise, 1e-8 * self._span, 100 * self._span))
 
     @property
     def tolerance(self) -> float:
         """The slack that an envelope may have. It is no finer than the shots so far can use."""
-        return max(1e-3 * self.accuracy, min(0.01 / max(self.spent, 1), 1e-4))
+        return max(1e-3 * self.accuracy, 1e-4 * self._span / math.sqrt(self.spent + 1))
+
+    @functools.cached_property
+    def _span(self) -> float:
+        """The range of f over the large eigenvalues, as its unit."""
+        return float(np.ptp(self.quantity.target(np.linspace(0.1, 1, 10))))
 
     @functools.cached_property
     def spent(self) -> int:
@@ -145,6 +153,8 @@ class Planner:
     @property
     def at_full_depth(self) -> bool:
         """Whether the deepest circuits that are allowed are on offer already."""
+        if self.short_circuit:
+            return False  # depth is no limit
         deepest = max(probe.most_copies for probe in self.offers(self.reach))
         return self.reach == MAX_REACH or deepest >= self.task.resources.max_copies_per_circuit / 2
 
@@ -164,7 +174,7 @@ class Planner:
         if not limits.filters or self.short_circuit:
             return None
         cap, early_stop = limits.max_copies_per_circuit, limits.filters == "dynamic"
-        return FilterSearch(self.guess, self.reach, cap, early_stop)
+        return FilterSearch(self.guess, max(self.reach / 3, 12.0), cap, early_stop)
 
     def sequences(self, side: int) -> list[ConfidenceSequence]:
         """Return the confidence sequences of one end, as they stand."""
@@ -193,7 +203,7 @@ class Planner:
             chosen += dict.fromkeys(best[0] for best in found if best)
         fineness = float(np.clip(math.sqrt(0.05 / self.accuracy), 1, 8))
         fineness = min(fineness, max(1.0, self.horizon**0.25 / 20))
-        breaks = tuple(point for end in ends for point in end.target.breaks)
+        breaks = (*self.guess.points, *(point for end in ends for point in end.target.breaks))
         grid = self.task.domain.grid(max(probe.bandwidth for probe in chosen), fineness, breaks)
         candidates = Candidates(tuple(chosen), grid, self.guess)
         sides = [self._side(end, grid) for end in ends]

@@ -8,13 +8,13 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import piqp
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.certificate.targets import Target, step_target
 from qsvt_cutoff.estimation.tuning.candidates import prices
 from qsvt_cutoff.estimation.tuning.planner import Planner
-from qsvt_cutoff.linear_programs import solve_dense
 from qsvt_cutoff.probes import Probe, QsvtPolynomial, models
 from qsvt_cutoff.signals import Signal
 from qsvt_cutoff.signals.base import QSVT_ANGLE
@@ -24,13 +24,13 @@ DEGREES = tuple(sorted({2 * round(1.25**k) for k in range(25)}))
 # Cutoff times evolution time. At that cutoff a polynomial falls about a nat short of −log λ.
 _CUTOFF_TIME = 0.08
 # The moment circuits of stage 2 take up to this share of the polynomial's time.
-_SHALLOW = 1 / 3
+_SHALLOW = 1 / 5
 # A weight that is worth about ε/10 is spread over all that lies above the cutoff, in case the
 # forecast has missed an eigenvalue.
 _HEDGE = 0.1
 # An end of the interval lies about so many standard errors from the estimate.
 _ERRORS = 2.8
-# A degree that is e times higher must raise the lower end by this many ε.
+# A degree that is e times higher must save this share of the copies.
 _DEGREE_PRICE = 0.1
 
 
@@ -50,9 +50,9 @@ def best_polynomial(planner: Planner, copies: float) -> QsvtPolynomial | None:
             continue
         shallow = _SHALLOW * degree * signal.time
         if shaped := shape_polynomial(planner, degree, shallow, copies):
-            found.append(
-                (shaped[1] / planner.accuracy + _DEGREE_PRICE * math.log(degree), shaped[0])
-            )
+            # Copies go as one over the squared width, of which the upper end takes about ε.
+            loss = 2 * math.log(max(shaped[1], 0) + planner.accuracy)
+            found.append((loss + _DEGREE_PRICE * math.log(degree), shaped[0]))
         losses = [loss for loss, _ in found]
         if found and (not shaped or min(losses[:-2], default=math.inf) < min(losses[-2:])):
             break
@@ -127,14 +127,14 @@ def shape_polynomial(
     under = np.pad(basis(grid), ((0, 0), (0, len(noise))))
     rows = np.vstack([under, np.hstack([sized, -sizes]), np.hstack([-sized, -sizes])])
     costs, limits = np.append(-gains, noise), np.pad(values, (0, 2 * len(sized)))
-    if (solution := solve_dense(costs, rows, limits)) is None:
+    if (solution := _solve(costs, rows, limits)) is None:
         return None
     exact = (1 - spread) * guess.integral(f) + spread * float(f(hedge).mean())
     gap = exact - float(f(hedge).min()) + unit * float(costs @ solution)
     # With few copies no polynomial may be worth its noise. The method needs one all the same.
     while solution is not None and solution[len(gains)] < 1e-3 < costs[len(gains)] / noise[0]:
         costs[len(gains)] /= 4
-        solution = solve_dense(costs, rows, limits)
+        solution = _solve(costs, rows, limits)
     if solution is None:
         return None
     series = tuple((unit * solution[: len(frequencies)]).tolist())
@@ -145,3 +145,14 @@ def shape_polynomial(
 def variation(target: Target, cutoff: float) -> float:
     """Return how much f varies over a factor e below the cutoff: 1 for the logarithm."""
     return float(np.ptp(target(np.geomspace(cutoff / math.e, cutoff, 9))))
+
+
+def _solve(costs: Floats, rows: Floats, limits: Floats) -> Floats | None:
+    """Minimise costs · x with rows · x ≤ limits, or return None if the solver fails.
+
+    For a polynomial of degree 200, a dense interior-point method is 20 times quicker than HiGHS.
+    """
+    solver = piqp.DenseSolver()
+    flat = np.zeros((len(costs), len(costs)), order="F")
+    solver.setup(flat, costs, None, None, np.asfortranarray(rows), None, limits)
+    return np.array(solver.result.x) if solver.solve() == piqp.PIQP_SOLVED else None

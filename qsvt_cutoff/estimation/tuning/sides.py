@@ -12,6 +12,10 @@ from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.estimation.tuning.candidates import Candidates
 from qsvt_cutoff.estimation.tuning.fitting import tilted_measure
 
+# A point stays on offer to the alternative for so many iterations after it last mattered.
+_IDLE = 4
+_MOST_PEAKS = 100
+
 
 @dataclass(frozen=True)
 class Side:
@@ -53,12 +57,15 @@ class SideSolver:
         self.one_sided = np.array([probe.one_sided for probe in probes])
         self.allowed = np.array([bool(p.phases) or p.time <= side.longest for p in probes])
         self.inverse = domain.inverse(grid)
-        # The alternative lives on a coarse part of the grid, which grows where the envelope breaks.
-        self.columns = np.zeros(len(grid), dtype=bool)
-        self.columns[::8] = self.columns[-1] = True
-        self.columns[np.searchsorted(grid, guess.points).clip(max=len(grid) - 1)] = True
+        # The alternative lives on a coarse part of the grid, which follows the envelope.
+        self.fixed, self.idle = np.zeros(len(grid), dtype=bool), np.full(len(grid), _IDLE)
+        self.fixed[np.searchsorted(grid, guess.points)] = True
+        self.fixed[:: max(8, len(grid) // 80)] = self.fixed[-1] = True
+        self.columns = self.fixed.copy()
+        self.columns[::16] = True
         self.variances = 1 - candidates.means**2 + np.where(self.one_sided, 1e-4, 0.01)
         self.sizes = np.ones(len(probes))
+        self.index, self.offered = np.arange(len(probes)), candidates.models
         self.near = float(np.interp(guess.points, grid, side.values) @ guess.weights)
         self.tilt = 30 / max(side.current - self.near, 0.1 * abs(side.current), 1e-9)
 
@@ -67,7 +74,10 @@ class SideSolver:
         used = self.allowed[active]
         index, shots_per_copy, places = active[used], shots_per_copy[used], self.columns
         values, means = self.side.values, self.candidates.means[index]
-        offered, one_sided = self.candidates.models[index], self.one_sided[index]
+        one_sided = self.one_sided[index]
+        if not np.array_equal(index, self.index):
+            self.index, self.offered = index, self.candidates.models[index]
+        offered = self.offered
         spread = self.variances[index] / (shots_per_copy * copies)
         # A bias costs bias·|c|, which acts as the variance bias/(θ|c|) near the current c.
         spread += self.biases[index] / (self.tilt * self.sizes[index])
@@ -81,10 +91,14 @@ class SideSolver:
         self.near, coefficients = float(values[places] @ alternative), shift / spread / tilt
         excess = values - coefficients @ offered
         a, b = self.domain.offset(self.inverse, excess)
-        self._add_peaks(excess - b * self.inverse)
+        self._move_columns(np.flatnonzero(places)[alternative > 0], excess - b * self.inverse)
         self.sizes[index] = np.abs(coefficients) + 1e-9
         measured = coefficients @ means + self.sizes[index] @ self.biases[index]
         self.level = self.domain.price(a, b) + float(measured)
+        # The same on the points in use. It steers the next fit, as a break elsewhere will be mended.
+        self.hoped = self.domain.price(*self.domain.offset(inverse, excess[places])) + float(
+            measured
+        )
         # Near a mean of ±1 it is the alternative's variance that counts. The root damps swings.
         wider = np.maximum(1 - (means + shift / 2) ** 2, 1 - (means + shift) ** 2)
         self.variances[index] = np.sqrt(self.variances[index] * np.maximum(wider, 1e-12))
@@ -97,19 +111,29 @@ class SideSolver:
 
     def bounds(self, copies: Floats) -> Floats:
         """Return the bound that each number of copies would give."""
-        fresh, continued = self._outcomes(copies)
+        fresh, continued = self._outcomes(copies, self.level)
         return np.minimum(np.minimum(fresh[0], continued[0]), self.side.current)
 
     def settle(self, copies: float) -> Floats:
         """Fix the plan for this many copies; return how much each probe's shots lower the bound."""
-        fresh, continued = self._outcomes(np.array(copies))
+        self.plan, hoped = (self._plan(copies, level) for level in (self.level, self.hoped))
+        # A sequence with little to gain still gets a smooth envelope.
+        least = 0.1 * math.sqrt(2 * self.side.threshold * copies / self.evidence)
+        self.tilt = min(max(hoped.weight, least, self.tilt / 4), self.tilt * 4)
+        return self.demands * self.tilt**2 / (self.tilt + (0 if hoped.fresh else self.side.weight))
+
+    @property
+    def is_broken(self) -> bool:
+        """Whether the envelope loses much at points that its fit did not see."""
+        return self.level - self.hoped > 0.03 * max(self.plan.bound - self.level, 0)
+
+    def _plan(self, copies: float, level: float) -> SidePlan:
+        fresh, continued = self._outcomes(np.array(copies), level)
         is_fresh = bool(fresh[0] < continued[0])
         bound, weight = map(float, fresh if is_fresh else continued)
-        self.plan = SidePlan(self.side, self.coefficients, weight, is_fresh, bound, self.level)
-        self.tilt = min(max(weight, self.tilt / 4), self.tilt * 4)
-        return self.demands * self.tilt**2 / (self.tilt + (0 if is_fresh else self.side.weight))
+        return SidePlan(self.side, self.coefficients, weight, is_fresh, bound, level)
 
-    def _outcomes(self, copies: Floats) -> list[tuple[Floats, Floats]]:
+    def _outcomes(self, copies: Floats, level: float) -> list[tuple[Floats, Floats]]:
         """Return the best bound and weight θ, for a fresh sequence and for the open one.
 
         The weight θ rules out the alternative at level + θ · variance, with the log-likelihood
@@ -120,17 +144,21 @@ class SideSolver:
         for held, total in ((0.0, side.threshold), (side.weight, side.weight * side.so_far)):
             if not (held or total):  # there is no sequence to continue
                 outcomes.append((np.full_like(copies, np.inf), copies))
-            elif (lack := total - held * self.level) <= 0:
+            elif (lack := total - held * level) <= 0:
                 outcomes.append((np.full_like(copies, side.so_far), 0 * copies))
             else:
                 slope = held * variance
                 weight = 2 * lack / (slope + np.sqrt(slope**2 + 2 * evidence * lack))
-                outcomes.append((self.level + weight * variance, weight))
+                outcomes.append((level + weight * variance, weight))
         return outcomes
 
-    def _add_peaks(self, slack: Floats) -> None:
-        inner, highest = slack[1:-1], slack[self.columns].max()
-        self.columns[1:-1] |= (inner > slack[:-2]) & (inner >= slack[2:]) & (inner > highest)
+    def _move_columns(self, support: NDArray[np.intp], slack: Floats) -> None:
+        """Keep the points that were used, and add those where the envelope is nearest to f."""
+        inner = slack[1:-1]
+        peaks = 1 + np.flatnonzero((inner > slack[:-2]) & (inner >= slack[2:]))
+        self.idle += 1
+        self.idle[np.concatenate([support, peaks[np.argsort(-slack[peaks])[:_MOST_PEAKS]]])] = 0
+        self.columns = self.fixed | (self.idle < _IDLE)
 
 
 def _excess_evidence(means: Floats, shift: Floats, variances: Floats) -> Floats:
