@@ -98,7 +98,9 @@ class LogicalRun:
         def loss(precision: float) -> float:
             return spread(self._run, functools.partial(self._synthesised, precision)) - exact
 
-        precision, added = largest(loss, SYNTHESIS_SHARE * self._goal, coarsest, coarsest)
+        # A precision that is finer by this ratio costs one T gate.
+        allowed, ratio = SYNTHESIS_SHARE * self._goal, 2 ** (1 / 3)
+        precision, added = largest(loss, allowed, coarsest, coarsest, ratio)
         return _rounded_down(precision), max(added, 0.0)
 
     def _synthesised(self, precision: float, tally: Tally, probe: AnyProbe) -> Tally:

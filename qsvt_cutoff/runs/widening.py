@@ -10,8 +10,8 @@ from qsvt_cutoff.runs.run import Run, one_thread
 # Returns a tally that has no allowance for errors with one.
 Noise = Callable[[Tally, AnyProbe], Tally]
 
-# The search for the largest error ends when it is known to this ratio, or after so many tries.
-_RATIO, _MOST_TRIES = 1.03, 30
+# Enough to bisect any range of doubles, where the loss is no power at all.
+_MOST_TRIES = 30
 
 
 def spread(run: Run, noise: Noise | None) -> float:
@@ -39,9 +39,9 @@ def spread(run: Run, noise: Noise | None) -> float:
 
 
 def largest(
-    loss: Callable[[float], float], allowed: float, start: float, most: float
+    loss: Callable[[float], float], allowed: float, start: float, most: float, ratio: float = 1.03
 ) -> tuple[float, float]:
-    """Return nearly the largest x up to `most` whose loss is `allowed`, and that loss.
+    """Return the largest x up to `most` whose loss is `allowed`, to within `ratio`, and its loss.
 
     The loss must grow from 0 with x. Each try takes linear programs, and it is nearly a power of
     x, so secants on logarithmic scales take about four. What is returned has been tried.
@@ -53,13 +53,13 @@ def largest(
             good = x, found
         else:
             bad = x, found
-        if good[0] == most or good[1] * _RATIO >= allowed or bad[0] <= _RATIO * good[0]:
+        if good[0] == most or good[1] * ratio >= allowed or bad[0] <= ratio * good[0]:
             break
         guess = 30 * x if found <= 0 else x / 30
         if 0 < found < math.inf:
             power = math.log(found / before[1]) / math.log(x / before[0]) if before else 1.0
             # A loss that has stopped growing would send the secant to infinity.
-            guess = x * (allowed / found / math.sqrt(_RATIO)) ** (1 / max(power, 0.2))
+            guess = x * (allowed / found / math.sqrt(ratio)) ** (1 / max(power, 0.2))
             before = x, found
         guess = min(guess, most)
         x = guess if good[0] < guess < bad[0] else math.sqrt(good[0] * bad[0])
