@@ -7,14 +7,19 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qsvt_cutoff.arrays import Complexes, Floats
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.states import read_matrix
+from qsvt_cutoff.states.readers.numeric import as_numbers
+from qsvt_cutoff.states.readers.shapes import candidates
 
 # H is diagonalised to check its range, which takes about a minute at this size.
 MAX_QUBITS = 12
 _ROUNDING = 1e-9
+# NumPy prints eight decimals, which can move an eigenvalue of 0 or 1 this far.
+_PRINTED = 1e-7
 _TERM = r"([+-]?(?:(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)?)\*?([IXYZ]+)"
 
 Terms = tuple[tuple[str, float], ...]
@@ -53,14 +58,24 @@ def load_hamiltonian(source: Any) -> KnownHamiltonian:
             raise InputError("H has unbound parameters: assign them first")
         terms = tuple((label, float(np.real(c))) for label, c in source.simplify(0, 0).to_list())
         source = source.to_matrix()
+    if isinstance(source, str | os.PathLike):
+        return _checked(KnownHamiltonian(_as_matrix(read_matrix(source))))
     try:
-        is_path = isinstance(source, str | os.PathLike)
-        matrix = np.array(read_matrix(source) if is_path else source, dtype=complex)
-    except InputError:
-        raise
-    except (TypeError, ValueError) as error:
-        raise InputError(f"H must be a SparsePauliOp or a matrix of numbers: {error}") from error
-    return _checked(KnownHamiltonian(matrix, terms))
+        array = as_numbers(source)
+    except InputError as error:
+        raise InputError(
+            f"H must be a SparsePauliOp or a matrix of finite numbers: {error}"
+        ) from error
+    return _checked(KnownHamiltonian(_as_matrix(array), terms))
+
+
+def _as_matrix(array: NDArray) -> Complexes:
+    """Return the Hermitian matrix that the array spells, maybe flattened or in parts."""
+    found = [candidate.array for candidate in candidates(array, "matrix")]
+    hermitian = [m for m in found if np.abs(m - m.conj().T).max() <= _ROUNDING]
+    if any(not np.array_equal(matrix, hermitian[0]) for matrix in hermitian):
+        raise InputError("the real and imaginary parts of H fit in two ways: give complex numbers")
+    return (hermitian or found or [array])[0].astype(complex)
 
 
 def _pauli_sum(text: str) -> Any:
@@ -82,7 +97,7 @@ def _checked(operator: KnownHamiltonian) -> KnownHamiltonian:
     if not np.isfinite(matrix).all() or np.abs(matrix - matrix.conj().T).max() > _ROUNDING:
         raise InputError("H must be finite and Hermitian")
     values = operator.eigensystem[0]
-    if values[0] < -_ROUNDING or values[-1] > 1 + _ROUNDING:
+    if values[0] < -_PRINTED or values[-1] > 1 + _PRINTED:
         raise InputError(
             f"the eigenvalues of H run from {values[0]:.4g} to {values[-1]:.4g}: "
             "shift and scale it into [0, 1]"

@@ -21,6 +21,10 @@ FAMILY_QUBITS = 256
 CLBITS = 100_000
 GATES = 1_000_000
 QASM3_STATEMENTS = 20_000
+# Qiskit's time to decompose a controlled gate grows steeply past this.
+CONTROLS = 64
+# The bits of an OpenQASM 3 integer that can be indexed.
+INTEGER_BITS = 64
 QPY_CIRCUITS = 10_000
 # Gate definitions, blocks, brackets and includes. Python's stack holds this with room to spare.
 NESTING = 50

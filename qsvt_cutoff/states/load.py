@@ -137,10 +137,11 @@ def _from_array(given: ArrayInput, flags: Flags, alone: bool) -> State:
         stated = (
             stated if shapes.misfit(shapes.Candidate("matrix", given.array)) > TOLERANCE else []
         )
-    found, notices = shapes.interpret(given.array, flags.read_as if stated else given.kind)
+    kind = flags.read_as if stated else given.kind
+    found, notices = shapes.interpret(given.array, kind, given.label or "array")
     reading = Reading(
-        found.form,
-        kind_stated=bool(stated or given.kind),
+        ", ".join(filter(None, [given.form, found.form])),
+        kind_stated=bool(kind),
         reverse=bool(flags.reverse_qubits and (alone or not given.from_qiskit)),
         order_known=given.from_qiskit,
     )

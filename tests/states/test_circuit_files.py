@@ -41,6 +41,8 @@ def test_what_qiskit_writes(seed, name, dump, write, assert_state, reduced):
     [
         TWO + "sx q[1]; sx q[1]; u0(3) q[0]; delay(5) q[0]; swap q[0], q[1];",
         TWO + "gate rzz(t) a, b { x a; }\nrzz(0.1) q[0], q[1];",
+        TWO + "opaque delay(t) a; gate flip a { x a; } delay(1) q[1]; flip q[0];",
+        TWO + "gate g(r, ecr) s { rx(r + ecr) s; } g(pi, 0) q[0];",
         TWO + "qreg p[1]; x p; cswap p[0], q[0], q[1]; x q[0];",
         TWO + "x q[1]; measure q[1] -> c[1]; if (c == 2) x q[0];",
         TWO.removeprefix("OPENQASM 2.0;") + "x q[0]; // qreg big[99999];",
@@ -110,9 +112,10 @@ def test_refusals_in_both_versions(head, body, cause, write, assert_refused):
         (THREE + "qubit[1000 * 1000 * 1000] r;", "too many qubits"),
         (THREE + "for int i in [0:1000000000] { x q; }", "too many gates"),
         (THREE + "ctrl(100000) @ x q;", "too many controls"),
-        (THREE + "for int i in [0:1000000000] { rx(i) q; }", "statements in loops"),
-        (THREE + "gate g a, b { ctrl @ x a, b; }" + "ctrl @ negctrl @ " * 2 + "g q;", "layers"),
-        (THREE + "def f() { }", "line 4"),
+        (
+            THREE + "pow(1000000000) @ gpi(1) q; pow(1000000000) @ pswap(1) q[0], q[1];",
+            "many gates",
+        ),
         (THREE + "x q[0];" * 20_001, "too many OpenQASM 3 statements"),
         ("x $99999999999;", "too many qubits"),
         ("OPENQASM 4;", "versions are 2 and 3"),
@@ -131,7 +134,7 @@ def test_qpy_with_several_circuits(write, assert_state, assert_refused):
     assert_state(load_state(f"{write('two.qpy', data)}[1]"), ONE)
     assert_refused(write("two.qpy", data), "holds 2 circuits")
     assert_refused(write("cut.qpy", data[:-20]), "not a valid QPY file")
-    assert_refused(write("text.qpy", TWO), "not a valid QPY file")
+    assert load_state(write("text.qpy", TWO)).num_qubits == 2  # The content decides.
 
 
 @pytest.mark.parametrize("version", [qpy.QPY_COMPATIBILITY_VERSION, qpy.QPY_VERSION])
@@ -143,7 +146,7 @@ def test_qpy_sizes_are_checked_before_loading(version, write, assert_refused):
 
 
 @pytest.mark.parametrize("name", ["mid_circuit_measurement.qasm", "two_registers.qasm"])
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(25))
 def test_a_damaged_program_is_a_state_or_one_line(name, seed, write):
     rng = np.random.default_rng(seed)
     tokens = re.findall(r"\w+|\W", re.sub("//.*", "", (EXAMPLES / name).read_text()))

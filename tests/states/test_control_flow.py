@@ -136,3 +136,22 @@ def test_endless_loops_are_refused(assert_refused):
     with circuit.for_loop(range(10**12)):
         circuit.x(0)
     assert_refused(circuit, "too many gates")
+
+
+def test_stores_and_variables(assert_state):
+    bits = ClassicalRegister(5)
+    circuit = QuantumCircuit(QuantumRegister(6), bits)
+    circuit.ry(1.0, range(5))
+    circuit.measure(range(5), bits)
+    parity = circuit.add_var("parity", False)
+    for bit in bits:
+        circuit.store(parity, expr.bit_xor(parity, bit))
+    with circuit.if_test(parity):
+        circuit.x(5)
+    state, bias = load_state(circuit, 5), np.cos(1.0) ** 5
+    np.testing.assert_allclose(
+        state.density_matrix(), np.diag([1 + bias, 1 - bias]) / 2, atol=1e-12
+    )
+    # Working out a value that no gate depends on leaves the measurements final.
+    circuit.data.pop()
+    assert_state(load_state(circuit, 0), DensityMatrix([np.cos(0.5), np.sin(0.5)]).data)

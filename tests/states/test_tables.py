@@ -5,10 +5,15 @@ from hypothesis import strategies as st
 
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.states import read_matrix
-from qsvt_cutoff.states.readers.tables import parse_table
+from qsvt_cutoff.states.readers.text import parse_text
 
 MATRIX = [[0.75, 0.1 - 0.2j], [0.1 + 0.2j, 0.25]]
 COLUMN = [[0.5], [0.3], [0.2]]
+
+
+def parse_table(text):
+    (content,) = parse_text(text).values()
+    return content.array.squeeze() if content.array.ndim > 2 else content.array
 
 
 @pytest.mark.parametrize(
@@ -87,7 +92,7 @@ def test_any_spelling_reads_back(seed):
 @given(st.text("019.,;+-eij/%\"'[]()# \t\nx", max_size=25))
 def test_any_text_is_a_table_or_one_line(text):
     try:
-        outcome = parse_table(text).ndim == 2
+        outcome = all(content.array.size for content in parse_text(text).values())
     except InputError as error:
         outcome = str(error).isprintable()
     assert outcome

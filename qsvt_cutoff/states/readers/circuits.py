@@ -1,29 +1,24 @@
-"""Read a circuit from a file of OpenQASM 2, OpenQASM 3 or QPY."""
+"""Read a Qiskit circuit, as an object or from a QPY file."""
 
-import re
 import struct
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import IO
 
-from qiskit import QuantumCircuit, QuantumRegister, qasm2, qpy
+from qiskit import QuantumCircuit, QuantumRegister, qpy
 from qiskit.circuit import Qubit
-from qiskit.circuit.library import IGate
 
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.states import limits
 from qsvt_cutoff.states.programs.flatten import flatten
 from qsvt_cutoff.states.readers.content import CircuitInput
-from qsvt_cutoff.states.readers.files import Location, pick_index, require_file
-from qsvt_cutoff.states.readers.qasm_text import read_qasm_text, require_modest
+from qsvt_cutoff.states.readers.files import Location, pick_index
 from qsvt_cutoff.states.refusals import brief, refusing
 from qsvt_cutoff.states.selection import Registers
 
 
 def circuit_input(circuit: QuantumCircuit) -> CircuitInput:
     """Return the program of a circuit, with its registers and layout."""
-    if not circuit.num_qubits:
-        raise InputError("the circuit has no qubits")
     program, notices = flatten(circuit)
     registers = _registers(circuit.qregs, {bit: i for i, bit in enumerate(circuit.qubits)})
     if not (layout := circuit.layout):
@@ -43,46 +38,10 @@ def _registers(registers: Iterable[QuantumRegister], index: Mapping[Qubit, int])
     }
 
 
-def read_circuit(location: Location) -> QuantumCircuit:
-    """Return the circuit at `location`."""
-    if location.suffix == ".qpy":
-        return _read_qpy(location)
-    if location.picks:
-        raise InputError("an OpenQASM file holds one circuit, so there is nothing to pick with [ ]")
-    text = read_qasm_text(location.path)
-    require_modest(text)
-    version = re.match(r"\s*OPENQASM\s+([0-9]+)", text)
-    if version and version[1] not in ("2", "3"):
-        raise InputError(f"OpenQASM {brief(version[1])} is not known; the versions are 2 and 3")
-    if version[1] == "2" if version else "qelib1.inc" in text:
-        return _parse_qasm2(text)
-    from qsvt_cutoff.states.readers.qasm3 import parse_qasm3  # Its parser is slow to import.
-
-    return parse_qasm3(text)
-
-
-def _parse_qasm2(text: str) -> QuantumCircuit:
-    # Files use Qiskit's later additions to qelib1.inc, such as sx and swap. A file's own wins.
-    own = set(re.findall(r"\b(?:gate|qreg|creg)\s+(\w+)", text))
-    extra = {gate.name: gate for gate in qasm2.LEGACY_CUSTOM_INSTRUCTIONS if gate.builtin}
-    for idle in ("u0", "delay"):
-        extra[idle] = qasm2.CustomInstruction(idle, 1, 1, lambda _: IGate(), builtin=True)
-    with refusing("invalid OpenQASM 2"):
-        try:
-            return qasm2.loads(
-                text,
-                include_path=(),
-                custom_instructions=[gate for name, gate in extra.items() if name not in own],
-                custom_classical=qasm2.LEGACY_CUSTOM_CLASSICAL,
-            )
-        except qasm2.QASM2ParseError as error:
-            raise ValueError(re.sub(r"^<input>:(\d+),\d+", r"line \1", error.message)) from error
-
-
-def _read_qpy(location: Location) -> QuantumCircuit:
-    require_file(location.path)
+def read_qpy(location: Location, file: IO[bytes]) -> CircuitInput:
+    """Return the picked or only circuit of a QPY file."""
     quietly = warnings.catch_warnings(action="ignore")  # Qiskit warns of other versions' files.
-    with refusing("not a valid QPY file"), quietly, location.path.open("rb") as file:
+    with refusing("not a valid QPY file"), quietly:
         _require_modest_qpy(file)
         circuits = qpy.load(file)
     if not circuits:
@@ -90,7 +49,8 @@ def _read_qpy(location: Location) -> QuantumCircuit:
     if len(location.picks) > 1 or (len(circuits) > 1 and not location.picks):
         example = brief(location.path.name, 200) + "[0]"
         raise InputError(f"the file holds {len(circuits)} circuits; pick one, like '{example}'")
-    return circuits[pick_index(location.picks[0], len(circuits)) if location.picks else 0]
+    index = pick_index(location.picks[0], len(circuits)) if location.picks else 0
+    return circuit_input(circuits[index])
 
 
 def _require_modest_qpy(file: IO[bytes]) -> None:

@@ -1,5 +1,7 @@
 """What a reader returns: an input's content, before the user's flags apply to it."""
 
+import re
+from collections.abc import Callable
 from typing import NamedTuple
 
 from numpy.typing import NDArray
@@ -11,15 +13,24 @@ from qsvt_cutoff.states.selection import Registers
 class ArrayInput(NamedTuple):
     """Numbers, with their `kind` if the input names it, as a `Statevector` or a printed ket does.
 
-    `from_qiskit` says that the order of the qubits is known to be Qiskit's.
+    `from_qiskit` says that the order of the qubits is known to be Qiskit's. `form` is what the
+    state's description should say of how the numbers were found.
     """
 
     array: NDArray
     kind: str | None = None
     from_qiskit: bool = False
     notices: tuple[str, ...] = ()
+    form: str = ""
     label: str = ""
     path: str = ""
+
+
+class Entry(NamedTuple):
+    """One of a file's named items. It `is_array` unless it is a single number or a text."""
+
+    is_array: bool
+    read: Callable[[], ArrayInput]
 
 
 class CircuitInput(NamedTuple):
@@ -33,3 +44,10 @@ class CircuitInput(NamedTuple):
     form: str = ""
     label: str = "circuit"
     path: str = ""
+
+
+def part_of(name: str) -> str | None:
+    """Return "real" or "imaginary" for a name such as `Re(rho)`, `rho_imag` or `Real part`."""
+    words = set(re.findall("[a-z]+", re.sub("(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+    real, imaginary = bool(words & {"re", "real"}), bool(words & {"im", "imag", "imaginary"})
+    return None if real == imaginary else "real" if real else "imaginary"

@@ -11,8 +11,6 @@ from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.states import limits
 from qsvt_cutoff.states.refusals import brief, refusing
 
-CIRCUIT_SUFFIXES = (".qasm", ".qasm2", ".qasm3", ".qpy")
-
 # UTF-32 comes first, because its little-endian mark starts with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -58,8 +56,8 @@ def pick_index(pick: str, count: int) -> int:
     return int(pick)
 
 
-def require_file(path: Path, max_bytes: int = limits.FILE_BYTES) -> None:
-    """Refuse anything but a regular file, not empty, of at most `max_bytes`."""
+def read_bytes(path: Path, max_bytes: int = limits.FILE_BYTES) -> bytes:
+    """Return the content of a regular file, not empty, of at most `max_bytes`."""
     if not os.path.exists(path):
         raise InputError("no such file")
     with refusing("cannot read the file"):
@@ -69,17 +67,19 @@ def require_file(path: Path, max_bytes: int = limits.FILE_BYTES) -> None:
     if not status.st_size:
         raise InputError("the file is empty")
     limits.require(status.st_size, max_bytes, "bytes in the file")
-
-
-def read_text(path: Path) -> str:
-    """Return a file's text in any usual encoding, with plain line ends, spaces and minus signs."""
-    require_file(path)
     with refusing("cannot read the file"):
-        data = path.read_bytes()
+        return path.read_bytes()
+
+
+def decoded(data: bytes) -> str:
+    """Return text in any usual encoding, with plain line ends, spaces and minus signs."""
     # Only titles and comments differ between legacy code pages, so none has to be guessed.
     text = data.decode(_encoding(data), errors="replace")
     if "\0" in text:
-        raise InputError("this is a binary file, not text; check its extension")
+        raise InputError(
+            "this is a binary file of no known format; use text, .npy, .npz or .mat for numbers, "
+            "and OpenQASM or QPY for a circuit"
+        )
     plain = {"\r\n": "\n", "\r": "\n", "\ufeff": "", "\x1a": "", "\xa0": " ", "\u2212": "-"}
     for old, new in plain.items():
         text = text.replace(old, new)

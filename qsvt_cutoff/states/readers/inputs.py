@@ -6,9 +6,8 @@ import sys
 from typing import Any
 
 from qsvt_cutoff.states.readers.content import ArrayInput, CircuitInput
-from qsvt_cutoff.states.readers.files import CIRCUIT_SUFFIXES, locate
-from qsvt_cutoff.states.readers.numeric import as_numbers, read_numbers
-from qsvt_cutoff.states.refusals import naming
+from qsvt_cutoff.states.readers.formats import read_file
+from qsvt_cutoff.states.readers.numeric import as_numbers
 from qsvt_cutoff.states.sources.families import FAMILIES
 
 Input = str | ArrayInput | CircuitInput
@@ -22,7 +21,7 @@ def read_input(source: Any) -> Input:
     if isinstance(source, str) and _is_family(source):
         return source
     if isinstance(source, str | os.PathLike):
-        return _from_file(source)
+        return read_file(source)
     if _is_qiskit(source, "qiskit.circuit", "QuantumCircuit"):
         from qsvt_cutoff.states.readers.circuits import circuit_input  # Qiskit is slow to import.
 
@@ -43,16 +42,3 @@ def _is_family(text: str) -> bool:
 def _is_qiskit(source: Any, module: str, name: str) -> bool:
     # If the module is not loaded, nothing is an instance of its classes, and we spare the import.
     return module in sys.modules and isinstance(source, getattr(sys.modules[module], name))
-
-
-def _from_file(path: str | os.PathLike) -> ArrayInput | CircuitInput:
-    location = locate(path)
-    content: ArrayInput | CircuitInput
-    with naming(str(location.path)):
-        if location.suffix in CIRCUIT_SUFFIXES:
-            from qsvt_cutoff.states.readers.circuits import circuit_input, read_circuit
-
-            content = circuit_input(read_circuit(location))
-        else:
-            content = ArrayInput(as_numbers(read_numbers(location)))
-    return content._replace(label=location.label, path=str(location.path))

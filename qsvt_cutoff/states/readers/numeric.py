@@ -1,62 +1,59 @@
-"""Read arrays of numbers, from files and from Python objects. Nothing is ever unpickled."""
+"""Pick one array from those of a file, and check an array of numbers."""
 
-import os
-import zipfile
-from typing import IO, Any
+import re
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
-from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.states import limits
-from qsvt_cutoff.states.readers.files import Location, locate, pick_index, read_text, require_file
-from qsvt_cutoff.states.readers.tables import parse_table
-from qsvt_cutoff.states.refusals import brief, naming, refusing
-
-_TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".dat")
-
-
-def read_matrix(path: str | os.PathLike) -> NDArray:
-    """Return the finite numbers in a `.npy`, `.npz`, `.txt` or `.csv` file, as they stand.
-
-    The result has one or two axes, and is complex only if some entry is. `stack.npy[0]` and
-    `runs.npz[key]` pick one array from several.
-    """
-    location = locate(path)
-    with naming(str(location.path)):
-        return as_numbers(read_numbers(location))
+from qsvt_cutoff.states.readers.binary import densified
+from qsvt_cutoff.states.readers.content import ArrayInput, Entry, part_of
+from qsvt_cutoff.states.readers.files import Location, pick_index
+from qsvt_cutoff.states.refusals import brief, refusing
 
 
-def read_numbers(location: Location) -> NDArray:
-    """Return the array at `location`, which has at most two axes."""
-    path, picks = location
-    require_file(path, limits.ARRAY_BYTES)
-    if location.suffix in _TEXT_SUFFIXES:
-        array = parse_table(read_text(path))
-    elif location.suffix in (".npy", ".npz"):
-        with refusing("not a valid NumPy file"), path.open("rb") as file:
-            is_archive = file.read(2) == b"PK"
-            array, picks = _read_archive(file, location) if is_archive else (_read_npy(file), picks)
-    else:
-        raise InputError(
-            "unknown type of file; use .npy, .npz, .txt or .csv for numbers, "
-            "and .qasm or .qpy for a circuit"
+def picked(entries: Mapping[str, Entry], location: Location) -> ArrayInput:
+    """Return the array that the location picks, or the only one, or two parts joined."""
+    picks, arrays = location.picks, [name for name, entry in entries.items() if entry.is_array]
+    parts = {part_of(name): name for name in arrays}
+    by_name = bool(picks) and not re.fullmatch("-?[0-9]+", picks[0])
+    if picks and picks[0] in entries:
+        content, picks = entries[picks[0]].read(), picks[1:]
+    elif len(arrays) == 2 and parts.keys() == {"real", "imaginary"} and not by_name:
+        real, imaginary = (
+            as_numbers(entries[parts[p]].read().array) for p in ("real", "imaginary")
         )
+        if real.shape != imaginary.shape:
+            raise InputError("the real and imaginary parts differ in shape")
+        content = ArrayInput(real + 1j * imaginary, form=f"from {brief(' and '.join(arrays))}")
+    elif len(entries) == 1 and not (by_name and "" not in entries):
+        content = next(iter(entries.values())).read()
+    elif len(arrays) == 1 and not by_name:
+        content = entries[arrays[0]].read()._replace(form=f"the variable {brief(arrays[0])}")
+    else:
+        example = brief(f"{location.path.name}[{(arrays or list(entries))[0]}]", 200)
+        raise InputError(
+            f"the file holds {brief(', '.join(entries), 200)}; pick one, like '{example}'"
+        )
+    array = content.array
     for pick in picks:
         if not array.ndim:
             raise InputError(f"cannot pick [{brief(pick)}] from a single number")
         array = array[pick_index(pick, len(array))]
-    if array.squeeze().ndim > 2:
-        example = brief(location.label, 200) + "[0]" * (array.ndim - 2)
-        raise InputError(f"the array has shape {array.shape}; pick one matrix, like '{example}'")
-    return array
+    return content._replace(array=as_numbers(array))
 
 
 def as_numbers(source: Any) -> NDArray:
-    """Return a private copy as finite doubles with one or two axes, complex only if it must be."""
+    """Return a private copy as finite doubles, complex only if it must be."""
     with refusing("not an array of numbers"):
-        array = np.asarray(source)
+        is_qobj = type(source).__name__ == "Qobj"
+        if is_qobj:
+            limits.require(int(np.prod(source.shape)), limits.ENTRIES, "entries in the array")
+            source = source.dag().full() if source.isbra else source.full()
+        array = np.asarray(densified(source))
     if array.dtype.kind not in "biufc" or not array.ndim:
         given = f"{array.dtype} entries" if array.ndim else f"a single {type(source).__name__}"
         raise InputError(
@@ -65,8 +62,6 @@ def as_numbers(source: Any) -> NDArray:
     if not array.size:
         raise InputError("the array is empty")
     limits.require(array.size, limits.ENTRIES, "entries in the array")
-    if array.squeeze().ndim > 2:
-        raise InputError(f"the array has shape {array.shape}; pick one matrix, like array[0]")
     if array.ndim > 2:
         array = np.atleast_1d(array.squeeze())
     if not np.isfinite(array).all():
@@ -75,35 +70,3 @@ def as_numbers(source: Any) -> NDArray:
     if np.iscomplexobj(array) and array.imag.any():
         return np.array(array, dtype=complex, order="C")
     return np.array(array.real, dtype=float, order="C")
-
-
-def _read_archive(file: IO[bytes], location: Location) -> tuple[NDArray, tuple[str, ...]]:
-    """Return the picked or only array of an archive, and the picks that are left."""
-    with zipfile.ZipFile(file) as archive:
-        members = {name.removesuffix(".npy"): name for name in archive.namelist()}
-        if not members:
-            raise InputError("the archive holds no arrays")
-        key, picks = next(iter(members)), location.picks
-        if picks and picks[0] in members:
-            key, picks = picks[0], picks[1:]
-        elif len(members) > 1 or (picks and not picks[0].lstrip("-").isdigit()):
-            example = brief(f"{location.path.name}[{key}]", 200)
-            raise InputError(
-                f"the archive holds {brief(', '.join(members), 200)}; pick one, like '{example}'"
-            )
-        with archive.open(members[key]) as member:
-            return _read_npy(member), picks
-
-
-def _read_npy(file: IO[bytes]) -> NDArray:
-    """Check the header first, since NumPy sets aside whatever memory it claims."""
-    file.seek(0)
-    major, _ = npy.read_magic(file)
-    shape, _, dtype = (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(file)
-    if dtype.hasobject:
-        raise InputError("the file holds pickled objects, which are never loaded; save numbers")
-    if dtype.kind not in "biufc":
-        raise InputError(f"the file holds {brief(dtype)} entries, not numbers")
-    limits.require(int(np.prod(shape, dtype=object)), limits.ENTRIES, "entries in the array")
-    file.seek(0)
-    return npy.read_array(file, allow_pickle=False)

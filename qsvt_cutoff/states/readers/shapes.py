@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.states.sources.repair import TOLERANCE, UNNOTICED, require_small
+from qsvt_cutoff.states.refusals import brief
+from qsvt_cutoff.states.sources.repair import EXACT, TOLERANCE, require_small
 
 # An array that could be read in two ways must fit one this many times better than the other.
 _CLEARLY = 10
@@ -42,38 +43,46 @@ def candidates(array: NDArray, read_as: str | None = None) -> list[Candidate]:
     return [candidate for candidate in found if read_as in (None, candidate.kind)]
 
 
-def interpret(array: NDArray, read_as: str | None = None) -> tuple[Candidate, tuple[str, ...]]:
+def interpret(
+    array: NDArray, read_as: str | None, name: str = "array"
+) -> tuple[Candidate, tuple[str, ...]]:
     """Return the reading that is nearest to a state, and a notice if another is just as near."""
     require_small(array)
     found = candidates(array, read_as)
-    if len(found) == 1:
-        return found[0], ()
-    errors = [max(misfit(candidate), UNNOTICED) for candidate in found]
+    if array.shape == (2, 2) and not read_as:
+        _require_not_pairs(found[0])
+    if len(found) == 1 and (read_as or not found[0].form):
+        return found[0], ()  # Its repair names what is wrong, if anything.
+    errors = [max(misfit(candidate), EXACT) for candidate in found]
     least = min(errors, default=math.inf)
     if least > TOLERANCE:
         if read_as and found:
-            return found[errors.index(least)], ()  # Its repair names what is wrong.
-        raise InputError(_why_not(array))
-    best = found[errors.index(least)]
-    rivals = [
-        candidate
-        for candidate, error in zip(found, errors, strict=True)
-        if error < min(TOLERANCE, _CLEARLY * least) and not _agree(candidate, best)
-    ]
+            return found[errors.index(least)], ()
+        raise InputError(_why_not(array, name))
+    close = [c for c, e in zip(found, errors, strict=True) if e <= min(TOLERANCE, _CLEARLY * least)]
+    # A pure state's matrix has norm 1 too, but complex amplitudes are not Hermitian by chance. Its
+    # entries may sum to 1, but eigenvalues are not negative.
+    matrices = [candidate for candidate in close if candidate.kind == "matrix"]
+    if matrices:
+        entries = matrices[0].array
+        negative = -entries.real.min() if close[0].kind == "spectrum" else 0
+        close = matrices if max(negative, np.abs(entries.imag).max()) > _CLEARLY * least else close
+    best, *others = close
+    rivals = [candidate for candidate in others if not _agree(best, candidate)]
     if not rivals:
         return best, ()
     rival = rivals[0]
     if rival.kind == best.kind:
         raise InputError(
-            f"the array is ambiguous: it fits as {best.form} and as {rival.form}; "
+            f"the array is ambiguous: it fits with {best.form} and with {rival.form}; "
             "give complex numbers, like 0.1+0.2j"
         )
-    if least > UNNOTICED or best.form:
+    if least > EXACT and not (best.kind == "matrix" and rival.kind == "vector"):
         raise InputError(
             f"the array is ambiguous: it is nearly {_name(best)} and nearly {_name(rival)}; "
             f"add --read-as {best.kind} or --read-as {rival.kind}"
         )
-    return best, (f"The list is also {_name(rival)}: for that, add --read-as {rival.kind}.",)
+    return best, (f"The numbers are also {_name(rival)}: for that, add --read-as {rival.kind}.",)
 
 
 def misfit(candidate: Candidate) -> float:
@@ -94,46 +103,62 @@ def _arrangements(array: NDArray) -> Iterator[tuple[NDArray, str]]:
         yield array, ""
     if np.iscomplexobj(array) or array.ndim not in (2, 3):
         return
-    parts: list[tuple] = []
-    if array.ndim == 2 or array.shape[0] == array.shape[1]:
-        parts += [(*array.T.swapaxes(1, -1), "pairs")] if array.shape[-1] == 2 else []
+    parts: list[tuple[NDArray, NDArray, str]] = []
+    if array.shape[-1] == 2 and (array.ndim == 2 or array.shape[0] == array.shape[1]):
+        parts.append((array[..., 0], array[..., 1], "pairs"))
+    if array.ndim == 2:
+        for axis, lines in ((1, "columns"), (0, "rows")):
+            if array.shape[axis] == 2 * array.shape[1 - axis]:
+                even, odd = (array.take(range(i, array.shape[axis], 2), axis) for i in (0, 1))
+                first, second = np.split(array, 2, axis)
+                parts += [(even, odd, f"alternate {lines}"), (first, second, "two blocks")]
     if array.shape != (2, 2) and len(array) == 2 and array.shape[1] == array.shape[-1]:
-        parts.append((*array, "two blocks"))
-    for table, lines in ((array, "rows"), (array.T, "columns")):
-        if table.ndim == 2 and len(table) == 2 * table.shape[1]:
-            halves = [(table[::2], table[1::2], f"alternate {lines}")]
-            halves.append((*np.split(table, 2), "two blocks"))
-            parts += [(a, b, how) if lines == "rows" else (a.T, b.T, how) for a, b, how in halves]
+        parts.append((array[0], array[1], "two blocks"))
     for real, imaginary, how in parts:
         entries = real + 1j * imaginary if imaginary.any() else real
         yield np.ascontiguousarray(entries), f"real and imaginary parts in {how}"
 
 
-def _agree(first: Candidate, second: Candidate) -> bool:
-    """Whether it does not matter which of two readings is taken."""
-    if first.kind == second.kind:
-        return np.allclose(first.array, second.array, rtol=0, atol=UNNOTICED)
-    if first.form.removeprefix("flattened").strip(", ") != second.form:
-        return first is not second and second.kind == "matrix" and _agree(second, first)
-    entries = second.array.ravel()
-    if np.count_nonzero(np.abs(entries) > UNNOTICED) == 1 or (entries == entries[0]).all():
-        return True  # A basis state, or |+…+⟩.
-    kinds = (first.kind, second.kind)
-    return kinds == ("matrix", "spectrum") and not np.triu(first.array, 1).any()
+def _require_not_pairs(matrix: Candidate) -> None:
+    amplitudes = Candidate("vector", matrix.array)
+    if (
+        np.isrealobj(matrix.array)
+        and misfit(amplitudes) < TOLERANCE / _CLEARLY
+        and misfit(matrix) > 2 * TOLERANCE
+    ):
+        raise InputError(
+            "not a state: the 2 by 2 matrix is no density matrix; if its rows are the real and "
+            "imaginary parts of two amplitudes, add --read-as vector"
+        )
+
+
+def _agree(best: Candidate, other: Candidate) -> bool:
+    """Whether two readings give the same entropy, for the whole state and for each qubit."""
+    if best.kind == other.kind:
+        return np.allclose(best.array, other.array, rtol=0, atol=EXACT)
+    entries = best.array.ravel()
+    if np.count_nonzero(np.abs(entries) > EXACT) == 1:
+        return True  # A basis state.
+    if (best.kind, other.kind) == ("spectrum", "matrix"):
+        return not np.triu(other.array, 1).any()
+    return {best.kind, other.kind} == {"vector", "matrix"} and (entries == entries[0]).all()  # |+⟩s
 
 
 def _name(candidate: Candidate) -> str:
     return _NAMES[candidate.kind] + (f" ({candidate.form})" if candidate.form else "")
 
 
-def _why_not(array: NDArray) -> str:
+def _why_not(array: NDArray, name: str) -> str:
+    if array.squeeze().ndim > 2:
+        example = brief(name, 200) + "[0]" * (array.ndim - 2)
+        return f"the array has shape {array.shape}; pick one matrix, like '{example}'"
     if array.squeeze().ndim > 1:
         return (
             f"an array of shape {array.shape} is not a state, nor the real and imaginary parts of "
             "one; give a square matrix, or one list of amplitudes or eigenvalues"
         )
-    fits = math.isfinite(misfit(Candidate("spectrum", array))) and np.isrealobj(array)
-    reason = f"sum {array.sum():.6g}, not 1" if fits else "negative or complex entries"
+    fits = array.real.min() >= -TOLERANCE and np.linalg.norm(array.imag) <= TOLERANCE
+    reason = f"sum {array.real.sum():.6g}, not 1" if fits else "negative or complex entries"
     return (
         f"the list is neither a state vector (norm {np.linalg.norm(array):.6g}, not 1) "
         f"nor a spectrum ({reason}); normalise it"

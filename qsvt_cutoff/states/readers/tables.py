@@ -1,143 +1,136 @@
-"""Read a table of real or complex numbers, as people, spreadsheets and programs write them."""
+"""Read the lines of a table, with the titles and labels that people and programs put around it."""
 
-import csv
-import itertools
 import re
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from qsvt_cutoff.arrays import Complexes
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.states import limits
+from qsvt_cutoff.states.readers.cells import ELIDED, SPACE, pieces, without_padding
+from qsvt_cutoff.states.readers.content import ArrayInput, part_of
+from qsvt_cutoff.states.readers.grammar import NotANumber, evaluate, stacked
+from qsvt_cutoff.states.readers.labels import Cell, Row, without_labels
 from qsvt_cutoff.states.refusals import brief
 
-_CELL_END = re.compile(r"[,;|\t\n] *| +")
-_IMAGINARY_UNIT = re.compile(r"\*?(?:im|[ij])$")
-# A term such as `+ 0.2i`. With no space after its sign, it could as well be a cell of its own.
-_TERM = r"[0-9.]{1,40}(?:,[0-9]{1,40})?(?:e[+-]?[0-9]{1,3})?\*?[ij]"
-_SPACED_TERM = re.compile(rf" ?([+-]) (?={_TERM})", re.IGNORECASE)
-_PADDED_TERM = re.compile(rf"(?<=[0-9.]) ([+-])(?={_TERM})", re.IGNORECASE)
+_PAIR = re.compile(
+    r"\( *([-+]?[0-9.]+(?:e[-+]?[0-9]+)?) *, *([-+]?[0-9.]+(?:e[-+]?[0-9]+)?) *\)", re.I
+)
+_DATE = re.compile(r"[0-9]+([-/])[0-9]+\1[0-9]+|[0-9]+-[0-9]+")
 _COMMA_NUMBER = re.compile(r"[+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
-_BRACKETS = str.maketrans("", "", "[]{}")
+_LABEL = re.compile(r"[^\W\d][^=:\[{(]*[=:]")
+# MATLAB and Octave print a wide matrix in blocks of columns, and may take out a common factor.
+_COLUMNS = re.compile(r"Columns? [0-9]+( (through|and) [0-9]+)?:?")
+_FACTOR = re.compile(r"(1\.0+e[-+][0-9]+) +\*")
 
 
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
+class Line(NamedTuple):
+    """A line of the file, with all further lines up to the end of its brackets."""
+
+    number: int
+    text: str
 
 
-def parse_table(text: str) -> Complexes:
-    """Return the numbers in `text` as a matrix, without titles, comments, labels or empty rows."""
-    if next(itertools.islice(_CELL_END.finditer(text), limits.TABLE_CELLS, None), None):
-        raise InputError(
-            f"too many cells: the limit for text is {limits.TABLE_CELLS:,}; save the array as .npy"
-        )
+def parse_table(lines: Sequence[Line]) -> ArrayInput | None:
+    """Return the array in the lines, or None if they hold only words."""
+    factor, blocks, wrapped = 1.0, list[list[Line]]([[]]), False
+    for index, (number, text) in enumerate(lines):
+        if scale := _FACTOR.fullmatch(text.strip()):
+            factor = float(scale[1])
+        elif _COLUMNS.fullmatch(text.strip()):
+            blocks.append([])
+        else:
+            if wrapped and number > lines[index - 1].number + 1:  # pandas' next block of columns.
+                blocks.append([])
+                wrapped = False
+            wrapped |= text.rstrip().endswith(" \\")
+            blocks[-1].append(Line(number, text.rstrip().removesuffix(" \\")))
+    tables = [table for block in blocks if (table := _block(block))]
+    if not tables:
+        return None
+    if len({table.array.shape[:1] + table.array.shape[2:] for table in tables}) > 1:
+        raise InputError("the blocks of columns differ in their number of rows")
+    array = np.concatenate([table.array for table in tables], axis=1)
+    return tables[0]._replace(array=array if factor == 1 else factor * array)
+
+
+def _block(lines: Sequence[Line]) -> ArrayInput | None:
     rows = []
-    for number, line in enumerate(text.split("\n"), 1):
-        if cells := _split(line.partition("#")[0].partition("```")[0]):
-            rows.append(_Row(number, cells))
-    rows = _without_labels(rows)
-    if not rows:
-        raise InputError("the file holds no table of numbers")
-    rows = _join_decimal_commas(rows)
-    table = [[_entry(row, cell) for cell in row.cells] for row in rows]
-    for row in rows:
-        if len(row.cells) != len(rows[0].cells):
-            raise InputError(
-                f"line {row.line} has {len(row.cells)} numbers, "
-                f"but line {rows[0].line} has {len(rows[0].cells)}"
-            )
-    return np.array(table, dtype=complex)
+    for number, text in lines:
+        cells = _split(without_padding(text))
+        if "..." in cells and any(map(str.isdigit, text)):
+            raise InputError(f"line {number}: {ELIDED}")
+        if any(map(str.isalnum, text)):  # Not a rule, nor an empty row.
+            rows.append(Row(number, [_cell(cell, len(lines) + len(cells) > 2) for cell in cells]))
+    table = without_labels(rows)
+    if not table.rows:
+        return None
+    array = _array(_join_decimal_commas(table.rows))
+    parts = [part_of(title) for title in table.header[-array.shape[1] :]]
+    if array.ndim == 2 and parts == ["real", "imaginary"] * (array.shape[1] // 2) and parts:
+        array = array[:, ::2] + 1j * array[:, 1::2]
+    return ArrayInput(array, notices=table.notices, form=table.form)
 
 
 def _split(line: str) -> list[str]:
     """Cut a line at its own separator. Beside any other separator, a comma is a decimal mark."""
-    is_printed_array = "[" in line or "]" in line
-    line = _SPACED_TERM.sub(r"\1", re.sub(" +", " ", line.translate(_BRACKETS)))
-    if is_printed_array:
-        line = _PADDED_TERM.sub(r"\1", line)
-    words = line.split()
-    separator = next((mark for mark in ";|\t" if mark in line.strip()), ",")
-    maybe_decimal = separator == "," and len(words) > 1 and "." not in line and ", " not in line
-    if separator not in line or (maybe_decimal and all(map(_number, words))):
-        return [word.strip("\"'") for word in words]
-    try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error:
-        return [line]
-    cells = [cell.strip().strip("'") for cell in cells]
-    while cells and not cells[-1]:
-        cells.pop()
-    return cells
+    if (label := _LABEL.match(line.lstrip())) and not re.search(r"[,;|\t]", label[0]):
+        return [label[0], *_split(line.lstrip()[label.end() :])]
+    words = pieces(line.strip(), SPACE)
+    for separator in ";|\t,":
+        if separator in line.strip() and len(cells := pieces(line, re.escape(separator))) > 1:
+            maybe_decimal = separator == "," and len(words) > 1 and not re.search(r"\.|, ", line)
+            if maybe_decimal and all(_cell(word, False).is_number for word in words):
+                break
+            while cells and not cells[-1].strip():
+                cells.pop()
+            if len(cells) == 1 and separator == ";":  # It only ends a statement.
+                return _split(cells[0])
+            return [cell.strip() for cell in cells]
+    return words if words != [""] else []
 
 
-def _number(cell: str) -> tuple[complex] | None:
-    """Return the cell's value in a tuple, so that zero is true, or None if it is not a number."""
-    text = _PADDED_TERM.sub(r"\1", cell.strip("() ")).lower().replace(",", ".").replace("+-", "-")
-    if "_" in text or not any(map(str.isdigit, text)):
-        return None
-    top, slash, bottom = text.replace("%", "/100").partition("/")
-    try:
-        return (complex(_IMAGINARY_UNIT.sub("j", top)) / (float(bottom) if slash else 1),)
-    except (ValueError, ZeroDivisionError):
-        return None
-
-
-def _entry(row: _Row, cell: str) -> complex:
-    if number := _number(cell):
-        return number[0]
-    if cell.lower() in ("i", "j", "+i", "+j", "-i", "-j"):
-        return complex(cell[:-1] + "j")
-    what = f"'{brief(cell)}' is not a number" if cell else "a cell is empty"
-    raise InputError(f"line {row.line}: {what}")
-
-
-def _is_title(cells: list[str]) -> bool:
-    """Mostly words. A row of numbers with a slip in it must be refused, not skipped."""
-    filled = list(filter(None, cells))
-    numeric = [bool(_number(cell) or re.match(r"[+-]?[0-9]*\.[0-9]|nan$", cell)) for cell in filled]
-    return (
-        not any(numeric) or (not numeric[0] and len(filled) == 2) or 2 * sum(numeric) < len(filled)
-    )
-
-
-def _without_labels(rows: list[_Row]) -> list[_Row]:
-    """Drop titles, a row of column labels, a column of row labels, and an empty margin."""
-    for start, row in enumerate(rows):
-        if start + 1 < len(rows) and _has_empty_corner(row.cells, rows[start + 1].cells):
-            return [_Row(line, cells[1:]) for line, cells in rows[start + 1 :]]
-        if not _is_title(row.cells):
-            break
+def _cell(text: str, among_others: bool) -> Cell:
+    if len(text) > 1 and text[0] == text[-1] and text[0] in "\"'":
+        text = text[1:-1].strip()
+    if among_others and (pair := _PAIR.fullmatch(text)):
+        spelled = f"complex({pair[1]}, {pair[2]})"
+    elif "," in text and not re.search(r"[\[{.]|\w\(|, ", text):
+        spelled = text.replace(",", ".")
     else:
-        return []
-    rows = rows[start:]
-    margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)
-    rows = [_Row(line, cells[margin:]) for line, cells in rows]
-    height, width = len(rows), len(rows[0].cells)
-    if width > 1 and height == width + 1 and _counts_up(rows[0].cells):
-        return rows[1:]
-    if height > 2 and width in (2, height + 1) and _counts_up([row.cells[0] for row in rows]):
-        return [_Row(line, cells[1:]) for line, cells in rows]
-    return rows
+        spelled = text
+    try:
+        if _DATE.fullmatch(text):
+            raise NotANumber(f"'{brief(text)}' is not a number")
+        return Cell(text, evaluate(spelled))
+    except NotANumber as error:
+        return Cell(text, None, str(error))
 
 
-def _has_empty_corner(top: list[str], below: list[str]) -> bool:
-    """Whether `top` labels the columns of a table whose rows have labels too."""
-    has_decimals = any(re.search("[0-9][.,][0-9]", cell) for cell in top)
-    return not top[0] and bool(below[0]) and len(top) == len(below) and not has_decimals
+def _array(rows: list[Row]) -> NDArray:
+    values: list[Any] = []
+    for line, cells in rows:
+        if fault := next((cell.fault for cell in cells if cell.fault), None):
+            raise InputError(f"line {line}: {fault}")
+        values.append([cell.value for cell in cells])
+    for line, cells in rows:
+        if len(cells) != len(rows[0].cells):
+            first = f"line {rows[0].line} has {len(rows[0].cells)}"
+            raise InputError(f"line {line} has {len(cells)} numbers, but {first}")
+    try:
+        return stacked([stacked(row) for row in values])
+    except NotANumber as error:
+        raise InputError(str(error)) from error
 
 
-def _counts_up(cells: list[str]) -> bool:
-    return any(all(cell == str(i) for i, cell in enumerate(cells, first)) for first in (0, 1))
-
-
-def _join_decimal_commas(rows: list[_Row]) -> list[_Row]:
+def _join_decimal_commas(rows: list[Row]) -> list[Row]:
     """Read `0,7` above `0,3` as one column, where the two columns cannot be a Hermitian matrix."""
-    if len(rows) < 2 or not all(
-        _COMMA_NUMBER.fullmatch(",".join(cells)) or cells == ["0"] for _, cells in rows
-    ):
+    if len(rows) < 2 or any(len(row.cells) > 2 for row in rows):
         return rows
-    if len(rows) == 2 and rows[0].cells[-1] == rows[1].cells[0]:
+    texts = [",".join(cell.text for cell in row.cells) for row in rows]
+    if not all(_COMMA_NUMBER.fullmatch(text) or text == "0" for text in texts):
         return rows
-    return [_Row(line, [",".join(cells)]) for line, cells in rows]
+    if len(rows) == 2 and rows[0].cells[-1].text == rows[1].cells[0].text:
+        return rows
+    return [Row(row.line, [_cell(text, False)]) for row, text in zip(rows, texts, strict=True)]

@@ -1,6 +1,5 @@
 """The spectrum and the matrix of independent parts together."""
 
-import functools
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -24,7 +23,9 @@ def product_spectrum(spectra: Iterable[Spectrum]) -> tuple[Spectrum, float]:
 
 def product_matrix(parts: Sequence[tuple[list[int], Complexes]], order: Sequence[int]) -> Complexes:
     """Return the state of the wires `order` from its groups'. A first wire is least significant."""
-    matrix = functools.reduce(np.kron, [matrix for _, matrix in reversed(parts)])
+    matrix = parts[0][1]
+    for _, higher in parts[1:]:
+        matrix = np.asarray(np.kron(higher, matrix), dtype=complex)
     wires = [wire for group, _ in parts for wire in group][::-1]
     axes = np.array([wires.index(wire) for wire in reversed(order)])
     tensor = matrix.reshape((2,) * 2 * len(wires)).transpose(*axes, *len(wires) + axes)

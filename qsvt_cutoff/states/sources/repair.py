@@ -16,8 +16,10 @@ Repaired = tuple[Source, tuple[str, ...]]
 # Tomography leaves errors of 10⁻⁴ to 10⁻² in trace, symmetry and eigenvalues. Five times the worst
 # of that is a wrong input. Saved runs are checked again when they resume, so never lower this.
 TOLERANCE = 0.05
-# A smaller change is the rounding of printed digits, and gets no notice.
-UNNOTICED = 1e-9
+# A smaller error is the rounding of arithmetic.
+EXACT = 1e-9
+# A smaller change is the rounding of six printed digits or more, and gets no notice.
+UNNOTICED = 1e-5
 # The rounding in a sum of four entries with four decimals, as MATLAB prints them.
 _PRINTED = 2e-4
 
@@ -78,7 +80,7 @@ def _nearest_vector(vector: NDArray) -> tuple[NDArray, tuple[str, ...]]:
     norm = np.linalg.norm(vector)
     if abs(norm - 1) > TOLERANCE:
         raise InputError(f"the state vector has norm {norm:.6g}, not 1; normalise it")
-    notice = f"The state vector had norm {norm:.10g}, and was normalised."
+    notice = f"The state vector had norm {norm:.6g}, and was normalised."
     return vector[:, None] / norm, (notice,) if abs(norm - 1) > UNNOTICED else ()
 
 
@@ -92,7 +94,7 @@ def _nearest_matrix(matrix: NDArray, rescale: bool) -> tuple[NDArray, tuple[str,
         raise InputError(f"not a state: the matrix has trace {trace:.6g}, not 1; normalise it")
     values, vectors = np.linalg.eigh(hermitian)
     # A trace that is 1 to its printed digits is left to a projection that raises no eigenvalue.
-    rounding = _PRINTED if values.clip(0).sum() > max(1, trace) + UNNOTICED else UNNOTICED
+    rounding = _PRINTED if values.clip(0).sum() > max(1, trace) + EXACT else EXACT
     scale = trace if rescale and abs(trace - 1) > rounding else 1.0
     weights = _onto_simplex(values / scale)
     distance = np.hypot(skew, np.linalg.norm(weights * scale - values))
@@ -103,8 +105,8 @@ def _nearest_matrix(matrix: NDArray, rescale: bool) -> tuple[NDArray, tuple[str,
             f"and the nearest state is {distance:.3g} away"
         )
     notices = []
-    if scale != 1:
-        notices.append(f"The matrix had trace {trace:.10g}, and was divided by it.")
+    if abs(scale - 1) > UNNOTICED:
+        notices.append(f"The matrix had trace {trace:.6g}, and was divided by it.")
     if distance > UNNOTICED:
         notices.append(
             f"The matrix (least eigenvalue {values[0] / scale:.2g}) was moved by "

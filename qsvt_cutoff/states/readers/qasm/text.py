@@ -7,12 +7,13 @@ import numpy as np
 
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.states import limits
-from qsvt_cutoff.states.readers.files import read_text
+from qsvt_cutoff.states.readers.files import decoded, read_bytes
 from qsvt_cutoff.states.refusals import naming
 
 _COMMENT_OR_STRING = re.compile(r'"[^"\n]*"|//[^\n]*|/\*.*?(?:\*/|\Z)', re.DOTALL)
 _INCLUDE = re.compile(r"""\binclude\s*["']([^"'\n]*)["']\s*;""")
-_BUILT_IN = ("qelib1.inc", "stdgates.inc")
+_PRAGMA = re.compile(r"^[ \t]*#?pragma\b.*", re.MULTILINE)
+_BUILT_IN = ("qelib1.inc", "stdgates.inc", "hqslib1.inc", "hqslib1_dev.inc", "braket_gates.inc")
 _REGISTER = re.compile(
     r"\b([qc])reg\s+(\w+)\s*\[\s*([0-9]+)|\b(qu)?bit\s*\[\s*([0-9]+)\s*\]\s*(\w+)"
 )
@@ -21,13 +22,13 @@ _UNINDEXED_NAME = re.compile(r"\b[^\W\d]\w*\b(?!\s*\[)")
 _OPERATORS_IN_A_STATEMENT = 500
 
 
-def read_qasm_text(path: Path) -> str:
+def gathered(text: str, folder: Path) -> str:
     """Return the program with no comments and with its own includes inlined, line for line."""
     included: set[Path] = set()
 
-    def expand(path: Path) -> str:
-        text = _COMMENT_OR_STRING.sub(_blank_comment, read_text(path))
-        return _INCLUDE.sub(lambda match: inline(match, path.parent), text)
+    def expand(text: str, folder: Path) -> str:
+        text = _COMMENT_OR_STRING.sub(_blank_comment, text)
+        return _INCLUDE.sub(lambda match: inline(match, folder), text)
 
     def inline(match: re.Match[str], folder: Path) -> str:
         if match[1] in _BUILT_IN:
@@ -37,15 +38,19 @@ def read_qasm_text(path: Path) -> str:
                 raise InputError("the file is included twice")
             included.add(folder / match[1])
             limits.require(len(included), limits.NESTING, "included files")
-            return expand(folder / match[1]).replace("\n", " ") + "\n" * match[0].count("\n")
+            inner = expand(decoded(read_bytes(folder / match[1])), (folder / match[1]).parent)
+            return _PRAGMA.sub(_refuse_pragma, inner).replace("\n", " ") + "\n" * match[0].count(
+                "\n"
+            )
 
-    text = expand(path)
+    text = expand(text, folder)
     limits.require(len(text), limits.FILE_BYTES, "bytes with the included files")
     return text
 
 
 def require_modest(text: str) -> None:
     """Refuse a program whose registers, or gates with definitions expanded, pass the limits."""
+    text = _PRAGMA.sub("", text)
     limits.require(text.count(";") + text.count("{"), limits.GATES, "statements")
     _require_shallow(text)
     widths = _register_widths(text)
@@ -75,6 +80,12 @@ def require_modest(text: str) -> None:
 
 def _blank_comment(match: re.Match[str]) -> str:
     return match[0] if match[0].startswith('"') else " " + "\n" * match[0].count("\n")
+
+
+def _refuse_pragma(match: re.Match[str]) -> str:
+    if "braket" in match[0]:
+        raise InputError("a pragma of Braket must stand in the main file")
+    return ""
 
 
 def _require_shallow(text: str) -> None:
