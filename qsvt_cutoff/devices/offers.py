@@ -91,7 +91,9 @@ class Offer:
         if probe.power == 1 and self.gauge.suite(drawn).register.name == "sites":
             floor = 0.0
         mean, root = sign * tally.mean / probe.contrast, math.sqrt(tally.shots)
-        bias, error = abs(mean) * _bias(load), mitigation.expected_spread(load) / root
+        # Outcomes scatter less where their mean is near ±1. Faults take it about that far off.
+        scatter = math.sqrt(max(1 - (mean * math.exp(-load)) ** 2, 0.01))
+        bias, error = abs(mean) * _bias(load), scatter * mitigation.expected_spread(load) / root
         wide = mitigation.widened(mean * math.exp(-load / 2), 2 / root, load, floor)
         ideal = Bracket(mean - bias, mean + bias, error)
         reading = Reading(ideal, wide, ideal).times(sign)

@@ -24,6 +24,8 @@ _MOST_EIGENVALUES = 32
 # An entropy has one peak and one trough among the sorted spectra of given moments. A search can
 # still stop at a saddle, so it starts from several places.
 _STARTS = 3
+# The share of a range that is added at each end, for the search's tolerance.
+_MARGIN = 1e-3
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,9 @@ class Spectra:
             place = self.powers.index(self.quantity.power)
             return max(float(lows[place]), 0.0), min(float(highs[place]), 1.0)
         if self._is_small:
-            return tuple(s * self._highest(f.facing(s), lows, highs, inside) for s in (-1, 1))  # type: ignore[return-value]
+            low, high = (s * self._highest(f.facing(s), lows, highs, inside) for s in (-1, 1))
+            margin = _MARGIN * (high - low)
+            return low - margin, high + margin
         constraints = [
             Constraint({power_probe(power): side * power_sign(power)}, side * end)
             for power, *ends in zip(self.powers, lows, highs, strict=True)
@@ -97,7 +101,11 @@ class Spectra:
             {"type": "ineq", "fun": slack, "jac": slack_slopes},
         ]
         rng, known = np.random.default_rng(0), np.sqrt(inside.points)
-        best = loss(known)[0]
+        # Flat spectra are the corners of the set, to which a search converges slowly.
+        flat = np.sqrt(np.tri(len(known)) / np.arange(1, len(known) + 1)[:, None])
+        best = min(
+            loss(roots)[0] for roots in [known, *flat] if roots is known or slack(roots).min() >= 0
+        )
         for spread in np.geomspace(0.01, 0.2, _STARTS):
             start = np.sqrt(_spectrum(known + spread * rng.random(len(known))))
             with np.errstate(all="ignore"):
