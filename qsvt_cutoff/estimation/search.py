@@ -121,9 +121,10 @@ class Search:
         if search := planner.filter_search:  # a filter likes a cutoff that is as low as may be
             possible = [x for x in points if lower[x] < min(costs.values())]
             for x in filter(None, [*possible[:12:2], held]):
-                margin = self._margin(planner, x)
-                if best := margin > 0 and search.best(Tail(x, margin)):
-                    costs[x] = min(costs[x], lower[x] + _EVIDENCE / best[1])
+                tail = Tail(x, self._margin(planner, x))
+                if tail.weight > 0 and (best := search.best(tail)):
+                    rate = max(search.rate(best, tail), 1e-300)
+                    costs[x] = min(costs[x], lower[x] + _EVIDENCE / rate)
         best_point = min(points, key=costs.__getitem__)
         return held if held and costs[held] <= _HOLD * costs[best_point] < math.inf else best_point
 

@@ -15,9 +15,9 @@ from qsvt_cutoff.estimation.task import Estimate
 from qsvt_cutoff.estimation.tuning.design import Design
 from qsvt_cutoff.estimation.tuning.planner import Planner
 from qsvt_cutoff.estimation.tuning.polynomials import (
-    best_polynomial,
+    best_degree,
     degree_from_dimension,
-    polynomial_of_degree,
+    polynomial,
     qsvt_signal,
 )
 from qsvt_cutoff.estimation.tuning.rounds import next_part
@@ -61,13 +61,11 @@ class TwoStage(Moments):
         if not (met or moments.reaches or (self.degree and not piloting)):
             return instead
         copies = planner.outlay + moments.copies
-        chosen = best = best_polynomial(planner, copies)
-        if self.degree:
-            chosen = polynomial_of_degree(planner, self.degree, best, copies)
-        if chosen is None:
+        best = best_degree(planner, copies) or self.degree
+        if not (best and (chosen := polynomial(planner, self.degree or best, best, copies))):
             return instead
         # A fixed degree that is higher than need be costs as its square.
-        excess = max(chosen.degree / (best or chosen).degree, 1) ** 2
+        excess = max(chosen.degree / best, 1) ** 2
         most = min(max(_PATIENCE * excess * copies, planner.horizon), planner.affordable)
         plan = self._design(planner, chosen, most)
         if not plan.reaches and self.degree and (instead or not _ran(planner.history)):

@@ -1,6 +1,7 @@
 """Choose the passes of a repeated filter that rules out a light tail with the fewest copies."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,9 +18,13 @@ FILTER_POINTS = 20
 # A pass of half-time T = Kθ removes the eigenvalue π/2T. The times on offer are this far apart.
 _RATIO = 1.2
 # Its Kθ² is the chance that DME swaps the system away. Halving that doubles the pass's copies.
-_LEAKS = (0.02, 0.045, 0.1, 0.22, 0.5)
+_LEAKS = (0.03, 0.06, 0.12, 0.25, 0.5)
 _MOST_PASSES = 16
 _SWEEPS = 8
+# Late passes are seldom reached, so they cost few copies. This keeps them from costing much depth.
+_DEPTH_POWER = 0.25
+# A filter that has run is kept while it is at least this good beside the best.
+_KEEP = 0.85
 
 
 @dataclass(frozen=True)
@@ -46,8 +51,8 @@ class FilterSearch:
         self._matrices = np.array([np.eye(len(points)), *matrices])
         self._kept = self._responses(points)
 
-    def best(self, tail: Tail) -> tuple[RepeatedFilter, float] | None:
-        """Return the filter with the most evidence per copy against the tail, and that rate.
+    def best(self, tail: Tail, known: Sequence[RepeatedFilter] = ()) -> RepeatedFilter | None:
+        """Return the filter with about the most evidence per copy against the tail.
 
         Each sweep replaces, drops or inserts one pass at a time.
         """
@@ -62,7 +67,16 @@ class FilterSearch:
                 break
         if not (chosen and rate > 0):
             return None
-        return RepeatedFilter(tuple(self._passes[i - 1] for i in chosen), self._early_stop), rate
+        new = RepeatedFilter(tuple(self._passes[i - 1] for i in chosen), self._early_stop)
+        scores = {old: self.rate(old, tail) / old.most_copies**_DEPTH_POWER for old in known}
+        return max([new, *known], key=lambda probe: scores.get(probe, _KEEP * rate))
+
+    def rate(self, probe: RepeatedFilter, tail: Tail) -> float:
+        """Return the log-likelihood ratio against the tail that one copy gives."""
+        survival = probe.survival(self._guess.points, self._guess.weights)
+        bulk, at_tail = self._guess.integral(probe.model), probe.model(np.array([tail.eigenvalue]))
+        theirs = (1 + (1 - tail.weight) * bulk + tail.weight * at_tail) / 2
+        return float(_evidence(survival[-1:], theirs)[0]) / probe.mean_copies(survival)
 
     def _responses(self, points: Floats) -> Floats:
         """Return each pass's factor of g at the points."""
@@ -101,9 +115,8 @@ class FilterSearch:
             after = self._matrices @ alive
             depth = 1 + self._steps[slots].sum() - self._steps[slots[place]] + self._steps
             price = paid + self._steps * alive.sum() + after @ copies
-            ours, theirs = np.clip([after @ chance, kept @ (other * factor)], 1e-300, 1 - 1e-12)
-            evidence = rel_entr(ours, theirs) + rel_entr(1 - ours, 1 - theirs)
-            rates = np.sign(theirs - ours) * evidence / (price if self._early_stop else depth)
+            rates = _evidence(after @ chance, kept @ (other * factor))
+            rates /= (price if self._early_stop else depth) * depth**_DEPTH_POWER
             rates[depth > self._cap] = -math.inf
             if not slots[place] and np.count_nonzero(slots) >= _MOST_PASSES:
                 rates[1:] = -math.inf
@@ -111,3 +124,9 @@ class FilterSearch:
             paid += self._steps[index] * alive.sum()
             alive, other, rate = after[index], other * kept[index], float(rates[index])
         return [index for index in slots if index], rate
+
+
+def _evidence(ours: Floats, theirs: Floats) -> Floats:
+    """Return the KL divergence of two chances to pass, with a minus if theirs is the lower."""
+    ours, theirs = np.clip([ours, theirs], 1e-300, 1 - 1e-12)
+    return np.sign(theirs - ours) * (rel_entr(ours, theirs) + rel_entr(1 - ours, 1 - theirs))

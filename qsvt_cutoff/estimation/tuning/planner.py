@@ -12,7 +12,7 @@ from qsvt_cutoff.certificate import allocation
 from qsvt_cutoff.certificate.bounds import CertifiedBounds
 from qsvt_cutoff.certificate.constraints import ConfidenceSequence, sequences
 from qsvt_cutoff.certificate.envelopes import NOTHING, Envelope, upper_bound
-from qsvt_cutoff.certificate.history import History, spent
+from qsvt_cutoff.certificate.history import History, pooled, spent
 from qsvt_cutoff.certificate.quantities import Quantity
 from qsvt_cutoff.certificate.targets import Target
 from qsvt_cutoff.estimation.task import Task
@@ -28,7 +28,7 @@ from qsvt_cutoff.estimation.tuning.filters import FilterSearch, Tail
 from qsvt_cutoff.estimation.tuning.fitting import Measure
 from qsvt_cutoff.estimation.tuning.forecast import forecast
 from qsvt_cutoff.estimation.tuning.sides import Side
-from qsvt_cutoff.probes import AnyProbe, Probe, power_probe
+from qsvt_cutoff.probes import AnyProbe, Probe, RepeatedFilter, power_probe
 
 # A design may plan for this many times the copies so far. The forecast says little about more.
 _HORIZON = 8
@@ -199,8 +199,9 @@ class Planner:
         within = np.flatnonzero(costs <= max(self.horizon / 100, 4 * costs.min()))
         chosen: list[AnyProbe] = [*(moments[index] for index in within), *qsvt]
         if search := tails and self.filter_search:
-            found = (search.best(tail) for tail in tails)
-            chosen += dict.fromkeys(best[0] for best in found if best)
+            recent = pooled(self.history[-4:])
+            known = [probe for probe in recent if isinstance(probe, RepeatedFilter)]
+            chosen += dict.fromkeys(filter(None, (search.best(tail, known) for tail in tails)))
         fineness = float(np.clip(math.sqrt(0.05 / self.accuracy), 1, 8))
         fineness = min(fineness, max(1.0, self.horizon**0.25 / 20))
         breaks = (*self.guess.points, *(point for end in ends for point in end.target.breaks))

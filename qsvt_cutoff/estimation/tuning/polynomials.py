@@ -24,7 +24,7 @@ DEGREES = tuple(sorted({2 * round(1.25**k) for k in range(25)}))
 # Cutoff times evolution time. At that cutoff a polynomial falls about a nat short of −log λ.
 _CUTOFF_TIME = 0.08
 # The moment circuits of stage 2 take up to this share of the polynomial's time.
-_SHALLOW = 1 / 5
+_SHALLOW = 1 / 4
 # A weight that is worth about ε/10 is spread over all that lies above the cutoff, in case the
 # forecast has missed an eigenvalue.
 _HEDGE = 0.1
@@ -32,14 +32,16 @@ _HEDGE = 0.1
 _ERRORS = 2.8
 # A degree that is e times higher must save this share of the copies.
 _DEGREE_PRICE = 0.1
+# With no moment circuits beside it, the polynomial would take about this many times the copies.
+_UNASSISTED = 2
 
 
-def best_polynomial(planner: Planner, copies: float) -> QsvtPolynomial | None:
-    """Climb the ladder of degrees while that raises the lower end that so many copies give.
+def best_degree(planner: Planner, copies: float) -> int | None:
+    """Climb the ladder of degrees while the polynomial alone gives a better lower end.
 
     It starts at the first degree whose cutoff has little weight below it, by the forecast.
     """
-    found: list[tuple[float, QsvtPolynomial]] = []
+    losses: dict[int, float] = {}
     for degree in DEGREES:
         signal = qsvt_signal(planner, degree)
         if 1 + signal.most_copies(degree) > planner.task.resources.max_copies_per_circuit:
@@ -48,25 +50,20 @@ def best_polynomial(planner: Planner, copies: float) -> QsvtPolynomial | None:
         below = planner.guess.integral(step_target(cutoff))
         if variation(planner.quantity.target, cutoff) * below > planner.accuracy:
             continue
-        shallow = _SHALLOW * degree * signal.time
-        if shaped := shape_polynomial(planner, degree, shallow, copies):
+        if shaped := _shape(planner, degree, 0.0, _UNASSISTED * copies):
             # Copies go as one over the squared width, of which the upper end takes about ε.
             loss = 2 * math.log(max(shaped[1], 0) + planner.accuracy)
-            found.append((loss + _DEGREE_PRICE * math.log(degree), shaped[0]))
-        losses = [loss for loss, _ in found]
-        if found and (not shaped or min(losses[:-2], default=math.inf) < min(losses[-2:])):
+            losses[degree] = loss + _DEGREE_PRICE * math.log(degree)
+        if len(losses) > 2 and min(losses, key=losses.__getitem__) not in [*losses][-2:]:
             break
-    return min(found, key=lambda pair: pair[0])[1] if found else None
+    return min(losses, key=losses.__getitem__, default=None)
 
 
-def polynomial_of_degree(
-    planner: Planner, degree: int, best: QsvtPolynomial | None, copies: float
-) -> QsvtPolynomial | None:
-    """Return the polynomial of a fixed degree. It takes on as much of f as the `best` one would."""
-    shallow = _SHALLOW * degree * qsvt_signal(planner, degree).time
-    if best and best.degree < degree:
-        shallow, copies = best.shallow, copies * (degree / best.degree) ** 2
-    shaped = shape_polynomial(planner, degree, shallow, copies)
+def polynomial(planner: Planner, degree: int, best: int, copies: float) -> QsvtPolynomial | None:
+    """Return the polynomial of a degree. One above the `best` takes on as much of f as that."""
+    least = min(degree, best)
+    shallow = _SHALLOW * least * qsvt_signal(planner, least).time
+    shaped = _shape(planner, degree, shallow, copies * (degree / least) ** 2)
     return shaped and shaped[0]
 
 
@@ -90,7 +87,7 @@ def qsvt_signal(planner: Planner, degree: int) -> Signal:
     return planner.task.resources.signal.for_offset_qsvt(degree, tolerance)
 
 
-def shape_polynomial(
+def _shape(
     planner: Planner, degree: int, shallow: float, copies: float
 ) -> tuple[QsvtPolynomial, float] | None:
     """Return the F that gives the best lower end, with moments up to the time `shallow`.
