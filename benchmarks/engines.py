@@ -37,7 +37,7 @@ _DEGREES = {"pyqsp": (20, 100, 400), "nlft": (20, 100, 400, 2000)}
 # The steps of the sweep over qubits, and the qubits of the sweep over steps.
 _FIXED_STEPS, _FIXED_QUBITS = 4, 2
 # In a quick run the plain sampler is given this many copies: a second's worth.
-_QUICK_COPIES = 3e3
+_QUICK_COPIES = 500
 
 
 def benchmark(bench: Bench) -> None:
@@ -51,9 +51,11 @@ def benchmark(bench: Bench) -> None:
             for name, own in sizes.items()
         }
 
+    depths = dict.fromkeys(_STEPS, (1, 10)) if bench.quick else _STEPS
+    degrees = dict.fromkeys(_DEGREES, (4, 20)) if bench.quick else _DEGREES
     wide = sweep(_QUBITS, lambda name, n: (timings.circuit_seconds, name, n, _FIXED_STEPS))
-    deep = sweep(_STEPS, lambda name, k: (timings.circuit_seconds, name, _FIXED_QUBITS, k))
-    phases = sweep(_DEGREES, lambda name, degree: (timings.phase_seconds, name, degree))
+    deep = sweep(depths, lambda name, k: (timings.circuit_seconds, name, _FIXED_QUBITS, k))
+    phases = sweep(degrees, lambda name, degree: (timings.phase_seconds, name, degree))
     packages = ", ".join(f"{name} {version(name)}" for name in ("qiskit", "qiskit-aer"))
     circuit = f"One moment circuit with {SHOTS:,} shots, on a random state of rank 2"
     sections = [
@@ -61,7 +63,7 @@ def benchmark(bench: Bench) -> None:
         f"{platform.python_version()}, {packages}, with OMP_NUM_THREADS "
         f"{os.environ.get('OMP_NUM_THREADS', 'unset')}. In a full run each figure is from a fresh "
         "process. Times leave out the imports and include building and transpiling. A sweep gives "
-        "CPU time, and for work under a second the best of up to five repeats. "
+        "CPU time, and for short work the best of up to five repeats. "
         "Memory is the peak of the process, of which "
         f"{measure(int)[1]:.0f} MiB is the imports.",
         *_whole_runs(measure, bench.quick),

@@ -90,7 +90,7 @@ def benchmark(bench: Bench) -> None:
     sweeps: dict[str, dict[float, tuple[int, float]]]
     sweeps = {"qubits": {n: (n, _EPSILON) for n in sizes}, "ε": {e: (20, e) for e in epsilons}}
     if bench.quick:
-        sweeps = {"qubits": {3: (3, 0.3)}}
+        sweeps = {"qubits": {2: (2, 0.2)}}
     cases = list(dict.fromkeys(case for sweep in sweeps.values() for case in sweep.values()))
     found = dict(zip(cases, bench.map(costs, cases), strict=True))
     figure = Figure(figsize=(12, 11), layout="constrained")
@@ -107,7 +107,8 @@ def benchmark(bench: Bench) -> None:
     ]
     for row, (axis, sweep) in zip(above.subplots(2, 3), sweeps.items(), strict=False):
         points = {x: found[case] for x, case in sweep.items()}
-        held = "ε = 0.1 nats" if axis == "qubits" else "20 qubits"
+        qubits, epsilon = next(iter(sweep.values()))
+        held = f"ε = {epsilon} nats" if axis == "qubits" else f"{qubits} qubits"
         sections += [f"## Against {axis}", f"At {held}."]
         for axes, (key, label) in zip(row, _KEYS.items(), strict=True):
             rows = [[f"{x:g}", *(_short(c[key]) for c in at.values())] for x, at in points.items()]
@@ -130,7 +131,7 @@ def _headline(case: tuple[int, float], found: Costs) -> list[str]:
 
 def _bias(bench: Bench, panels: Any) -> list[str]:
     states, seeds = (("spectrum:0.7,0.3",), 1) if bench.quick else (_NOISY, 5)
-    factors, methods = ((0.0, 1.0), _METHODS[:1]) if bench.quick else (_FACTORS, _METHODS)
+    factors, methods = ((0.0, 1.0, 3.0), _METHODS[:1]) if bench.quick else (_FACTORS, _METHODS)
     sections = [
         "## The bias of gate errors",
         f"Whole runs with `--gate-error P`, to ±{_EPSILON} nats, over {seeds} seeds. P is a "

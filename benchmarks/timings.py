@@ -33,7 +33,7 @@ SHOTS = 1000  # about what a run gives one of its moment circuits
 SPECTRUM = (0.6, 0.25, 0.1, 0.05)
 GATE_ERROR = 1e-5
 # Short work is repeated, up to five times or for this long, and its best time counts.
-_REPEAT_SECONDS = 1.0
+_REPEAT_SECONDS = 0.3
 
 
 class Timing(NamedTuple):

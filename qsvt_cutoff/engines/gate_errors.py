@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import cast
 
 from qsvt_cutoff.probes import AnyProbe, RepeatedFilter, Tally
 
@@ -26,15 +27,17 @@ def with_faults(tally: Tally, probe: AnyProbe, error: float, gates: float) -> Ta
     return replace(tally, noise=chance, fault_free=1 - chance)
 
 
-def with_predicted_faults(tally: Tally, probe: AnyProbe, error: float, gates: float) -> Tally:
-    """Return the same for the ideal counts of a rehearsal, which lack what faults do to a run's.
+def faulty_counts(tally: Tally, probe: AnyProbe, error: float, gates: float) -> Tally:
+    """Predict what faults make of a rehearsal's ideal counts. The new count is not rounded.
 
-    A faulty Hadamard test is taken for a fair coin, so that a run's allowance is centred on the
-    ideal mean. A faulty filter passes, at worst, if the fault comes before its first 1.
+    A faulty Hadamard test is taken for a fair coin. A faulty filter passes, at worst, if the fault
+    comes before its first 1.
     """
-    tally = with_faults(tally, probe, error, gates)
     if isinstance(probe, RepeatedFilter):
         made = tally.copies / tally.shots / probe.most_copies
-        return replace(tally, noise=tally.noise + 2 * fault_chance(error, made * gates))
-    reach = tally.noise / tally.fault_free if tally.noise < 2 * tally.fault_free else 2.0
-    return replace(tally, noise=reach, fault_free=1.0)
+        chance, faulty = fault_chance(error, made * gates), float(tally.shots)
+    else:
+        chance, faulty = fault_chance(error, gates), tally.shots / 2
+    return replace(
+        tally, plus=cast(int, min(tally.plus + chance * (faulty - tally.plus), tally.shots))
+    )

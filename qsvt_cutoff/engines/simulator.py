@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from qsvt_cutoff.engines.base import Engine, JobLog, draw_filter, draw_plus
-from qsvt_cutoff.engines.gate_errors import with_faults, with_predicted_faults
+from qsvt_cutoff.engines.gate_errors import with_faults
 from qsvt_cutoff.probes import AnyProbe, Probe, RepeatedFilter, Tally
 
 if TYPE_CHECKING:
@@ -31,11 +31,6 @@ class Simulator(Engine):
             f"each two-qubit gate has a depolarising error of {self.error:g}: the interval covers "
             "shot noise alone, and the widened one allows for those errors"
         )
-
-    def expected(self, probe: AnyProbe, tally: Tally) -> Tally:
-        if not self.error:
-            return tally
-        return with_predicted_faults(tally, probe, self.error, self._counter.per_shot(probe))
 
     @abstractmethod
     def survival(self, probe: RepeatedFilter) -> Iterable[float]:

@@ -6,7 +6,6 @@ from dataclasses import asdict, replace
 
 from qsvt_cutoff.circuits.blocks import one_circuit
 from qsvt_cutoff.circuits.counting import CxCounter
-from qsvt_cutoff.engines.gate_errors import with_predicted_faults
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.logical.compiler import Compiler
 from qsvt_cutoff.logical.rotations import MOST_SYNTHESISED, TCounter
@@ -16,7 +15,7 @@ from qsvt_cutoff.probes import AnyProbe, RepeatedFilter, Tally
 from qsvt_cutoff.runs.catalogue import catalogue, choose
 from qsvt_cutoff.runs.request import Request
 from qsvt_cutoff.runs.run import Run
-from qsvt_cutoff.runs.widening import largest, spread
+from qsvt_cutoff.runs.widening import extremes, gate_noise, largest, spread
 
 # The share s of ε that is set aside for synthesis. It adds 2s to the copies, and halving it adds
 # 3 to the 100 to 200 T gates of a step, so the product is least near this.
@@ -112,17 +111,16 @@ class LogicalRun:
         if not start < 2 * self._goal:
             return None
         counter = CxCounter(self._inputs, with_preparations=not self.compiler.missing)
-        gates = {probe: counter.per_shot(probe) for probe in self._rotations}
 
-        def loss(error: float) -> float:
-            def noise(tally: Tally, probe: AnyProbe) -> Tally:
-                faulty = with_predicted_faults(tally, probe, error, gates[probe])
-                return self._synthesised(self.precision, faulty, probe)
-
-            return spread(self._run, noise) - start
+        def loss(moved: bool, error: float) -> float:
+            faulty, fine = gate_noise(counter, error, moved), self.precision
+            return spread(self._run, lambda t, p: self._synthesised(fine, faulty(t, p), p)) - start
 
         # At the first try, one in ten shots of the deepest circuit has a fault.
-        error, _ = largest(loss, 2 * self._goal - start, 0.1 / max(1.0, *gates.values()), 1.0)
+        first, error = 0.1 / max(1.0, *map(counter.per_shot, self._rotations)), 1.0
+        for moved in extremes(self._run):
+            error, _ = largest(functools.partial(loss, moved), 2 * self._goal - start, first, error)
+            first = error
         return _rounded_down(error) if error else None
 
 

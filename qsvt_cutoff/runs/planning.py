@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
-from qsvt_cutoff.circuits.counting import circuit_size
+from qsvt_cutoff.circuits.counting import CxCounter, circuit_size
 from qsvt_cutoff.engines.registry import open_engines
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.options import CHOICES
@@ -16,6 +16,7 @@ from qsvt_cutoff.runs.rehearsal import rehearse
 from qsvt_cutoff.runs.request import Request
 from qsvt_cutoff.runs.run import Run
 from qsvt_cutoff.runs.summary import summarise
+from qsvt_cutoff.runs.widening import extremes, gate_noise, spread
 
 if TYPE_CHECKING:
     from qsvt_cutoff.engines.sampler import SamplerEngine
@@ -64,7 +65,10 @@ def _plan_of_one(request: Request, logical: bool) -> Plan:
         cost = _on_backend(cost, run, engines)
         notices += filter(None, [engines[0].caveat, *engines[0].notices])
     if options.gate_error:
-        cost = replace(cost, status="uncertified")
+        counter = CxCounter(run.problem.parts[0].inputs)
+        noises = [gate_noise(counter, options.gate_error, moved) for moved in extremes(run)]
+        widened = cost.half_width and max(cost.half_width, *(spread(run, n) for n in noises))
+        cost = replace(cost, status="uncertified", widened_half_width=widened)
         notices.append(_on_gate_errors(run))
     if logical and run.journal.entries:
         cost, more = LogicalRun(run).added_to(cost)

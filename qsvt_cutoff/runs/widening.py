@@ -4,10 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from qsvt_cutoff.circuits.counting import CxCounter
+from qsvt_cutoff.engines.gate_errors import faulty_counts, with_faults
 from qsvt_cutoff.probes import AnyProbe, Tally
 from qsvt_cutoff.runs.run import Run, one_thread
 
-# Returns a tally that has no allowance for errors with one.
+# Turns an ideal tally into one with errors, and with their allowance.
 Noise = Callable[[Tally, AnyProbe], Tally]
 
 # Enough to bisect any range of doubles, where the loss is no power at all.
@@ -15,7 +17,7 @@ _MOST_TRIES = 30
 
 
 def spread(run: Run, noise: Noise | None) -> float:
-    """Return the half-width of a run of one part, widened by the noise unless that is None.
+    """Return the half-width of a rehearsal of one part, widened by the noise unless that is None.
 
     A search has no half-width. Its spread is 1/cutoff, to which stage 2's degree is proportional.
     """
@@ -25,7 +27,7 @@ def spread(run: Run, noise: Noise | None) -> float:
             replace(
                 record,
                 tallies=tuple(
-                    noise(replace(tally, noise=0.0, fault_free=1.0), probe)
+                    noise(tally, probe)
                     for probe, tally in zip(record.round.probes, record.tallies, strict=True)
                 ),
             )
@@ -36,6 +38,25 @@ def spread(run: Run, noise: Noise | None) -> float:
     if run.problem.form == "search":
         return 1 / found.low if found.low else math.inf
     return (found.high - found.low) / 2 / (run.options.unit if run.problem.form == "entropy" else 1)
+
+
+def gate_noise(counter: CxCounter, error: float, moved: bool) -> Noise:
+    """Return what a run with this gate error may have in place of each ideal tally."""
+
+    def noise(tally: Tally, probe: AnyProbe) -> Tally:
+        gates = counter.per_shot(probe)
+        tally = faulty_counts(tally, probe, error, gates) if moved else tally
+        return with_faults(tally, probe, error, gates)
+
+    return noise
+
+
+def extremes(run: Run) -> tuple[bool, ...]:
+    """Return the values of `moved` to allow for: faults may spoil a shot, or leave it as it is.
+
+    Other counts would send the paper's search down another path, and it allows for any shift.
+    """
+    return (False,) if run.options.preset == "paper" else (True, False)
 
 
 def largest(
