@@ -8,7 +8,8 @@ from qiskit import QuantumCircuit, transpile
 from benchmarks.harness import Bench, main, table
 from qsvt_cutoff.circuits.assembly import assemble
 from qsvt_cutoff.circuits.blocks import one_circuit
-from qsvt_cutoff.circuits.gadgets import DmeGadget, dme_step
+from qsvt_cutoff.circuits.dme import dme_step
+from qsvt_cutoff.circuits.gadgets import DmeGadget
 from qsvt_cutoff.circuits.shallow import swap_test
 from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import best_form, size_of, total_load

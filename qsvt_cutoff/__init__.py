@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from qsvt_cutoff.api.experiment import Experiment
     from qsvt_cutoff.circuits.block_encoding import block_encoding_circuit, block_qsvt_circuit
     from qsvt_cutoff.circuits.builders import hadamard_test_circuit, qsvt_circuit
+    from qsvt_cutoff.circuits.dme import dme_step
     from qsvt_cutoff.circuits.filters import filter_circuit
-    from qsvt_cutoff.circuits.gadgets import dme_step
     from qsvt_cutoff.errors import InputError, RunError
     from qsvt_cutoff.plans import Plan
     from qsvt_cutoff.polynomials.phases import qsp_phases
@@ -57,7 +57,7 @@ _HOMES = (
     "plans",
     "polynomials.phases",
     "api",
-    "circuits.gadgets",
+    "circuits.dme",
     "circuits.builders",
     "circuits.filters",
     "circuits.block_encoding",

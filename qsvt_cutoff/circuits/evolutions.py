@@ -9,7 +9,7 @@ from qiskit.circuit import Qubit
 from qiskit.circuit.library import UnitaryGate
 
 from qsvt_cutoff.circuits.assembly import MAX_GATES
-from qsvt_cutoff.circuits.gadgets import dme_step
+from qsvt_cutoff.circuits.dme import dme_step
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.options import whole_number
 from qsvt_cutoff.states import State

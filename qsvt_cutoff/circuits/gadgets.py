@@ -4,74 +4,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
-from qiskit import QuantumCircuit, QuantumRegister
-from qiskit.circuit import Qubit
+from qiskit import QuantumCircuit
 from qiskit.circuit.library import MCPhaseGate, PauliEvolutionGate, UnitaryGate
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.synthesis import synth_mcx_1_dirty_kg24
 
+from qsvt_cutoff.circuits.dme import basis_change, dme_step, step_without_return
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.hamiltonians import KnownHamiltonian
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.options import whole_number
-
-
-def dme_step(num_qubits: int, angle: float, *, form: str = "bell") -> QuantumCircuit:
-    """Return one DME step: exp(−i · angle · X_q ⊗ SWAP(system, copy)), controlled by h.
-
-    The registers are h, q, system and copy. Once the copy of ρ is traced out, the step has
-    applied cos(angle) − i sin(angle) X_q ⊗ ρ.
-
-    Args:
-        num_qubits: The qubits n of ρ.
-        angle: The size of the step.
-        form: "bell" takes 8n + 2 CX, as SWAP is diagonal in the Bell basis. "swap" is the same
-            unitary from controlled swaps, in 14n + 2.
-
-    Returns:
-        The circuit, on 2n + 2 qubits.
-
-    Raises:
-        InputError: `num_qubits` is not a whole number, or `form` is unknown.
-
-    Example:
-        >>> dme_step(3, 0.1).num_qubits
-        8
-    """
-    change = _basis_change(whole_number("num_qubits", num_qubits, 0), form)
-    circuit = _step_without_return(change, angle, form)
-    return circuit.compose(change.inverse())
-
-
-def flip_on_singlet(circuit: QuantumCircuit, first: Qubit, second: Qubit, target: Qubit) -> None:
-    """Turn a pair to the Bell basis, and flip the target where SWAP is −1, in 4 CX.
-
-    It leaves phases that are diagonal in that basis. They cancel when it is undone.
-    """
-    circuit.cx(first, second)
-    circuit.h(first)
-    circuit.rccx(first, second, target)
-
-
-def _basis_change(num_qubits: int, form: str) -> QuantumCircuit:
-    if form not in ("bell", "swap"):
-        raise InputError(f"form must be bell or swap, not {form!r}")
-    sizes = {"hadamard": 1, "signal": 1, "system": num_qubits, "copy": num_qubits}
-    circuit = QuantumCircuit(*(QuantumRegister(size, name) for name, size in sizes.items()))
-    if form == "bell":
-        circuit.h(1)
-    for system, copy in zip(*circuit.qregs[2:], strict=True):
-        if form == "bell":
-            flip_on_singlet(circuit, system, copy, circuit.qubits[1])
-        else:
-            circuit.cswap(1, system, copy)
-    return circuit
-
-
-def _step_without_return(change: QuantumCircuit, angle: float, form: str) -> QuantumCircuit:
-    circuit = change.copy()
-    (circuit.crz if form == "bell" else circuit.crx)(2 * angle, 0, 1)
-    return circuit
 
 
 class Gadget(ABC):
@@ -118,12 +59,12 @@ class DmeGadget(Gadget):
 
     def step(self, size: float, *, last: bool = False) -> QuantumCircuit:
         if last:
-            return _step_without_return(_basis_change(self.system, self.form), size, self.form)
+            return step_without_return(basis_change(self.system, self.form), size, self.form)
         return dme_step(self.system, size, form=self.form)
 
     def filter_step(self, size: float) -> QuantumCircuit:
         """Return the step with no control, on the qubits q, system and copy."""
-        controlled = _basis_change(self.system, self.form)
+        controlled = basis_change(self.system, self.form)
         change = QuantumCircuit(*controlled.qregs[1:])
         for gate in controlled.data:
             change.append(gate)

@@ -9,7 +9,7 @@ from qiskit.quantum_info import Operator
 
 from qsvt_cutoff.arrays import Complexes
 from qsvt_cutoff.circuits.assembly import add_register
-from qsvt_cutoff.circuits.gadgets import flip_on_singlet
+from qsvt_cutoff.circuits.dme import flip_on_singlet
 from qsvt_cutoff.inputs import StateAndGenerator
 
 # The numbers of copies whose cyclic shift has a circuit here.

@@ -11,8 +11,8 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import PTM, Operator, SuperOp, pauli_basis
 
 from qsvt_cutoff.arrays import Complexes, Floats
+from qsvt_cutoff.circuits.dme import flip_on_singlet
 from qsvt_cutoff.circuits.export import lowered
-from qsvt_cutoff.circuits.gadgets import flip_on_singlet
 
 
 class StepChannel:

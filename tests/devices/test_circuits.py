@@ -13,7 +13,7 @@ from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 from qsvt_cutoff import InputError, qsp_phases
 from qsvt_cutoff.circuits.blocks import one_circuit
-from qsvt_cutoff.circuits.gadgets import dme_step
+from qsvt_cutoff.circuits.dme import dme_step
 from qsvt_cutoff.circuits.shallow import shift_basis, shift_eigenvalues, shift_test, swap_test
 from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import compile_instance
