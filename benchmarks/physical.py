@@ -44,5 +44,4 @@ PHYSICAL: dict[str, Callable[[], Floats]] = {
     "ground state, half of 16 spins": functools.partial(ground_state_half, 16),
     "quench to t = 2, half of 12 spins": functools.partial(quench_half, 12, 2.0),
     "Gibbs, 6 spins, β = 1": functools.partial(gibbs, 6, 1.0),
-    "Gibbs, 6 spins, β = 0.5": functools.partial(gibbs, 6, 0.5),
 }

@@ -15,7 +15,7 @@ from qsvt_cutoff.estimation.tuning.candidates import moment_probes, prices
 from qsvt_cutoff.probes import models
 from qsvt_cutoff.signals import Compensated
 
-RISK = 0.05
+FAILURE_PROBABILITY = 0.05
 # Below this cutoff a fit takes minutes, so the cost is scaled up as 1/cutoff² from here.
 LEAST_FITTED = 0.004
 
@@ -51,7 +51,7 @@ def _floor(points: Floats, weights: Floats, qubits: int, epsilon: float, reach: 
     room, costs = np.hstack([2 * epsilon, -level, -level]), np.hstack([0, price, price])
     end = [(None, None), *[(0, None)] * (len(level) - 1)]
     solution = linprog(costs, rows, np.zeros(len(rows)), [room], [1], [(0, None), *end, *end])
-    return 2 * math.log(2 / RISK) * solution.fun**2 if solution.success else math.inf
+    return 2 * math.log(2 / FAILURE_PROBABILITY) * solution.fun**2 if solution.success else math.inf
 
 
 def from_least_eigenvalue(values: Floats, epsilon: float) -> float:
@@ -83,5 +83,5 @@ def _fitted(cutoff: float, epsilon: float) -> float:
         tail_weight=0.0,
         tail_integral=0.0,
     )
-    planned = qsvt_round(recipe, Compensated, RISK)
+    planned = qsvt_round(recipe, Compensated, FAILURE_PROBABILITY)
     return planned.shots[0] * planned.probes[0].copies

@@ -39,6 +39,13 @@ def _flat_tail(rng: Rng) -> Floats:
     return np.append(rng.dirichlet([3, 3, 3]), np.full(count, 10 ** rng.uniform(-3, -1.9) / count))
 
 
+def _tail_at_the_limit(rng: Rng) -> Floats:
+    """Hide about ε to 2ε of entropy in a wide flat tail: as much as a filter must rule out."""
+    count = 2 ** rng.integers(8, 15) - 2
+    weight = rng.uniform(0.07, 0.2) / np.log(100 * count)
+    return np.append((1 - weight) * rng.dirichlet([8, 8]), np.full(count, weight / count))
+
+
 KINDS: dict[str, Callable[[Rng], Floats]] = {
     "random": _random,
     "pure": lambda rng: np.eye(2 ** int(rng.integers(1, 9)))[0],
@@ -48,6 +55,7 @@ KINDS: dict[str, Callable[[Rng], Floats]] = {
     "nearly pure": _nearly_pure,
     "weight just below the cutoff": _below_cutoff,
     "wide flat tail": _flat_tail,
+    "tail at the filter's limit": _tail_at_the_limit,
 }
 
 
@@ -68,11 +76,11 @@ def eigenvalues(state: str) -> Floats:
     return np.repeat(spectrum.values, spectrum.multiplicities.astype(int))
 
 
-def entropy(values: Floats, alpha: float = 1.0) -> float:
-    """Return the Rényi entropy in nats."""
+def entropy(values: Floats, alpha: float = 1.0, counts: Floats | float = 1.0) -> float:
+    """Return the Rényi entropy in nats, of eigenvalues that each occur `counts` times."""
     if alpha == 1:
-        return float(entr(values).sum())
-    return float(np.log(np.sum(values**alpha)) / (1 - alpha))
+        return float(np.sum(counts * entr(values)))
+    return float(np.log(np.sum(counts * values**alpha)) / (1 - alpha))
 
 
 def weight_up_to(values: Floats, point: float) -> float:

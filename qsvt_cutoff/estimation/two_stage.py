@@ -6,7 +6,9 @@ lower end rests on stage 2 alone, and the upper end on both, so their errors add
 """
 
 import functools
+import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from qsvt_cutoff.certificate.history import History, Round, Update
 from qsvt_cutoff.errors import InputError
@@ -29,8 +31,19 @@ _NO_ROOM = (
 _HELPED = "The polynomial fell short of epsilon, so deep moment circuits made up the rest."
 # The QSVT circuit may cost this many times the moment circuits that it replaces.
 _PATIENCE = 4
+# One that has run stays until it would cost this many times as much as they do.
+_HOLD = 2
 
 _probe = functools.lru_cache(maxsize=8)(QsvtPolynomial.probe)
+
+
+class _Option(NamedTuple):
+    polynomial: QsvtPolynomial
+    plan: Design
+
+    @property
+    def copies(self) -> float:
+        return self.plan.copies if self.plan.reaches else math.inf
 
 
 @dataclass(frozen=True)
@@ -49,30 +62,30 @@ class TwoStage(Moments):
                 )
 
     def advance(self, planner: Planner) -> Round | None:
-        held, met = _last_polynomial(planner.history), self.is_met(planner)
-        if met and _ran(planner.history):
+        met, ran = self.is_met(planner), _ran(planner.history)
+        if met and ran:
             return None
-        if held and (plan := self._design(planner, held, planner.horizon)).reaches:
-            return self._stages(planner, plan, held)
+        held = _last_polynomial(planner.history)
+        options = [self._option(planner, held, planner.horizon)] if held else []
+        if options and options[0].copies <= planner.outlay:
+            return self._stages(planner, options[0])
         # While even the moments method has its goal out of sight, its rounds serve as well.
         moments = planner.design(self.ends, self.goal, self.tails(planner))
         instead = None if met else self.follow(planner, moments)
         piloting = instead is not None and instead.stage == "pilot"
         if not (met or moments.reaches or (self.degree and not piloting)):
             return instead
-        copies = planner.outlay + moments.copies
-        best = best_degree(planner, copies) or self.degree
-        if not (best and (chosen := polynomial(planner, self.degree or best, best, copies))):
+        if not options or options[0].copies > _HOLD * moments.copies:
+            options += self._new_option(planner, planner.outlay + moments.copies)
+        if not options:
             return instead
-        # A fixed degree that is higher than need be costs as its square.
-        excess = max(chosen.degree / best, 1) ** 2
-        most = min(max(_PATIENCE * excess * copies, planner.horizon), planner.affordable)
-        plan = self._design(planner, chosen, most)
-        if not plan.reaches and self.degree and (instead or not _ran(planner.history)):
-            plan = self._design(planner, chosen, min(most, planner.horizon), helped=True)
-        elif not plan.reaches:
-            return instead
-        return self._stages(planner, plan, chosen)
+        best = min(reversed(options), key=lambda option: option.copies)
+        if best.plan.reaches:
+            return self._stages(planner, best)
+        if self.degree and (instead or not ran):
+            helped = self._option(planner, best.polynomial, planner.horizon, helped=True)
+            return self._stages(planner, helped)
+        return instead
 
     def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
         if not (chosen := _ran(history)):
@@ -92,18 +105,28 @@ class TwoStage(Moments):
             notices=(_HELPED,) if _was_helped(history) else (),
         )
 
-    def _design(
+    def _new_option(self, planner: Planner, copies: float) -> list[_Option]:
+        """Shape a polynomial for a run that moment circuits would end at so many copies."""
+        best = best_degree(planner, copies) or self.degree
+        if not (best and (chosen := polynomial(planner, self.degree or best, best, copies))):
+            return []
+        # A fixed degree that is higher than need be costs as its square.
+        most = _PATIENCE * max(chosen.degree / best, 1) ** 2 * copies
+        return [self._option(planner, chosen, min(max(most, planner.horizon), planner.affordable))]
+
+    def _option(
         self, planner: Planner, chosen: QsvtPolynomial, most: float, *, helped: bool = False
-    ) -> Design:
+    ) -> _Option:
         """Design both stages. Unless it is `helped`, the lower end rests on stage 2 alone."""
         upper, lower = self.ends
         if not helped:
             lower = replace(lower, longest=chosen.shallow, afresh=not _ran(planner.history))
-        qsvt = [self.task.resources.with_contrast(_probe(chosen))]
-        return planner.design([upper, lower], self.goal, self.tails(planner), qsvt, most)
+        qsvt, tails = [self.task.resources.with_contrast(_probe(chosen))], self.tails(planner)
+        return _Option(chosen, planner.design([upper, lower], self.goal, tails, qsvt, most))
 
-    def _stages(self, planner: Planner, plan: Design, chosen: QsvtPolynomial) -> Round | None:
+    def _stages(self, planner: Planner, option: _Option) -> Round | None:
         """Return the next part of a design as a round of stage 1, with stage 2 as its sequel."""
+        chosen, plan = option
         if (whole := next_part(planner, plan, "estimate", final=True)) is None:
             return None
         whole = replace(whole, polynomial=chosen)

@@ -24,7 +24,7 @@ DEGREES = tuple(sorted({2 * round(1.25**k) for k in range(25)}))
 # Cutoff times evolution time. At that cutoff a polynomial falls about a nat short of −log λ.
 _CUTOFF_TIME = 0.08
 # The moment circuits of stage 2 take up to this share of the polynomial's time.
-_SHALLOW = 1 / 4
+_SHALLOW = 0.34
 # A weight that is worth about ε/10 is spread over all that lies above the cutoff, in case the
 # forecast has missed an eigenvalue.
 _HEDGE = 0.1
@@ -32,8 +32,8 @@ _HEDGE = 0.1
 _ERRORS = 2.8
 # A degree that is e times higher must save this share of the copies.
 _DEGREE_PRICE = 0.1
-# With no moment circuits beside it, the polynomial would take about this many times the copies.
-_UNASSISTED = 2
+# With no moment circuits beside it, the polynomial would take up to this many times the copies.
+_UNASSISTED = 6
 
 
 def best_degree(planner: Planner, copies: float) -> int | None:
