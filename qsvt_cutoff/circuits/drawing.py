@@ -132,7 +132,9 @@ class _BoxedGadget(Gadget):
 
     def filter_step(self, size: float) -> QuantumCircuit:
         repeats, label = next(self._repeats), self._label.format(size)
-        return _box("step", self.width - 1, f"{repeats} x {label}" if repeats > 1 else label)
+        label = f"{repeats} x {label}" if repeats > 1 else label
+        # In a box of odd height, the label would run into the middle wire's number.
+        return _box("step", self.width - 1, f"  {label} ")
 
     def phase(self, angle: float) -> QuantumCircuit:
         used = 1 + self.signal if self.signal else self.width

@@ -70,14 +70,16 @@ def circuit_report(
         _write(path, drawing(shown, path.suffix.lower()))
     for path in exports:
         _write(path, exported(circuit, path.suffix.lower()))
+    read = run.problem.notices() if run else item.inputs.state.notices
     return CircuitReport(
         row=_row(item),
+        state=item.inputs.state.description,
         copies=round(instance.copies),
         backend=None if backend is None else backend.name,
         **circuit_counts(circuit),
         drawing=drawing(shown, ".txt").decode() if draw == "-" else None,
         files=tuple(map(str, pictures + exports)),
-        notices=(*item.inputs.state.notices, *_notices(item.probe), *form_notices),
+        notices=(*read, *_notices(item.probe), *form_notices),
         **logical_counts,
     )
 

@@ -58,6 +58,7 @@ class CircuitReport:
     """
 
     row: CircuitRow
+    state: str
     copies: int
     backend: str | None
     qubits: int
@@ -89,6 +90,7 @@ class CircuitReport:
             title = f"{kind}, {row.part} part"
         form = f"on {self.backend}" if self.backend else "as one-qubit gates and CX"
         lines = [
+            ("state", self.state),
             ("stage", f"{', '.join(row.stages)}: {counted(row.shots, 'shot')}"),
             ("steps", steps),
             ("copies", count(self.copies)),

@@ -187,3 +187,14 @@ def test_bad_input_is_one_line(flags, message, stored, capsys, tmp_path):
     out, error = capsys.readouterr()
     assert (out, error.count("\n")) == ("", 1)
     assert message in error
+
+
+def test_the_filter_of_a_wide_search(circuit):
+    flags = "flat:rank=2,qubits=12", "--eta", 0.02, "--max-copies-per-circuit", 300
+    report = circuit(*flags, "--pick", "filter", "--export", "c.qpy", "--json")
+    with open("c.qpy", "rb") as stream:
+        (built,) = qpy.load(stream)
+    assert (report["kind"], report["part"]) == ("filter", None)
+    assert "12 qubits" in report["state"]
+    assert report["copies"] == 1 + sum(each["steps"] for each in report["passes"])
+    assert built.count_ops()["if_else"] + 1 == built.num_clbits == report["calls"]

@@ -144,3 +144,10 @@ def test_shot_noise_is_binomial_and_independent(engine):
 def test_an_engine_that_is_too_small_says_so(engine):
     with pytest.raises(InputError, match=f"{engine} engine holds .* --engine"):
         estimate_entropy("flat:rank=4,qubits=10", engine=engine)
+
+
+def test_aer_refuses_hours_of_work():
+    engine = AerEngine(StateAndGenerator(load_state(mixed(3, 1, 2))), Options())
+    engine.check([Probe(Compensated(0.01, steps), "real") for steps in range(1, 999)], [1] * 998)
+    with pytest.raises(InputError, match=r"hours .* --engine fused"):
+        engine.check([Probe(Compensated(0.001, 10**6), "real")], [1])

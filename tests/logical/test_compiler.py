@@ -143,3 +143,20 @@ def test_a_wide_and_deep_circuit_is_counted_but_not_built():
     assert size.t_depth == pytest.approx(10**5 * (2 + 6 + rotation), abs=2 * 10**5)
     with pytest.raises(InputError, match="past the limit"):
         compiler.circuit(drawn, 1e-9)
+
+
+def test_a_preparation_that_cannot_be_built_is_left_out(monkeypatch):
+    def refuse(state):
+        raise InputError("too large")
+
+    inputs, drawn = (
+        StateAndGenerator(load_state("spectrum:0.7,0.3")),
+        one_circuit(PROBES["qsvt"], 0),
+    )
+    whole = Compiler(inputs).size(drawn, TCounter(PRECISION))
+    monkeypatch.setattr(type(inputs.state), "preparation", refuse)
+    size = Compiler(inputs).size(drawn, TCounter(PRECISION))
+    assert (size.t_count, size.preparation_t_count) == (whole.t_count, None)
+    assert size.logical_qubits == whole.logical_qubits - 1
+    with pytest.raises(InputError, match="too large"):
+        Compiler(inputs).circuit(drawn, PRECISION)
