@@ -1,7 +1,7 @@
 """Get a round's shots from a sampler, so that no job is paid for twice (docs/hardware.md)."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -97,6 +97,9 @@ class Queue:
         suites = self.prepare()
         jobs = jobs_for(suites, missing)
         job, costs = jobs[0], [usage(job, suites) for job in jobs]
+        # A job may have been lost to its time limit, so each retry is allowed twice as long.
+        lost = sum(not record.tallies for record in records)
+        costs = [replace(cost, seconds=cost.seconds * 2**lost) for cost in costs]
         notes = [{**suites[index].notes, "unit": suites[index].unit} for index in job.pubs]
         records.append(Record(f"{tag}-{len(records) + 1}", job.shots, [*job.pubs], notes))
         if (handle := service.recall(self.host, None, records[-1].tag)) is not None:

@@ -25,7 +25,8 @@ class Resources:
     `filters` is the form of repeated filter that the engine runs: "dynamic", which stops early,
     "static", or None. A noisy engine gives `powers`: what to expect of tr ρ^(k + 1) for each k,
     or None where it has no circuit. With `powers_only` there are no other circuits.
-    `deeper_advice` says what the user can do about the cap on depth.
+    `deeper_advice` says what the user can do about the cap on depth. `max_copies` is this `share`
+    of the budget that the user set.
     """
 
     signal: type[Signal]
@@ -36,6 +37,7 @@ class Resources:
     filters: str | None = None
     powers: Callable[[int], Precision | None] | None = None
     powers_only: bool = False
+    share: float = 1.0
     deeper_advice: str = "raise --max-copies-per-circuit"
 
     def with_contrast(self, probe: Probe) -> Probe:

@@ -19,8 +19,11 @@ def headline(result: Mapping[str, Any]) -> str:
     elif high is None:
         value = f"at least {_floor(low, digits)}{unit}"
     else:
-        reach = max(high - result["value"], result["value"] - low)
-        value = f"{result['value']:.{digits}f} +/- {reach:.{digits}f}{unit}"
+        above, below = high - result["value"], result["value"] - low
+        reach = f"+/- {max(above, below):.{digits}f}"
+        if abs(above - below) > (high - low) / 5:  # a noisy run reports its best fit
+            reach = f"+{above:.{digits}f}/-{below:.{digits}f}"
+        value = f"{result['value']:.{digits}f} {reach}{unit}"
     return f"{result['quantity']}: {value}"
 
 

@@ -50,6 +50,8 @@ def as_prepared(
     tallies = [tally for history in histories for record in history for tally in record.tallies]
     if problem.form == "search" or not (tallies and all(tally.corrected for tally in tallies)):
         return None
+    if estimators[0].task.resources.signal.gadget == "walk":  # it runs the preparation coherently
+        return None
     return [
         estimator.conclude([*map(_with_prepared_readings, history)], noisy=True)
         for estimator, history in zip(estimators, histories, strict=True)

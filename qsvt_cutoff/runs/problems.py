@@ -202,7 +202,8 @@ def _profile(request: Request) -> Problem:
         for cut in (state.subsystem(list(range(count))) for count in range(1, size + 1)):
             estimator = _estimator(quantities.renyi(alpha, 2.0**cut.num_qubits), options, epsilon)
             domain = whole.domain if cut is state else marginal_domain(cut, state, whole.domain)
-            parts.append(Part(StateAndGenerator(cut), domain, estimator, 1, 1 / size))
+            share = 2 * cut.num_qubits / (size * (size + 1))  # wider cuts cost more
+            parts.append(Part(StateAndGenerator(cut), domain, estimator, 1, share))
     return replace(single, parts=tuple(parts), form="profile")
 
 

@@ -54,7 +54,9 @@ class Run:
                 options.max_copies_per_circuit or math.inf,
             )
             resources = limits[index](resources) if limits else resources
-            resources = replace(resources, max_copies=part.share * resources.max_copies)
+            resources = replace(
+                resources, max_copies=part.share * resources.max_copies, share=part.share
+            )
             if resources.signal is not Compensated or part.inputs.generator:
                 resources = replace(resources, filters=None)  # a filter is made of ρ's own DME
             task = Task(part.domain, resources, thetas[index], (self.seed, index), part.unassumed)

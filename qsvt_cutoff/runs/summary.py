@@ -47,7 +47,8 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = Fals
     *cuts, whole = figures(problem, estimates, wides, prepared, unit)
     low, high = whole["interval"]
 
-    short = next((estimate.reason for estimate in estimates if estimate.reason), None)
+    widest = sorted(estimates, key=lambda estimate: estimate.low - estimate.high)
+    short = next((estimate.reason for estimate in widest if estimate.reason), None)
     if problem.form not in ("search", "profile") and high - low <= 2 * options.epsilon:
         short = None  # one part may make up for another
     if stopped:

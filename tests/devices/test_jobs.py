@@ -72,6 +72,7 @@ def test_a_lost_job_stops_the_run_and_is_retried_once(server, log, fate, message
         sitting(log)
     assert [tally.shots for tally in sitting(log)] == SHOTS
     assert [job["shots"] for job in server.jobs] == [0, sum(SHOTS)]
+    assert server.jobs[1]["limit"] > 1.5 * server.jobs[0]["limit"]
 
 
 def test_a_short_reply_is_kept_and_topped_up(server, log):

@@ -79,6 +79,12 @@ def test_a_cut_beyond_the_budget_does_not_stop_the_others(tmp_path):
     assert (more.status, holds(more, np.arange(1, 13))) == ("certified", True)
 
 
+def test_a_budget_with_no_room_for_a_shot_gives_the_whole_range():
+    result = estimate_profile("flat:rank=2,qubits=2", alpha=2, max_copies=1)
+    assert [cut["interval"] for cut in result.cuts] == [(0, 1), (0, 2)]
+    assert "raise --max-copies" in result.reason
+
+
 def test_the_command_prints_a_table_and_draws_it(capsys):
     words = ["profile", "flat:rank=8,qubits=3", "--alpha", "2", "--seed", "1"]
     assert main([*words, "--plot", "cuts.png"]) == 0

@@ -23,12 +23,16 @@ Foresight = Callable[["Budget", Mapping[int, float]], float]  # the width after 
 
 @dataclass(frozen=True)
 class Budget:
-    """The powers on offer, and how much of the budget is `used` and `left`, in their prices."""
+    """The powers on offer, and how much of the budget is `used` and `left`, in their prices.
+
+    `copies` have been spent, and the budget is this `share` of the whole run's.
+    """
 
     offers: Mapping[int, Precision]
     used: float
     left: float
     copies: int
+    share: float
 
     @classmethod
     def of(cls, task: Task, history: History, offers: Mapping[int, Precision]) -> Self:
@@ -37,9 +41,8 @@ class Budget:
         for probe, tally in pooled(history).items():
             offer = offers.get(probe.most_copies - 1)
             used += tally.copies * (offer.price / probe.most_copies if offer else 1)
-        return cls(
-            offers, used, min(task.resources.max_copies, MAX_SHOTS / 4) - used, spent(history)
-        )
+        left = min(task.resources.max_copies, MAX_SHOTS / 4) - used
+        return cls(offers, used, left, spent(history), task.resources.share)
 
     def shots(self, price: float) -> dict[int, float]:
         """Share out a price. Beside the purity, each higher moment is run twice as often."""
@@ -105,6 +108,8 @@ def shortfall(budget: Budget, foreseen: Foresight, width: float, goal: float) ->
     looser = f"multiply --epsilon by {_rounded_up(width / goal / _AIM):g}"
     if not budget.offers:
         return f"the device has got too noisy for this run's circuits: {looser}, or resume later"
+    if not budget.used:
+        return "the budget is too small for a first round: raise --max-copies"
     price = budget.needed(foreseen, _AIM * goal, 1e4 * (budget.used + max(budget.left, 0)))
     if price is None:
         return f"no number of shots would do, as the device's noise sets the width: {looser}"
@@ -112,7 +117,9 @@ def shortfall(budget: Budget, foreseen: Foresight, width: float, goal: float) ->
     cause = "the budget is too small"
     if budget.left > budget.used / 10:
         cause = "the goal is beyond the budget, and the rest of it would hardly narrow the interval"
-    return f"{cause}: raise --max-copies to {_rounded_up(2 * copies):.2g}, or {looser}"
+    return (
+        f"{cause}: raise --max-copies to {_rounded_up(2 * copies / budget.share):.2g}, or {looser}"
+    )
 
 
 def _rounded_up(number: float) -> float:
