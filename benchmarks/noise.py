@@ -203,8 +203,9 @@ of one row share their layout and their twirls, and differ in their shots.
 
 The last three columns are median errors. Pauli tomography and randomised measurements ({bases}
 random Pauli bases) get the same device time as the run beside them, {instances} instances
-on the best qubits, and the true readout errors for nothing. They measure the state as the device
-prepared it, on one copy, with no extrapolation and no interval."""
+on the best qubits, and the true readout errors for nothing. They measure one copy of the state as
+the device prepared it, with no extrapolation and no interval. Up to three qubits the preparation's
+noise is nearly all of their error, so the two agree."""
 
 if __name__ == "__main__":
     main("noise", benchmark)

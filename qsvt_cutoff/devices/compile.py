@@ -133,6 +133,8 @@ def _pairs(circuit: QuantumCircuit) -> int:
 def _coupling(host: Host) -> CouplingMap | None:
     """Return the working couplers of a noisy host, or None if all its qubits are coupled."""
     gate = entangler(host.target)
+    if gate and None in host.target[gate]:
+        return None
     coupling = host.target.build_coupling_map(gate)
     if coupling is not None and gate and host.noise:
         for edge in coupling.get_edges():

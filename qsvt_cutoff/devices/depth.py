@@ -161,9 +161,8 @@ class Gauge:
         sites = inputs.state.num_qubits if register.name == "sites" else register.size
         # Runs of format 1 planned their rounds for unfolded circuits, with a contrast near 1.
         mitigated = self.mitigates and not 0.25 < contrast < 1
-        return Suite(
-            compiled, host, mitigated, sites, inputs.every_cut, most if contrast == 1 else 1
-        )
+        most = most if contrast == 1 else 1
+        return Suite(compiled, host, mitigated, sites, inputs.every_cut, most, not inputs.generator)
 
     def _sample(self, steps: int) -> Suite:
         probe = Probe(self._kind(_GENERIC_ANGLE, steps), self._kind.parts[-1])

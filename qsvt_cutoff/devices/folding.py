@@ -80,7 +80,10 @@ def decoupled(
             result.append(step)
             (busy.difference_update if step.name == "reset" else busy.update)(step.qubits)
             continue
-        pairs, flip = preparation if step.prepares else measurement, Step("x", step.qubits)
+        pairs, flip = (
+            preparation if step.prepares else measurement,
+            step._replace(name="x", params=()),
+        )
         pulse = round(duration(flip, target) / target.dt)
         gap = (step.params[0] // pairs - 2 * pulse) // (4 * grain) * grain
         cheap = 2 * pairs * noise.load([flip]) <= _PULSE_SHARE * noise.load([step])

@@ -8,12 +8,13 @@ from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSample
 from qiskit.providers import BackendV2
 from qiskit.providers.basic_provider import BasicSimulator
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.transpiler import Target
+from qiskit.transpiler import CouplingMap, Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
 from qsvt_cutoff.devices.backends import backend_of, load_backend, runtime
 from qsvt_cutoff.devices.noise import Calibration, Modelled, Noise, reports_errors
+from qsvt_cutoff.devices.steps import GATES
 from qsvt_cutoff.errors import InputError
 
 _LIBRARIES = ("qiskit", "qiskit_aer", "qiskit_ibm_runtime")
@@ -69,7 +70,7 @@ def find_host(source: Any) -> Host:
         stock = _maker(source) in _LIBRARIES
         route = "seeded" if stock else "queued"
         return Host(name, route, _reference_target(), sampler=source, ideal=stock)
-    return Host(name, "queued", _all_to_all(_PLAIN_GATES), sampler=source)
+    return Host(name, "queued", _bare_target(_PLAIN_GATES), sampler=source)
 
 
 def _host(backend: BackendV2, sampler: Any) -> Host:
@@ -130,8 +131,10 @@ def _description(backend: BackendV2, model: NoiseModel | None) -> tuple[Target, 
     target = _reference_target() if isinstance(backend, BasicSimulator) else backend.target
     if isinstance(backend, AerSimulator):
         model = model or backend.options.noise_model or NoiseModel()
-        if backend.coupling_map is None:
-            target = _all_to_all(_PLAIN_GATES if model.is_ideal() else model.basis_gates)
+        # Unless it was made from a device, Aer lists every gate that it knows, on any qubits.
+        if backend.coupling_map is None or not target.dt:
+            gates = _PLAIN_GATES if model.is_ideal() else model.basis_gates
+            target = _bare_target(gates, backend.coupling_map)
             target.add_instruction(IfElseOp, name="if_else")
     if model is not None:
         return target, None if model.is_ideal() else Modelled(target, model)
@@ -151,8 +154,9 @@ def _sampler_model(sampler: Any) -> NoiseModel | None:
     return model if isinstance(model, NoiseModel) else None
 
 
-def _all_to_all(gates: list[str]) -> Target:
-    return Target.from_configuration(sorted({*gates, "measure", "reset"}))
+def _bare_target(gates: list[str], coupling: CouplingMap | None = None) -> Target:
+    known = GATES.keys() & {*gates, "measure", "reset"}  # a device's model also lists control flow
+    return Target.from_configuration(sorted(known), coupling_map=coupling)
 
 
 def _reference_target() -> Target:

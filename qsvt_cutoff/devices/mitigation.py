@@ -54,11 +54,13 @@ class _Means(NamedTuple):
     square: Floats  # the mean square of a shot's value
 
 
-def corrected(job: Job, eigenvalues: Complexes, loads: Floats, floor: float) -> list[Reading]:
+def corrected(
+    job: Job, eigenvalues: Complexes, loads: Floats, raising: Sequence[float] | None
+) -> list[Reading]:
     """Return a reading for the product over the first sites, for the last len(`loads`) cuts.
 
     `eigenvalues` has a site's factor for each of its outcomes, and `loads` each cut's −log of the
-    chance of no reported fault. A shot with a fault has a mean from `floor` to 1.
+    chance of no reported fault. `raising` is as for `widened`, for each cut.
     """
     width = len(eigenvalues).bit_length() - 1
     flips, doubts = np.array([_flip_rates(block, width) for (block,) in job[READOUT]]).swapaxes(
@@ -82,30 +84,36 @@ def corrected(job: Job, eigenvalues: Complexes, loads: Floats, floor: float) -> 
         if len(weights) > 1:  # instances on different qubits have different errors left
             gaps = factors @ [f.each[:, cut] for f in folds] - ideal
             variance = max(variance, np.sum((weights * gaps) ** 2) / (1 - np.sum(weights**2)))
+        share = raising[cut] if raising else None
         raw_error = math.sqrt(variances[0] + calibration[cut])
         gain = math.exp(_decay_rate(means[0], half.mean[cut], half.variance[cut], load))
         spread = (9 * variances[0] + gain**4 * half.variance[cut]) / 4 + calibration[cut]
         readings.append(
             Reading(
                 Bracket(ideal - bias, ideal + bias, math.sqrt(variance)),
-                widened(float(means[0]), raw_error, max(float(load), rate), floor),
+                widened(float(means[0]), raw_error, max(float(load), rate), share),
                 _exactly(gain * means[0], gain * math.sqrt(spread)),
             )
         )
     return readings
 
 
-def uncorrected(plus: int, shots: int, load: float, floor: float) -> Reading:
+def uncorrected(plus: int, shots: int, load: float) -> Reading:
     """Return the reading of ±1 outcomes as they are. `load` includes wrong readings."""
     chance = (plus + 2) / (shots + 4)  # Agresti and Coull's, for a sound error near ±1
     mean, error = 2 * plus / shots - 1, 2 * math.sqrt(chance * (1 - chance) / shots)
-    return Reading(_exactly(mean, error), widened(mean, error, load, floor))
+    return Reading(_exactly(mean, error), widened(mean, error, load))
 
 
-def widened(mean: float, error: float, load: float, floor: float) -> Bracket:
-    """Return the ideal means that can give `mean`, if a shot with a fault has one in [floor, 1]."""
-    survival = math.exp(-load)
-    return Bracket(mean - (1 - survival), mean - floor * (1 - survival), error).times(1 / survival)
+def widened(mean: float, error: float, load: float, raising: float | None = None) -> Bracket:
+    """Return the ideal means that can give `mean`, if a shot with a fault has any in [−1, 1].
+
+    For a twirled Bell measurement, `raising` is the share of the load that can raise the mean.
+    No fault then takes it under 0, as Pauli faults leave a mixture of product states.
+    """
+    survival, kept = math.exp(-load), math.exp(-load * (1 if raising is None else raising))
+    highest = mean + (1 - survival if raising is None else 0)
+    return Bracket((mean - (1 - kept)) / kept, highest / survival, error / survival)
 
 
 def richardson_weights(rate: float) -> Floats:

@@ -87,14 +87,15 @@ class Offer:
         if not self.gauge.mitigates:
             found = from_counts([tally.plus], tally.shots, drawn, [load])  # type: ignore[arg-type]
             return replace(found, copies=tally.copies)
-        sign, floor = power_sign(probe.power) if probe.power else 1, -1.0
-        if probe.power == 1 and self.gauge.suite(drawn).register.name == "sites":
-            floor = 0.0
+        sign = power_sign(probe.power) if probe.power else 1
+        raising = self.gauge.suite(drawn).raising if probe.power == 1 else None
         mean, root = sign * tally.mean / probe.contrast, math.sqrt(tally.shots)
         # Outcomes scatter less where their mean is near ±1. Faults take it about that far off.
         scatter = math.sqrt(max(1 - (mean * math.exp(-load)) ** 2, 0.01))
         bias, error = abs(mean) * _bias(load), scatter * mitigation.expected_spread(load) / root
-        wide = mitigation.widened(mean * math.exp(-load / 2), 2 / root, load, floor)
+        wide = mitigation.widened(
+            mean * math.exp(-load / 2), 2 / root, load, raising and raising[-1]
+        )
         ideal = Bracket(mean - bias, mean + bias, error)
         reading = Reading(ideal, wide, ideal).times(sign)
         return from_readings([reading], tally.shots, tally.copies, probe.contrast)

@@ -90,9 +90,9 @@ def tally_of(job: Job, drawn: Drawn, notes: Notes, rng: np.random.Generator) -> 
         return drawn.tally(shots, counts @ np.cumprod(sites == 0, axis=1))
     table, sign, loads = _eigenvalues(notes), _sign(drawn, notes), np.array(notes["loads"])
     if notes["mitigated"]:
-        # Twirled faults leave two copies a mixture of product states, whose ⟨SWAP⟩ is 0 or more.
-        floor = 0.0 if len(table) == 4 else -1.0
-        readings = [r.times(sign) for r in mitigation.corrected(job, table, loads, floor)]
+        readings = [
+            r.times(sign) for r in mitigation.corrected(job, table, loads, notes["raising"])
+        ]
         tally = from_readings(readings, shots, shots * drawn.copies, drawn.probe.contrast)
         return replace(tally, shallow=len(table) > 2)
     # A coin turns a value between −1 and 1, such as the real part of e^{2πi/3}, into ±1.
@@ -106,7 +106,7 @@ def from_counts(cuts: Sequence[int], shots: int, drawn: Instance, loads: Sequenc
     tally = Tally(cuts[-1], shots, shots * drawn.copies, cuts=tuple(cuts) if cuts[1:] else ())
     if not any(loads):
         return tally
-    readings = [mitigation.uncorrected(n, shots, x, -1.0) for n, x in zip(cuts, loads, strict=True)]
+    readings = [mitigation.uncorrected(n, shots, x) for n, x in zip(cuts, loads, strict=True)]
     # A shot with no fault has the ideal mean, and any other has some mean in [−1, 1].
     survival = math.exp(-loads[-1])
     noise = abs(survival - drawn.probe.contrast) + 1 - survival

@@ -27,6 +27,7 @@ class Suite:
     """A compiled circuit on a host, up to `most_instances` times side by side if `mitigated`.
 
     Its bits belong to `sites` sites, and `every_cut` asks for the product over each first few.
+    The copies are `alike` unless they are of two states.
     """
 
     compiled: Compiled
@@ -35,6 +36,7 @@ class Suite:
     sites: int = 1
     every_cut: bool = False
     most_instances: int = 1
+    alike: bool = True
 
     @property
     def register(self) -> ClassicalRegister:
@@ -107,20 +109,38 @@ class Suite:
 
         Wrong readings count as faults unless they are calibrated.
         """
-        noise, width = self.host.noise, self.register.size // self.sites
-        cuts = range(1 if self.every_cut else self.sites, self.sites + 1)
-        if noise is None:
-            return [0.0 for _ in cuts]
+        if (noise := self.host.noise) is None:
+            return [0.0] * (self.sites if self.every_cut else 1)
+
+        def load(cone: list[Step]) -> float:
+            layered = noise.layered_load(cone) if "twirling" in self.host.passes else 0.0
+            misread = 0.0 if self.mitigated else noise.readout_load(cone)
+            return max(noise.load(cone), layered) + misread
+
+        return [sum(map(load, cones)) / len(cones) for cones in self._cones]
+
+    @functools.cached_property
+    def raising(self) -> list[float] | None:
+        """For each cut of a twirled Bell measurement, the share of the faults that can raise it.
+
+        If the copies are alike, only those of the preparations can: any other turns each copy by
+        a unitary, and tr(UρU† · VρV†) ≤ tr ρ².
+        """
+        noise, bell = self.host.noise, self.register.size == 2 * self.sites
+        if not (noise and self.mitigated and bell):
+            return None
+        if not self.alike or "twirling" in self.host.passes:
+            return [1.0] * len(self._cones)
+        pooled = [[step for cone in cones for step in cone] for cones in self._cones]
+        return [noise.load(s for s in own if s.prepares) / (noise.load(own) or 1) for own in pooled]
+
+    @functools.cached_property
+    def _cones(self) -> list[list[list[Step]]]:
+        """For each cut that is asked for, its light cone in each instance, with the waits."""
         each = self.steps(FOLDS[0]) if self.mitigated else self.instances
-        loads = []
-        for steps in (timed(steps, self.host.target) for steps in each):
-            cones = [light_cone(steps, range(width * cut)) for cut in cuts]
-            own = np.array([noise.load(cone) for cone in cones])
-            if "twirling" in self.host.passes:
-                own = np.maximum(own, [noise.layered_load(cone) for cone in cones])
-            misread = np.array([noise.readout_load(cone) for cone in cones])
-            loads.append(own if self.mitigated else own + misread)
-        return np.mean(loads, axis=0).tolist()
+        each, width = [timed(s, self.host.target) for s in each], self.register.size // self.sites
+        cuts = range(1 if self.every_cut else self.sites, self.sites + 1)
+        return [[light_cone(steps, range(width * cut)) for steps in each] for cut in cuts]
 
     @property
     def notes(self) -> dict[str, Any]:
@@ -131,4 +151,5 @@ class Suite:
             "sites": self.sites,
             "mitigated": self.mitigated,
             "loads": self.loads,
+            "raising": self.raising,
         }

@@ -14,6 +14,7 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error, pauli
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from qsvt_cutoff import InputError, estimate_entropy, estimate_trace, plan, resume
+from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.engines.sampler import SamplerEngine
 from qsvt_cutoff.estimation.task import Resources
 from qsvt_cutoff.inputs import StateAndGenerator
@@ -132,6 +133,14 @@ def test_an_unknown_sampler_is_used_but_not_trusted():
     assert "only if it makes none" in engine.caveat
     assert math.isfinite(engine.restrict(Resources(Compensated)).max_copies)
     assert abs(errors(engine, [SWAP], 1000)[0][0]) < 4 / math.sqrt(1000)
+
+
+def test_a_devices_noise_model_can_be_given_to_a_bare_aer():
+    device = load_backend("fake_manila")
+    model = NoiseModel.from_backend(device)
+    engine = engine_for(AerSimulator(noise_model=model, coupling_map=device.coupling_map))
+    gaps, (tally,), (probe,) = errors(engine, [SWAP], 10**9)
+    assert abs(gaps[0]) < 0.005 * probe.contrast < tally.noise
 
 
 def test_noise_in_a_samplers_own_options_is_seen():

@@ -8,8 +8,15 @@ from qiskit import ClassicalRegister
 from qiskit.circuit.library import CPhaseGate, RXGate, RZGate
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import Statevector
+from qiskit.transpiler import CouplingMap
 from qiskit_aer import AerSimulator
-from qiskit_aer.noise import LocalNoisePass, NoiseModel, ReadoutError, coherent_unitary_error
+from qiskit_aer.noise import (
+    LocalNoisePass,
+    NoiseModel,
+    ReadoutError,
+    coherent_unitary_error,
+    pauli_error,
+)
 from qiskit_aer.noise import depolarizing_error as depolarising
 
 from benchmarks.mismatch import Errors, MismatchedEngine, TrueDevice
@@ -159,6 +166,15 @@ def test_the_prepared_state_is_that_of_the_noisy_preparation_alone():
         found, _ = reading(engine, power, 10**11)
         assert found.ideal.middle == pytest.approx(1, abs=2e-3)
         assert found.prepared.middle == pytest.approx(np.sum(werner ** (power + 1)), abs=6e-3)
+
+
+@pytest.mark.parametrize("pauli", ["XI", "IY", "ZZ", "YX", "ZI"])
+def test_a_bell_measurements_widened_bracket_holds_under_any_pauli_fault(pauli):
+    model = model_of(cz=pauli_error([(pauli, 0.02), ("II", 0.98)]))
+    line = AerSimulator(noise_model=model, coupling_map=CouplingMap.from_line(6))
+    inputs = StateAndGenerator(load_state(brickwork(3, 1), [0, 1]))
+    found, exact = reading(SamplerEngine(inputs, Options(backend=line, instances=1)), 1, 10**12)
+    assert found.widened.low < exact < found.widened.high < found.widened.low + 0.9
 
 
 def test_the_stated_error_is_the_scatter_of_the_estimate():
