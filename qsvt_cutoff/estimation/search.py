@@ -29,6 +29,8 @@ _UNRESOLVED = 0.1 / MAX_REACH
 _COST = 2.0
 # A filter must gather about this log-likelihood ratio.
 _EVIDENCE = 6.0
+# One sharper forecast can bring a small η within reach, so pilots grow by no more than this.
+_MOST_GROWTH = 1.5
 
 _TOTAL = Quantity(step_target(1.0))
 _Claim = tuple[End, float]  # an end, and the bound that it must come under
@@ -56,15 +58,15 @@ class Search:
         def shortfall(bounds: Floats) -> Floats:
             return 1 + np.max(bounds.T - needs, axis=-1) / self.eta
 
-        margin = max(self._margin(planner, cutoff), self.eta / 4, planner.current(ends[0]) / 20)
-        tails = [Tail(cutoff, min(share * margin, 0.5)) for share in (0.5, 1)]
+        margin = max(self._margin(planner, cutoff), self.eta / 4)
+        tails = [Tail(cutoff, self.eta, alone=True), Tail(cutoff, margin)]
         plan = planner.design(ends, lambda bounds: shortfall(bounds) <= AIM, tails)
         planned = float(shortfall(np.array([side.bound for side in plan.sides])))
         limit = float(shortfall(np.array([side.limit for side in plan.sides])))
         hopeless = limit > max(1, 0.95 * planned) and planner.at_full_depth
         if hopeless or (planner.near_budget and planned > 2):
             return None
-        next_round = next_part(planner, plan, "cutoff", planned)
+        next_round = next_part(planner, plan, "cutoff", min(planned, _MOST_GROWTH))
         return next_round and replace(next_round, cutoff=cutoff)
 
     def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
@@ -121,8 +123,7 @@ class Search:
         if search := planner.filter_search:  # a filter likes a cutoff that is as low as may be
             possible = [x for x in points if lower[x] < min(costs.values())]
             for x in filter(None, [*possible[:12:2], held]):
-                tail = Tail(x, self._margin(planner, x))
-                if tail.weight > 0 and (best := search.best(tail)):
+                if best := search.best(tail := Tail(x, self.eta, alone=True)):
                     rate = max(search.rate(best, tail), 1e-300)
                     costs[x] = min(costs[x], lower[x] + _EVIDENCE / rate)
         best_point = min(points, key=costs.__getitem__)

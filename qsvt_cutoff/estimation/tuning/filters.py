@@ -1,5 +1,6 @@
 """Choose the passes of a repeated filter that rules out a light tail with the fewest copies."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,10 +30,19 @@ _KEEP = 0.85
 
 @dataclass(frozen=True)
 class Tail:
-    """A `weight` at one `eigenvalue`, which μ is to be shown not to have beyond its forecast."""
+    """A `weight` at or below an `eigenvalue`, which μ is to be shown not to have beyond its forecast.
+
+    With `alone` the filter gets no help from other circuits: all that passes it counts as tail.
+    """
 
     eigenvalue: float
     weight: float
+    alone: bool = False
+
+    @property
+    def rest(self) -> float:
+        """The share of the forecast that is known to be there beside the tail."""
+        return 0.0 if self.alone else 1 - self.weight
 
 
 class FilterSearch:
@@ -49,7 +59,8 @@ class FilterSearch:
         self._steps = np.array([0.0, *(signal.steps for signal in self._passes)])
         matrices = (pass_matrix(signal, points, weights) for signal in self._passes)
         self._matrices = np.array([np.eye(len(points)), *matrices])
-        self._kept = self._responses(points)
+        factors = ((RepeatedFilter((signal,)).model(points) + 1) / 2 for signal in self._passes)
+        self._kept = np.array([np.ones_like(points), *factors])  # each pass's factor of g
 
     def best(self, tail: Tail, known: Sequence[RepeatedFilter] = ()) -> RepeatedFilter | None:
         """Return the filter with about the most evidence per copy against the tail.
@@ -57,8 +68,9 @@ class FilterSearch:
         Each sweep replaces, drops or inserts one pass at a time.
         """
         # The alternative: the forecast with the tail, and with no false alarms.
-        kept = np.column_stack([self._kept, self._responses(np.array([tail.eigenvalue]))])
-        other = np.append((1 - tail.weight) * self._guess.weights, tail.weight)
+        at_tail = [1.0, *(_least_kept((signal,), tail) for signal in self._passes)]
+        kept = np.column_stack([self._kept, at_tail])
+        other = np.append(tail.rest * self._guess.weights, tail.weight)
         chosen, rate = self._greedy(kept[:, -1], tail.weight), -math.inf
         for _ in range(_SWEEPS):
             before = rate
@@ -74,14 +86,9 @@ class FilterSearch:
     def rate(self, probe: RepeatedFilter, tail: Tail) -> float:
         """Return the log-likelihood ratio against the tail that one copy gives."""
         survival = probe.survival(self._guess.points, self._guess.weights)
-        bulk, at_tail = self._guess.integral(probe.model), probe.model(np.array([tail.eigenvalue]))
-        theirs = (1 + (1 - tail.weight) * bulk + tail.weight * at_tail) / 2
-        return float(_evidence(survival[-1:], theirs)[0]) / probe.mean_copies(survival)
-
-    def _responses(self, points: Floats) -> Floats:
-        """Return each pass's factor of g at the points."""
-        single = [(RepeatedFilter((signal,)).model(points) + 1) / 2 for signal in self._passes]
-        return np.array([np.ones_like(points), *single])
+        bulk = (1 + self._guess.integral(probe.model)) / 2
+        theirs = tail.rest * bulk + tail.weight * _least_kept(probe.passes, tail)
+        return float(_evidence(survival[-1:], np.array([theirs]))[0]) / probe.mean_copies(survival)
 
     def _greedy(self, at_tail: Floats, weight: float) -> list[int]:
         """Add the pass that most favours the tail, until the false alarms are well under it."""
@@ -124,6 +131,16 @@ class FilterSearch:
             paid += self._steps[index] * alive.sum()
             alive, other, rate = after[index], other * kept[index], float(rates[index])
         return [index for index in slots if index], rate
+
+
+def _least_kept(passes: Sequence[Compensated], tail: Tail) -> float:
+    """Return about the least g over the tail's range: 0 if a pass removes some of that range."""
+    kept = 1.0
+    for signal in passes:
+        amplitude = complex(math.cos(signal.step), tail.eigenvalue * math.sin(signal.step))
+        angle = signal.steps * cmath.phase(amplitude)
+        kept *= (abs(amplitude) ** signal.steps * math.cos(angle)) ** 2 * (angle < math.pi / 2)
+    return kept
 
 
 def _evidence(ours: Floats, theirs: Floats) -> Floats:

@@ -8,7 +8,7 @@ from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.certificate.history import History, pooled
 from qsvt_cutoff.estimation.tuning.filters import FILTER_POINTS
-from qsvt_cutoff.estimation.tuning.fitting import Measure, closest_measure, tilted_measure
+from qsvt_cutoff.estimation.tuning.fitting import Mask, Measure, closest_measure, tilted_measure
 from qsvt_cutoff.probes import RepeatedFilter, models
 
 _RESAMPLES = 12
@@ -26,6 +26,7 @@ class _Fit:
     rows: Floats
     least_error: float
     reach: float
+    filters: Mask
 
 
 def forecast(history: History, domain: Domain, rng: np.random.Generator) -> Measure:
@@ -48,7 +49,8 @@ def forecast(history: History, domain: Domain, rng: np.random.Generator) -> Meas
         loss = np.sum((rows @ leaning) ** 2) / 2 - least
         tilt *= np.clip(np.sqrt(_OPTIMISM / max(loss, 1e-9)), 0.2, 3)
     total = np.zeros_like(grid)
-    for noise in rng.standard_normal((_RESAMPLES // 2, len(rows), 1)):
+    # A filter's count is a few rare events. Resampling it would only invent a tail.
+    for noise in rng.standard_normal((_RESAMPLES // 2, len(rows), 1)) * ~fit.filters[:, None]:
         for shifted in (rows + noise, rows - noise):
             total += tilted_measure(shifted, inverse, domain, -surprise, tilt, level, start=near)[0]
     return Measure(grid[total > 0], total[total > 0] / total.sum())
@@ -82,4 +84,4 @@ def _fit(history: History, domain: Domain) -> _Fit:
                 alarms = mean - near.integral(probe.model)
                 gaps[index] += alarms
                 errors[index] = np.hypot(errors[index], _DOUBT * alarms)
-    return _Fit(grid, gaps / errors[:, None], float(errors.min()), reach)
+    return _Fit(grid, gaps / errors[:, None], float(errors.min()), reach, filters)

@@ -6,6 +6,7 @@ one of them changes by half.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,11 +18,12 @@ from qsvt_cutoff.estimation.tuning.candidates import prices
 from qsvt_cutoff.estimation.tuning.design import Design
 from qsvt_cutoff.estimation.tuning.planner import FRUGAL_LEAP, Planner
 from qsvt_cutoff.estimation.tuning.sides import SidePlan
-from qsvt_cutoff.probes import MAX_SHOTS, AnyProbe
+from qsvt_cutoff.probes import MAX_SHOTS, AnyProbe, RepeatedFilter
 
 _OPENING_SHOTS = 24  # of each of about five probes, at ε = 0.1
 _PILOT_GROWTH = 1.3  # a pilot's price, over that of all rounds before it
 _PART = 0.6  # of what a design still needs, so that a lucky run can stop early
+_SHARPEN = 0.2  # the least share of a pilot for moment circuits
 _LAST_STRETCH = 0.3  # a need under this share of the outlay is met in one round
 
 
@@ -53,6 +55,7 @@ def next_part(
     """
     frugal, outlay = planner.task.resources.frugal_jobs, planner.outlay
     if not (plan.reaches or final or planner.near_budget):
+        plan = _with_moments(planner, plan)
         # A goal that is missed by a factor s at the horizon is at least s² horizons away.
         growth = _PILOT_GROWTH * (FRUGAL_LEAP if frugal else 1) * min(max(shortfall, 1.0), 3.0)
         # Pilots end at about an eighth of the budget.
@@ -80,6 +83,34 @@ def next_part(
         if each.weight > 0 and each.bound < each.side.current - planner.tolerance
     ]
     return Round(stage, plan.probes, shots, tuple(means.tolist()), tuple(updates))
+
+
+def _with_moments(planner: Planner, plan: Design) -> Design:
+    """Add moment circuits to a pilot of filters, which alone say little of where the bulk lies."""
+    filters = np.array([probe.one_sided for probe in plan.probes])
+    main = plan.probes[int(np.argmax(plan.shares))]
+    if plan.shares[~filters].sum() >= _SHARPEN or not isinstance(main, RepeatedFilter):
+        return plan
+    typical = float(np.median([signal.time for signal in main.passes]))
+    offers = [probe for probe in planner.offers(3 * typical) if probe not in plan.probes]
+    # Both parts of a moment stand side by side.
+    nearest = (
+        np.argsort([abs(p.time - k * typical) for p in offers], kind="stable") for k in (1, 2)
+    )
+    added = tuple(dict.fromkeys(offers[index] for order in nearest for index in order[:2]))
+    if not added:
+        return plan
+    return replace(
+        plan,
+        probes=plan.probes + added,
+        shares=np.append((1 - _SHARPEN) * plan.shares, np.full(len(added), _SHARPEN / len(added))),
+        means=np.append(plan.means, [planner.guess.integral(probe.model) for probe in added]),
+        prices=np.append(plan.prices, prices(added)),
+        sides=tuple(
+            replace(each, coefficients=np.pad(each.coefficients, (0, len(added))))
+            for each in plan.sides
+        ),
+    )
 
 
 def _update(
