@@ -130,8 +130,8 @@ def benchmark(bench: Bench) -> None:
     text = (
         "Copies for ±0.1 nats at 95% unless stated, pilots included. Figures are medians over "
         f"{seeds} seeds on the spectral engine. The last states are of the critical Ising chain, "
-        "H = −Σ ZZ − Σ X with open ends. The deepest circuit is in copies, for a filter's shot that "
-        f"makes every pass. Seconds are processor time on {MACHINE}, and no process took more than "
+        "H = −Σ ZZ − Σ X with open ends. The deepest circuit is in copies, for a filter's shot "
+        f"that makes every pass. Seconds are processor time on {MACHINE}, and no process took over "
         f"{memory:.0f} MB. [The references](../benchmarks.md#references) are weak Schur sampling, "
         "which certifies nothing, and the floor of moment circuits alone, which filters can beat."
     )

@@ -35,7 +35,7 @@ class Trial(NamedTuple):
     on_budget: bool
 
 
-def trial(case: str, kind: str, seed: int) -> Trial:
+def trial(case: str, kind: str, seed: int, **changes: Any) -> Trial:
     """Run once, and check the interval and the weight below the cutoff against the spectrum."""
     values = draw(kind, seed)
     options = {
@@ -44,6 +44,7 @@ def trial(case: str, kind: str, seed: int) -> Trial:
         "seed": seed,
         "max_copies": 1e10,
         **CASES[case][0],
+        **changes,
     }
     if "eta" in options:
         result, exact = find_cutoff(family(values), **options), boundary(values, ETA)

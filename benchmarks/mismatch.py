@@ -19,7 +19,7 @@ from qsvt_cutoff.engines.base import JobLog
 from qsvt_cutoff.engines.sampler import SamplerEngine
 from qsvt_cutoff.probes import AnyProbe, Tally
 from qsvt_cutoff.runs.journal import Journal
-from qsvt_cutoff.runs.problems import Problem
+from qsvt_cutoff.runs.parts import Problem
 from qsvt_cutoff.runs.run import Run
 from qsvt_cutoff.runs.summary import summarise
 

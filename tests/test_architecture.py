@@ -63,6 +63,11 @@ def test_the_estimator_reaches_no_state_circuit_or_engine():
     }
 
 
+def test_the_certificate_imports_nothing_that_only_saves_copies():
+    ours = {name.split(".")[1] for name in reached("qsvt_cutoff.certificate") if name in MODULES}
+    assert ours == {"arrays", "certificate", "errors", "polynomials", "probes", "signals"}
+
+
 @pytest.mark.parametrize("part", ["estimation", "polynomials", "signals"])
 def test_the_mathematics_needs_no_qiskit(part):
     assert not [name for name in reached(f"qsvt_cutoff.{part}") if name.startswith("qiskit")]

@@ -10,6 +10,8 @@ from qsvt_cutoff.estimation.tuning.planner import Planner
 from qsvt_cutoff.probes import MAX_SHOTS
 
 _STATE_MORE = "state --max-rank or --least-eigenvalue if you know them"
+# Past this dimension most copies go into the tail, which a stated rank would rule out for free.
+_WIDE = 2**8
 
 
 def obstacle(planner: Planner) -> str:
@@ -45,7 +47,9 @@ def quantity_obstacle(planner: Planner) -> str:
             "eigenvalues too small for the whole budget to detect could change the value by "
             f"more than epsilon: {cure}"
         )
-    return obstacle(planner)
+    wide = (planner.task.domain.dimension or 0) > _WIDE and planner.task.unassumed is None
+    found = obstacle(planner)
+    return f"{found}, or {_STATE_MORE}" if wide and found.endswith("--max-copies") else found
 
 
 def unseen_width(planner: Planner) -> float:

@@ -32,6 +32,9 @@ _EVIDENCE = 6.0
 # One sharper forecast can bring a small η within reach, so pilots grow by no more than this.
 _MOST_GROWTH = 1.5
 
+# A bound on a weight has a margin of about 1e-12 of its coefficients.
+_ROUNDING = 1e-10
+
 _TOTAL = Quantity(step_target(1.0))
 _Claim = tuple[End, float]  # an end, and the bound that it must come under
 
@@ -48,7 +51,7 @@ class Search:
         planner = self._planner(history)
         if not history:
             return opening(planner)
-        if planner.exhausted:
+        if planner.exhausted or self._too_fine:
             return None
         cutoff, claims = self._aim(planner)
         if not claims:
@@ -74,13 +77,15 @@ class Search:
         planner = self._planner(history)
         bounds = self.task.bounds(history, noisy=True) if noisy else planner.certified
         reached = None
-        if history and not noisy:
+        if history and not (noisy or self._too_fine):
             aim, claims = self._aim(planner)
             reached = None if claims else aim
         known = max(reached or 0.0, self._free)
         start = known or _UNRESOLVED
         if not known and bounds.weight_below(start, 1) > self.eta:
-            reason = f"no cutoff was certified, as 0 may hold more than eta: {obstacle(planner)}"
+            reason = (
+                f"no cutoff was certified, as 0 may hold more than eta: {self._obstacle(planner)}"
+            )
             return Estimate(0.0, bounds.cutoff_ceiling(self.eta, start), reason=reason)
         cutoff = bounds.largest_cutoff(self.eta, start)
         tail = bounds.weight_below(cutoff, -1), min(bounds.weight_below(cutoff, 1), self.eta)
@@ -91,7 +96,9 @@ class Search:
             cutoff=cutoff,
             refined_cutoff=cutoff,
             tail_weight=tail,
-            reason=None if done else f"a much larger cutoff is not ruled out; {obstacle(planner)}",
+            reason=None
+            if done
+            else f"a much larger cutoff is not ruled out; {self._obstacle(planner)}",
         )
 
     def band(self, history: History) -> Band:
@@ -101,6 +108,18 @@ class Search:
     @property
     def _free(self) -> float:
         return self.task.domain.free_cutoff(self.eta)
+
+    @property
+    def _too_fine(self) -> bool:
+        """Whether η is lost in rounding, or too little for the budget to show in even one copy."""
+        return self.eta < max(_ROUNDING, 1 / self.task.resources.max_copies)
+
+    def _obstacle(self, planner: Planner) -> str:
+        if self.eta < _ROUNDING:
+            return f"a weight under {_ROUNDING:g} is lost in rounding: raise --eta"
+        if self._too_fine:
+            return f"that takes over {1 / self.eta:.0e} copies: raise --max-copies, or --eta"
+        return obstacle(planner)
 
     def _planner(self, history: History) -> Planner:
         return planner_at(self.task, tuple(history), _TOTAL, self.eta / 2)

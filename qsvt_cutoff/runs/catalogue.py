@@ -10,7 +10,8 @@ from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.probes import AnyProbe
 from qsvt_cutoff.runs.folder import Folder
 from qsvt_cutoff.runs.journal import Journal
-from qsvt_cutoff.runs.problems import PROBLEMS, Problem
+from qsvt_cutoff.runs.parts import Problem
+from qsvt_cutoff.runs.problems import PROBLEMS
 from qsvt_cutoff.runs.settings import restore_request
 
 # A circuit of this many copies still fits on a page, and is about what a device can bear.

@@ -14,7 +14,8 @@ from qsvt_cutoff.errors import InputError, RunError
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.results import Interrupted, Result
 from qsvt_cutoff.runs.journal import Journal
-from qsvt_cutoff.runs.problems import PROBLEMS, Problem
+from qsvt_cutoff.runs.parts import Problem
+from qsvt_cutoff.runs.problems import PROBLEMS
 from qsvt_cutoff.runs.rehearsal import rehearse
 from qsvt_cutoff.runs.request import Request
 from qsvt_cutoff.runs.run import Run

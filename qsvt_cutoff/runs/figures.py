@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from qsvt_cutoff.certificate.history import History, Record, Round
 from qsvt_cutoff.estimation.task import Estimate, Estimator
-from qsvt_cutoff.runs.problems import Problem
+from qsvt_cutoff.runs.parts import Problem
 
 
 class _Sum(NamedTuple):

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from qsvt_cutoff.certificate import quantities
 from qsvt_cutoff.certificate.domain import Domain
@@ -19,73 +19,14 @@ from qsvt_cutoff.estimation.task import Estimator, Task
 from qsvt_cutoff.estimation.two_stage import TwoStage
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options, number
+from qsvt_cutoff.runs.parts import Part, Problem
 from qsvt_cutoff.runs.request import Request
 from qsvt_cutoff.runs.stated import assumption, joint_domain, marginal_domain
-from qsvt_cutoff.states import State
 
 # With no least eigenvalue, σ is resolved down to this fraction of its mean eigenvalue 1/N.
 _RESOLVED = 0.05
-# A bound on a weight has a margin of about 1e-12 for rounding.
-_LEAST_ETA = 1e-10
-
-
-@dataclass(frozen=True)
-class Part:
-    """One estimate, added with `sign`. It gets its `share` of ϑ, of ε and of the budget."""
-
-    inputs: StateAndGenerator
-    domain: Domain
-    estimator: Callable[[Task], Estimator]
-    sign: int = 1
-    share: float = 1.0
-
-    @property
-    def unassumed(self) -> Domain | None:
-        """The domain without what the user states, if that is another one."""
-        free = Domain(None if self.inputs.generator else 2.0**self.inputs.state.num_qubits)
-        return None if free == self.domain else free
-
-
-@dataclass(frozen=True)
-class Problem:
-    """A named sum of parts, which lies in `limits`. `caveat` is an assumption that is missing.
-
-    An entropy is computed in nats and reported in the user's base. A search reports its cutoff.
-    """
-
-    name: str
-    parts: tuple[Part, ...]
-    form: str = "entropy"  # or "number", "search", or "profile": an entropy for each part
-    limits: tuple[float, float] = (-math.inf, math.inf)
-    caveat: str | None = None
-    unbounded: bool = False  # the parts bound it only from below
-    assumptions: tuple[str | None, ...] = ()  # what the user states, in words
-    named: tuple[tuple[str, State], ...] = ()  # the inputs, if there are several
-
-    @property
-    def description(self) -> str:
-        """One line that says what was read."""
-        each = [f"{name}: {state.description}" for name, state in self.named]
-        return "; ".join(each) or self.parts[-1].inputs.state.description
-
-    def notices(self) -> list[str]:
-        """Return what the user should know of the inputs, and what was assumed of them."""
-        inputs = self.parts[0].inputs
-        pure = (
-            None
-            if self.named or self.form == "profile" or inputs.generator
-            else inputs.state.pure_notice
-        )
-        found = [notice for state in self._states for notice in state.notices]
-        return list(dict.fromkeys(filter(None, [*found, pure, *self.assumptions])))
-
-    def caveats(self) -> list[str]:
-        """Return why the result cannot be certified. Ask once the engines have the states."""
-        return list(filter(None, [self.caveat, *(state.caveat for state in self._states)]))
-
-    @property
-    def _states(self) -> list[State]:
-        return [state for part in self.parts for state in (part.inputs.state, part.inputs.copied)]
+# Under this, 1/η² and η/N would leave the range of a double.
+_LEAST_ETA = 1e-100
 
 
 def _entropy(request: Request) -> Problem:
@@ -100,10 +41,7 @@ def _cutoff(request: Request) -> Problem:
     inputs = StateAndGenerator(request.states[0], request.hamiltonian)
     options, stated = request.options, assumption(request.options, "rho")
     if eta < _LEAST_ETA:
-        raise InputError(
-            f"eta {eta:g} needs over {3 / eta:.0e} shots, and is lost in the certificate's "
-            f"rounding: use {_LEAST_ETA:g} or more"
-        )
+        raise InputError(f"eta {eta:g} needs over {1 / eta:.0e} shots: use 1e-9 or more")
     if options.degree:
         raise InputError("a cutoff search has no polynomial: drop --degree")
     if stated and request.hamiltonian:

@@ -11,7 +11,7 @@ from qsvt_cutoff.estimation.task import Resources
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import AnyProbe, RepeatedFilter, Tally
 from qsvt_cutoff.runs.journal import Journal
-from qsvt_cutoff.runs.problems import Problem
+from qsvt_cutoff.runs.parts import Problem
 from qsvt_cutoff.runs.run import Run
 
 

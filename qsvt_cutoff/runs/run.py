@@ -17,7 +17,7 @@ from qsvt_cutoff.estimation.task import Resources, Task
 from qsvt_cutoff.options import DEFAULT_MAX_COPIES, Options
 from qsvt_cutoff.results import Progress
 from qsvt_cutoff.runs.journal import Entry, Journal
-from qsvt_cutoff.runs.problems import Problem
+from qsvt_cutoff.runs.parts import Problem
 from qsvt_cutoff.signals import Compensated
 
 Restriction = Callable[[Resources], Resources]

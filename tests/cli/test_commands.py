@@ -113,6 +113,10 @@ def test_a_plot_is_written(command):
         ("entropy bell.qasm --plot absent/run.png", "no folder"),
         ("entropy bell.qasm --run-dir bell.qasm", "run folder"),
         ("entropy bell.qasm --preset paper --method moments", "no moments method"),
+        ("entropy bell.qasm --degree 3", "even"),
+        ("entropy bell.qasm --degree 4 --method moments", "drop --degree"),
+        ("entropy bell.qasm --degree 4 --alpha 2", "drop --degree"),
+        ("entropy bell.qasm --degree 40 --max-copies-per-circuit 9", "lower --degree"),
         ("entropy bell.qasm --colour", "--colour"),
         ("entropy flat:rank=4,qubits=10 --engine aer", "--engine"),
         (f"entropy {QUBIT} --engine aer --preset paper", "--engine"),
@@ -129,10 +133,11 @@ def test_bad_input_is_one_line_and_status_2(command, words, cause):
     assert cause in err
 
 
-# With no cases, pytest skips the test.
-@pytest.mark.parametrize(
-    "case", [c for c in (json.loads(INDEX.read_text()) if INDEX.exists() else []) if "bits" in c]
-)
+# With no cases, pytest skips the test. tests/states/ reads every one of these files.
+CASES = [c for c in (json.loads(INDEX.read_text()) if INDEX.exists() else []) if "bits" in c]
+
+
+@pytest.mark.parametrize("case", CASES[::12])
 def test_published_files(command, case):
     qubits = ["--qubits", case["qubits"]] if "qubits" in case else []
     status, out, _ = command("entropy", PUBLISHED / case["file"], *qubits, "--seed", 1, "--json")

@@ -5,7 +5,7 @@ import statistics
 import pytest
 
 from benchmarks.references import floor_copies
-from benchmarks.spectra import draw, eigenvalues, entropy, family
+from benchmarks.spectra import eigenvalues, entropy
 from qsvt_cutoff import estimate_entropy, find_cutoff, plan
 from qsvt_cutoff.engines.spectral import SpectralEngine
 
@@ -17,23 +17,40 @@ def covers(result, state):
     return result.interval[0] <= entropy(eigenvalues(state)) <= result.interval[1] + 1e-12
 
 
-@pytest.mark.parametrize(("method", "multiple"), [("moments", 3), ("qsvt", 10)])
+def share(result, kind):
+    return sum(row["copies"] for row in result.measurements if row["kind"] == kind) / result.copies
+
+
+@pytest.mark.parametrize("method", ["moments", "qsvt"])
 @pytest.mark.parametrize(
-    ("state", "qubits"),
-    [
-        ("spectrum:0.7,0.3", 1),
-        ("noisy:rank=2,qubits=20,p=0.002", 20),
-        (family(draw("long tail", 0)), None),
-    ],
-    ids=["qubit", "noisy", "tail"],
+    ("state", "multiple"),
+    [(FOUR, 3), ("noisy:rank=3,qubits=16,p=0.001", 0.4)],
+    ids=["four", "wide"],
 )
-def test_copies_are_near_the_floor_and_the_plan(state, qubits, method, multiple):
-    runs = [estimate_entropy(state, method=method, seed=seed, **SPECTRAL) for seed in range(3)]
-    median = statistics.median(run.copies for run in runs)
+def test_copies_are_near_the_floor_and_under_it_with_filters(state, multiple, method):
+    runs = [estimate_entropy(state, method=method, seed=seed, **SPECTRAL) for seed in range(2)]
+    floor = floor_copies(eigenvalues(state), runs[0].qubits, 0.1)
     assert all(run.status == "certified" and run.method == method for run in runs)
-    assert all(run.interval[1] - run.interval[0] <= 0.2 for run in runs)
-    assert median <= multiple * floor_copies(eigenvalues(state), qubits or runs[0].qubits, 0.1)
-    assert median / 3 <= plan(state, method=method, base="e").copies <= 3 * median
+    assert all(covers(run, state) and run.interval[1] - run.interval[0] <= 0.2 for run in runs)
+    assert statistics.mean(run.copies for run in runs) <= multiple * floor
+    assert all((share(run, "filter") > 0.2) == (multiple < 1) for run in runs)
+    assert all((share(run, "qsvt") > 0.03) == (method == "qsvt") for run in runs)
+
+
+def test_a_search_costs_about_one_over_eta_and_the_plan_predicts_it():
+    state = "flat:rank=3,qubits=14"
+    coarse, fine = (plan(state, eta=eta).copies for eta in (0.01, 0.0001))
+    assert 10 < fine / coarse < 1000  # moment circuits alone would give 10,000
+    assert coarse / 5 < find_cutoff(state, 0.01, seed=0).copies < 5 * coarse
+
+
+@pytest.mark.parametrize(("degree", "helped"), [(2, True), (24, False)])
+def test_a_fixed_degree_is_run(degree, helped):
+    result = estimate_entropy(FOUR, degree=degree, seed=0, engine="spectral")
+    assert (result.status, result.degree, len(result.phases)) == ("certified", degree, degree + 1)
+    assert result.interval[0] <= 1.490469 <= result.interval[1]
+    assert share(result, "qsvt") > 0.05
+    assert any("fell short" in notice for notice in result.notices) == helped
 
 
 @pytest.mark.parametrize("options", [{}, {"access": "purified"}, {"dme": "plain"}])
@@ -45,7 +62,7 @@ def test_every_copy_is_counted(options, monkeypatch):
         return run(self, probes, shots, rng, log)
 
     monkeypatch.setattr(SpectralEngine, "run", counting)
-    result = estimate_entropy(FOUR, seed=0, **SPECTRAL, **options)
+    result = estimate_entropy(FOUR, seed=0, epsilon=0.2, **SPECTRAL, **options)
     assert result.copies == sum(taken) == sum(result.copies_by_stage.values())
 
 
@@ -60,14 +77,14 @@ def test_a_small_budget_is_kept_and_gives_a_wider_valid_interval(options, budget
 
 def test_a_hopeless_run_ends_by_itself():
     state = "flat:rank=1048576,qubits=20"
-    result = estimate_entropy(state, seed=0, **SPECTRAL)
-    assert result.status == "budget"
-    assert result.interval[0] > 8
+    result = estimate_entropy(state, seed=0, max_copies_per_circuit=400, **SPECTRAL)
+    assert (result.status, result.copies < 1e11) == ("budget", True)
+    assert result.interval[0] > 5
     assert covers(result, state)
 
 
 def test_a_search_that_cannot_resolve_the_tail_says_so():
-    result = find_cutoff("noisy:rank=2,qubits=20,p=0.3", max_copies=1e7, seed=0)
+    result = find_cutoff("noisy:rank=2,qubits=20,p=0.3", max_copies=1e6, seed=0)
     assert (result.status, result.cutoff) == ("budget", pytest.approx(0.1 / 2**20))
 
 
@@ -82,7 +99,9 @@ def test_the_cap_on_depth_is_kept(method, cap, status):
 
 def test_purified_access_saves_more_at_a_higher_degree():
     def saving(state):
-        dme, walk = (plan(state, access=a, base="e").copies for a in ("copies", "purified"))
-        return dme / walk
+        dme, walk = (
+            estimate_entropy(state, access=a, seed=0, **SPECTRAL) for a in ("copies", "purified")
+        )
+        return dme.copies / walk.copies
 
-    assert 1 < saving("spectrum:0.7,0.3") < saving("flat:rank=32,qubits=6") / 3
+    assert 1 < saving("spectrum:0.7,0.3") < saving("flat:rank=16,qubits=5") / 3

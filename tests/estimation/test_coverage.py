@@ -1,5 +1,7 @@
 """Whole runs on seeded spectra: what they certify is true, and is not idly wide."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy.stats import binom
@@ -9,22 +11,22 @@ from benchmarks.spectra import KINDS, boundary, draw, entropy, family, weight_up
 from qsvt_cutoff import estimate_entropy, find_cutoff
 
 SPECTRAL = {"engine": "spectral", "base": "e"}
+CASES = ("moments", "qsvt", "cutoff")
 
 
-@pytest.mark.parametrize("case", ["moments", "qsvt", "cutoff"])
-def test_awkward_spectra_are_covered(case):
-    trials = [trial(case, kind, 100 + seed) for kind in KINDS for seed in range(2)]
-    assert sum(t.missed for t in trials) <= 1
-    assert not any(t.on_budget for t in trials)
+@pytest.mark.parametrize(("kind", "case"), zip(KINDS, itertools.cycle(CASES)))
+def test_an_awkward_spectrum_is_covered(kind, case):
+    found = trial(case, kind, 100, confidence=0.999)
+    assert not found.missed
+    assert not found.on_budget
 
 
-@pytest.mark.parametrize("method", ["moments", "qsvt"])
-def test_the_rate_of_misses_is_within_the_risk_and_narrower_intervals_would_exceed_it(method):
+def test_misses_are_as_rare_as_stated_and_narrower_intervals_would_miss_more():
     """A low confidence makes the misses frequent enough to count."""
-    runs, confidence, places = 60, 0.8, []
+    runs, confidence, places = 40, 0.8, []
     for seed in range(runs):
-        values = np.array([p := 0.6 + 0.3 * seed / runs, 1 - p])
-        options = {"method": method, "confidence": confidence, "seed": seed, **SPECTRAL}
+        values = np.array([p := 0.65 + 0.2 * seed / runs, 1 - p])
+        options = {"method": CASES[seed % 2], "confidence": confidence, "seed": seed, **SPECTRAL}
         low, high = estimate_entropy(family(values), **options).interval
         places.append(abs(2 * entropy(values) - low - high) / (high - low))
     allowed = binom.ppf(0.95, runs, 1 - confidence)

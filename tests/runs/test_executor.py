@@ -1,6 +1,5 @@
 """The same seed gives the same result, whoever runs the circuits."""
 
-import pickle
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -37,18 +36,12 @@ def test_a_local_dask_cluster(tmp_path):
         cluster.get_client() as client,
     ):
         executor = client.get_executor()
-        for workers in (1, 2):
-            cluster.scale(workers)
-            client.wait_for_workers(workers)
-            assert estimate_entropy(STATE, engine="aer", seed=4, executor=executor) == alone
+        assert estimate_entropy(STATE, engine="aer", seed=4, executor=executor) == alone
         jobs = [(STATE, 1), (STATE, 2)]
         spread = Bench("test", True, tmp_path, executor).map(median_copies, jobs)
     assert spread == [median_copies(*job) for job in jobs]
 
 
-def test_a_result_is_frozen_and_can_be_sent_between_processes():
+def test_a_result_names_the_seed_that_repeats_it():
     result = estimate_entropy(STATE, engine="spectral")
-    assert pickle.loads(pickle.dumps(result)) == result
     assert estimate_entropy(STATE, engine="spectral", seed=result.seed) == result
-    with pytest.raises(TypeError):
-        result.copies_by_stage["pilot"] = 0

@@ -66,3 +66,21 @@ def test_bad_counts_are_refused_and_the_batch_stays():
         with pytest.raises(InputError, match=cause):
             experiment.submit(counts)
     assert experiment.next_batch().shots == shots
+
+
+def test_a_batch_holds_filters_only_if_asked_and_counts_their_copies_as_spent():
+    state, rng = "spectrum:0.5,0.5,qubits=3", np.random.default_rng(0)
+
+    def second_batch(**options):
+        experiment = Experiment(state, noiseless=True, seed=1, max_copies_per_circuit=60, **options)
+        first = experiment.next_batch()
+        experiment.submit(counts_of(first, rng))
+        return experiment, experiment.next_batch()
+
+    assert {circuit.num_clbits for circuit in second_batch()[1].circuits} == {1}
+    experiment, batch = second_batch(filters="dynamic")
+    # Let every shot read 1 in its first pass.
+    keys = ["1".zfill(circuit.num_clbits) for circuit in batch.circuits]
+    experiment.submit([{key: shots} for key, shots in zip(keys, batch.shots, strict=True)])
+    row = next(row for row in experiment.result().measurements if row["kind"] == "filter")
+    assert row["copies"] == row["shots"] * (1 + row["passes"][0]["steps"])

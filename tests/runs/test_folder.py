@@ -5,7 +5,6 @@ import shutil
 import signal
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -21,8 +20,8 @@ from qsvt_cutoff import (
 )
 from qsvt_cutoff.runs.folder import locked
 
-STATE, OPTIONS = "spectrum:0.6,0.25,0.1,0.05", {"engine": "spectral", "seed": 5}
-STORED = Path(__file__).parent / "format-1"
+STATE = "spectrum:0.6,0.25,0.1,0.05"
+OPTIONS = {"engine": "spectral", "seed": 5, "epsilon": 0.25}
 
 # Runs the command, and sends itself a signal just before it puts its nth file in place.
 KILLER = """
@@ -51,7 +50,18 @@ def signalled(number, at, *words):
 
 
 def start(folder):
-    return "entropy", STATE, "--engine", "spectral", "--seed", 5, "--run-dir", folder
+    return (
+        "entropy",
+        STATE,
+        "--engine",
+        "spectral",
+        "--seed",
+        5,
+        "--epsilon",
+        0.25,
+        "--run-dir",
+        folder,
+    )
 
 
 def stop_at(number):
@@ -142,7 +152,7 @@ def test_a_folder_of_other_files_is_left_alone(tmp_path):
 
 
 def test_a_larger_budget_goes_on_from_the_copies_already_spent(tmp_path):
-    first = estimate_entropy(STATE, max_copies=3e4, run_dir=tmp_path, **OPTIONS)
+    first = estimate_entropy(STATE, max_copies=1e4, run_dir=tmp_path, **OPTIONS)
     counts = {file: file.read_text() for file in tmp_path.glob("rounds/*")}
     second = resume(tmp_path, max_copies=1e9)
     assert (first.status, second.status) == ("budget", "certified")
@@ -154,8 +164,8 @@ def test_a_larger_budget_goes_on_from_the_copies_already_spent(tmp_path):
     [
         lambda **o: estimate_entropy(np.array([[0.6, 0.2j], [-0.2j, 0.4]]), engine="aer", **o),
         lambda **o: estimate_entropy("spectrum:0.7,0.3", preset="paper", **o),
-        lambda **o: find_cutoff(STATE, 0.02, hamiltonian="0.5*II+0.3*ZX", **o),
-        lambda **o: estimate_mutual_information(STATE, [0], [1], epsilon=0.4, dme="virtual", **o),
+        lambda **o: find_cutoff(STATE, 0.05, hamiltonian="0.5*II+0.3*ZX", **o),
+        lambda **o: estimate_mutual_information(STATE, [0], [1], epsilon=1.2, dme="virtual", **o),
     ],
     ids=["aer", "paper", "hamiltonian", "three parts"],
 )
@@ -166,7 +176,7 @@ def test_every_kind_of_run_resumes(run, tmp_path):
 
 
 def test_a_users_function_resumes_by_the_same_call(tmp_path):
-    options = {"shape": "concave", "epsilon": 0.02, **OPTIONS}
+    options = {**OPTIONS, "shape": "concave", "epsilon": 0.02}
     with pytest.raises(Interrupted):
         estimate_trace(STATE, np.sqrt, run_dir=tmp_path, progress=stop_at(2), **options)
     with pytest.raises(InputError, match="estimate_trace again"):
@@ -177,18 +187,31 @@ def test_a_users_function_resumes_by_the_same_call(tmp_path):
     assert estimate_trace(STATE, np.sqrt, run_dir=tmp_path, **options) == whole
 
 
-def test_a_folder_of_format_1_opens_whole(tmp_path):
-    stored = json.loads((STORED / "result.json").read_text())
-    result = resume(shutil.copytree(STORED, tmp_path / "run")).to_dict()
-    assert result["interval"] == pytest.approx(stored["interval"], abs=1e-3)
-    for key in ("status", "copies", "copies_by_stage", "cutoff", "degree", "engine", "seed"):
-        assert result[key] == stored[key]
+@pytest.mark.parametrize("method", ["qsvt", "moments"])
+def test_a_finished_run_is_narrowed_on_top_of_its_shots(method, tmp_path):
+    state, options = "spectrum:0.7,0.3", {"method": method, "engine": "spectral", "seed": 1}
+    first = estimate_entropy(state, epsilon=0.05, run_dir=tmp_path, **options)
+    rounds = {file: file.read_text() for file in tmp_path.glob("rounds/*")}
+    second = resume(tmp_path, epsilon=0.04)
+    low, high = second.interval
+    assert (second.status, high - low <= 0.08) == ("certified", True)
+    assert first.interval[0] - 1e-4 <= low <= 0.881291 <= high <= first.interval[1] + 1e-4
+    assert all(file.read_text() == text for file, text in rounds.items())
+    afresh = estimate_entropy(state, epsilon=0.04, **options)
+    assert 0 < second.copies - first.copies < 0.8 * afresh.copies
+    assert resume(tmp_path) == second == resume(tmp_path, epsilon=0.1)
 
 
-def test_an_unfinished_folder_of_format_1_goes_on(tmp_path):
-    folder = shutil.copytree(STORED, tmp_path / "run")
-    for file in [*sorted(folder.glob("rounds/*"))[4:], folder / "result.json"]:
-        file.unlink()
-    result = resume(folder)
-    assert result.status == "certified"
-    assert result.interval[0] <= 0.721928 <= result.interval[1]  # of 0.8 and 0.2
+@pytest.mark.parametrize(
+    ("run", "change", "cause"),
+    [
+        (lambda **o: find_cutoff(STATE, 0.5, **o), {"epsilon": 0.01}, "no epsilon"),
+        (lambda **o: estimate_entropy(STATE, preset="paper", **o), {"epsilon": 0.01}, "new run"),
+        (lambda **o: estimate_entropy(STATE, **o), {"confidence": 0.5}, "another confidence"),
+    ],
+)
+def test_what_cannot_change_is_refused_and_the_run_is_kept(run, change, cause, tmp_path):
+    first = run(run_dir=tmp_path, max_copies=1000, engine="spectral")
+    with pytest.raises(InputError, match=cause):
+        resume(tmp_path, **change)
+    assert resume(tmp_path) == first

@@ -1,10 +1,11 @@
 """The bounds on which the certificate rests, against the exact responses."""
 
+import mpmath
 import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from qsvt_cutoff.probes import Probe, models
+from qsvt_cutoff.probes import Probe, RepeatedFilter, models
 from qsvt_cutoff.signals import Compensated, Hamiltonian, Plain, Purified, Virtual
 
 GRID = np.linspace(0, 1, 4001)
@@ -62,3 +63,30 @@ def test_a_qsvt_response_is_an_entry_of_the_product_of_its_steps():
 def test_the_walk_gives_chebyshev_polynomials():
     expected = np.polynomial.Chebyshev.basis(7)(GRID)
     np.testing.assert_allclose(Probe(Purified(1.0, 7), "real").response(GRID), expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("step", "steps"),
+    [(np.pi / 2, 1), (np.pi / 2, 3), (1.57, 2), (0.8, 5), (0.78, 8), (1e-3, 10**6), (1e-7, 10**10)],
+)
+def test_the_compensated_response_against_sixty_digits(step, steps):
+    values = np.concatenate([[0], np.geomspace(1e-18, 1, 90), 1 - np.geomspace(1e-15, 0.1, 15)])
+    with mpmath.workdps(60):
+        cos, sin = mpmath.cos(step), mpmath.sin(step)
+        exact = np.array([complex((cos - 1j * sin * value) ** steps) for value in values.tolist()])
+    real, imag = (
+        Probe(Compensated(step, steps), part).response(values) for part in ("real", "imag")
+    )
+    # The certificate's margin is 1e-12. A tiny response must be right relative to its size too.
+    assert np.all(np.abs(real + 1j * imag - exact) <= 5e-13 * np.abs(exact))
+
+
+def test_a_filters_curvature_bounds_its_second_derivative():
+    rng = np.random.default_rng(0)
+    for size in (1, 3, 8):
+        passes = (
+            Compensated(rng.uniform(0.02, 0.3), int(rng.integers(1, 60))) for _ in range(size)
+        )
+        probe = RepeatedFilter(tuple(passes))
+        bend = np.abs(np.diff(probe.model(GRID), 2)) / GRID[1] ** 2
+        assert np.all(bend <= probe.curvature(GRID[2:]) + 1e-5)

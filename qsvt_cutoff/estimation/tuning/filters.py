@@ -30,7 +30,7 @@ _KEEP = 0.85
 
 @dataclass(frozen=True)
 class Tail:
-    """A `weight` at or below an `eigenvalue`, which μ is to be shown not to have beyond its forecast.
+    """A `weight` at or below an `eigenvalue`, beyond the forecast, that is to be ruled out.
 
     With `alone` the filter gets no help from other circuits: all that passes it counts as tail.
     """

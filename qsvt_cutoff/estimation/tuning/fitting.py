@@ -47,8 +47,8 @@ def closest_measure(
 ) -> Floats:
     """Return the probability vector w that minimises ‖rows · w‖ with inverse · w ≤ N.
 
-    A `one_sided` row counts only where it is positive. `start` marks points near which the answer is
-    expected. The problem is homogeneous, so a row of ones turns it into non-negative least squares.
+    A `one_sided` row counts only where it is positive. `start` marks points near the answer.
+    The problem is homogeneous, so a row of ones turns it into non-negative least squares.
     """
     size, rank = len(inverse), inverse / (domain.dimension or 1)
     slack = np.append(np.flatnonzero(one_sided if one_sided is not None else []), len(rows))

@@ -95,7 +95,7 @@ class SideSolver:
         self.sizes[index] = np.abs(coefficients) + 1e-9
         measured = coefficients @ means + self.sizes[index] @ self.biases[index]
         self.level = self.domain.price(a, b) + float(measured)
-        # The same on the points in use. It steers the next fit, as a break elsewhere will be mended.
+        # The same on the points in use. It steers the next fit, which will mend a break elsewhere.
         self.hoped = self.domain.price(*self.domain.offset(inverse, excess[places])) + float(
             measured
         )

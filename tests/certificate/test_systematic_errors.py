@@ -1,0 +1,82 @@
+"""With no shot noise to hide behind, each constraint must still hold: it contains its bias."""
+
+import numpy as np
+import pytest
+
+from qsvt_cutoff.certificate.bounds import CertifiedBounds
+from qsvt_cutoff.certificate.constraints import circuit_constraints, exact_constraints, sequences
+from qsvt_cutoff.certificate.domain import Domain
+from qsvt_cutoff.certificate.envelopes import Constraint
+from qsvt_cutoff.certificate.history import Record, Round, Update
+from qsvt_cutoff.certificate.targets import Target
+from qsvt_cutoff.estimation.paper.polynomial import Recipe, estimate_integral
+from qsvt_cutoff.probes import Probe, QsvtPolynomial, RepeatedFilter, Tally
+from qsvt_cutoff.signals import Compensated, Plain
+
+SHOTS = 10**14
+
+
+def exact_record(probe, mean, signs=(1, -1), **more):
+    updates = tuple(Update(sign, 0, 0.01, 1.0, (sign * 1e7,)) for sign in signs)
+    planned = Round("estimate", (probe,), (SHOTS,), (mean,), updates, 0.001, **more)
+    return Record(planned, (Tally(round(SHOTS * (1 + mean) / 2), SHOTS, 0),))
+
+
+def every_constraint(record):
+    found = [states[-1].per_weight for side in (1, -1) for states in sequences([record], side)]
+    return found + exact_constraints([record]) + circuit_constraints([record], 0.05)
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("part", ["real", "imag"])
+def test_plain_dmes_bias_is_in_every_constraint(part, seed):
+    values = np.random.default_rng(seed).dirichlet(np.ones(4))
+    probe = Probe(Plain.evolution(2.0, 0.2), part)
+    mean = float(probe.response(values) @ values)
+    assert abs(mean - probe.model(values) @ values) > 1e-3  # far above the shot noise
+    constraints = every_constraint(exact_record(probe, mean))
+    assert len(constraints) == 6
+    assert all(each(values) @ values <= each.bound for each in constraints)
+
+
+def test_plain_dmes_bias_is_in_the_papers_interval():
+    values = np.array([0.4, 0.3, 0.3])
+    chosen = QsvtPolynomial(Plain(0.25, 4), 0.1, (0.3, 0.5), 0.0)
+    probe = chosen.probe()
+    recipe = Recipe(Target(chosen, "lipschitz", slope=1), 0.1, 0.0, chosen.scale, 1e-3, 1.0, 0.0)
+    record = exact_record(probe, float(probe.response(values) @ values), polynomial=chosen)
+    low, high = estimate_integral(recipe, record, 0.01)
+    assert abs((low + high) / 2 - chosen(values) @ values) > 0.05
+    assert low <= chosen(values) @ values <= high
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_filters_false_alarms_only_weaken_its_bound(seed):
+    rng = np.random.default_rng(seed)
+    values = np.append(0.99 * rng.dirichlet([9, 9]), np.full(10, 0.001))
+    probe = RepeatedFilter(tuple(Compensated(rng.uniform(2.5, 4) / 40, 40) for _ in range(6)))
+    mean = float(2 * probe.survival(values, values)[-1] - 1)
+    assert mean > probe.model(values) @ values + 1e-4  # so a lower bound would be false
+    record = exact_record(probe, mean, signs=[1])
+    assert all(each(values) @ values <= each.bound for each in every_constraint(record))
+    assert 0.01 <= CertifiedBounds(Domain(2.0**20), 0.05, [record]).weight_below(0.001, 1) < 0.1
+    with pytest.raises(ValueError, match="from above only"):
+        Constraint({probe: -1.0}, 0.0)
+
+
+def test_the_manuals_worked_example(root):
+    swap_test = Probe(Compensated(np.pi / 2, 1), "imag")  # its response is −λ
+    updates = tuple(Update(side, 0, 0.019, 1.0, (side * 200.0,)) for side in (1, -1))
+    record = Record(
+        Round("estimate", (swap_test,), (4000,), (-0.58,), updates), (Tally(840, 4000, 0),)
+    )
+    low, high = (-side * sequences([record], side)[0][0].constraint.bound / 200 for side in (1, -1))
+    x = np.geomspace(1e-9, 1, 100_000)
+    assert np.all((1.510 - x / 0.6 <= -np.log(x)) & (-np.log(x) <= 0.515 + 0.29 / x - 0.8 * x))
+    page = (root / "docs" / "method.md").read_text("utf-8")
+    assert f"{low:.4f} ≤ m ≤ {high:.4f}" in page
+    assert "0.483 ≤ S ≤ 0.661" in page
+    lower, upper = CertifiedBounds(Domain(2.0), 0.05, [record]).envelopes(
+        Target(lambda x: -np.log(x)), 1e-5
+    )
+    assert (-lower.bound, upper.bound) == pytest.approx((0.483, 0.661), abs=0.003)

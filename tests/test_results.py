@@ -1,0 +1,97 @@
+"""A result is plain data: what it lists is what was measured, and it survives pickling."""
+
+import json
+import pickle
+
+import numpy as np
+import pytest
+from qiskit import quantum_info as qi
+from qiskit import transpile
+from qiskit_aer import AerSimulator
+from scipy.linalg import expm
+
+import qsvt_cutoff as qc
+
+RHO = np.array([[0.65, 0.1j], [-0.1j, 0.35]])
+
+
+@pytest.fixture(scope="module")
+def result():
+    return qc.estimate_entropy(RHO, engine="spectral", epsilon=0.05, seed=2)
+
+
+def test_it_is_frozen_and_converts_to_json(result):
+    assert json.loads(json.dumps(result.to_dict())) == result.to_dict()
+    assert hash(result) == hash(pickle.loads(pickle.dumps(result)))
+    for mapping in (result.copies_by_stage, result.measurements[0]):
+        with pytest.raises(TypeError):
+            mapping["shots"] = 0
+
+
+def test_the_measurements_hold_every_copy(result):
+    assert sum(row["copies"] for row in result.measurements) == result.copies
+    assert len(result.measurements) == result.circuits
+
+
+def test_a_moment_is_the_trace_that_it_names():
+    result = qc.estimate_entropy(RHO, dme="virtual", method="moments", engine="spectral", seed=0)
+    for row in result.measurements:
+        trace = np.trace(expm(-1j * row["time"] * RHO) @ RHO)
+        miss = row["mean"] - row["damping"] * getattr(trace, row["part"])
+        assert abs(miss) < 4 / np.sqrt(row["shots"])
+
+
+def test_the_phases_are_those_of_the_polynomial(result):
+    assert len(result.phases) == result.degree + 1 < result.degree_without_search
+    assert qc.qsp_phases(result.polynomial) == pytest.approx(result.phases, abs=1e-9)
+    assert f"dimension alone would ask for {result.degree_without_search}" in str(result)
+
+
+def test_a_pickled_result_gives_back_the_circuit_that_was_measured(result):
+    copy, machine = pickle.loads(pickle.dumps(result)), AerSimulator(method="density_matrix")
+    index = [row["kind"] for row in result.measurements].index("qsvt")
+    circuit = transpile(copy.circuit(index), machine, optimization_level=0)
+    counts = machine.run(circuit, shots=10**5, seed_simulator=0).result().get_counts()
+    row = result.measurements[index]
+    assert abs((counts["0"] - counts["1"]) / 10**5 - row["mean"]) < 5 / np.sqrt(row["shots"])
+    with pytest.raises(qc.InputError, match="no circuit"):
+        result.circuit(result.circuits)
+
+
+@pytest.mark.parametrize(
+    "run",
+    [
+        lambda: qc.estimate_trace(RHO, lambda x: x**0.5, shape="concave", engine="spectral"),
+        lambda: qc.estimate_entropy("spectrum:0.6,0.4", preset="paper", epsilon=0.3, seed=0),
+    ],
+    ids=["a function that cannot be pickled", "paper"],
+)
+def test_a_pickled_result_still_plots(run):
+    first = run()
+    copy = pickle.loads(pickle.dumps(first))
+    np.testing.assert_array_equal(copy.band([0.1, 0.5]), first.band([0.1, 0.5]))
+    assert copy == first
+    assert len(copy.plot().axes) == 2
+
+
+def test_the_plot_draws_the_functions_whose_integrals_are_the_interval(result):
+    lines = {line.get_label().split()[0]: line for line in result.plot().axes[1].lines}
+    x, f = lines["f(x)"].get_data()
+    lower, qsvt, moments = (lines[name].get_ydata() for name in ("lower", "QSVT,", "moment"))
+    assert np.all(lower <= f)
+    assert qsvt + moments == pytest.approx(lower)
+    assert np.ptp(qsvt) > np.ptp(lower) / 4
+    values = np.linalg.eigvalsh(RHO)
+    integral = np.interp(values, x, lower) @ values / np.log(2)
+    assert result.interval[0] <= integral <= qi.entropy(RHO) + 1e-4
+
+
+def test_a_notebook_gets_a_table(result):
+    page = result._repr_html_()
+    assert page.count("<tr>") > result.circuits
+    assert result.state in page
+
+
+def test_a_band_reaches_the_smallest_doubles(result):
+    low, high = result.band([5e-324, 1e-310, 1e-300])
+    assert np.all((low == 0) & (high < 1e-299))
