@@ -10,6 +10,7 @@ from benchmarks.harness import Bench
 from benchmarks.references import floor_copies
 
 NAMES = ["copies", "scaling", "coverage", "paper", "dme", "purified", "engines", "gates", "noise"]
+NAMES += ["wide"]
 
 
 @pytest.mark.parametrize("name", NAMES)

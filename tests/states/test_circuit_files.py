@@ -43,6 +43,8 @@ def test_what_qiskit_writes(seed, name, dump, write, assert_state, reduced):
         TWO + "gate rzz(t) a, b { x a; }\nrzz(0.1) q[0], q[1];",
         TWO + "opaque delay(t) a; gate flip a { x a; } delay(1) q[1]; flip q[0];",
         TWO + "gate g(r, ecr) s { rx(r + ecr) s; } g(pi, 0) q[0];",
+        TWO + "qreg Flag[1]; global_phase(0.1); x Flag; cx Flag[0], q[0];",
+        THREE + "for i in [0:0] x q[i];",
         TWO + "qreg p[1]; x p; cswap p[0], q[0], q[1]; x q[0];",
         TWO + "x q[1]; measure q[1] -> c[1]; if (c == 2) x q[0];",
         TWO.removeprefix("OPENQASM 2.0;") + "x q[0]; // qreg big[99999];",

@@ -26,7 +26,7 @@ _TOKEN = re.compile(
     r"""\s*(?:
         (?P<digits>[0-9]+\.?[0-9]*|\.[0-9]+) (?:`[0-9.`]*)?
             (?:(?:[ed]|\*\^)(?P<exponent>[-+]?[0-9]+))? (?P<unit>(?:im|[ij])\b)?
-        | (?:(?:np|numpy|c?math|torch|qutip|qt)\.)? (?P<name>[a-zπ][a-z0-9]*|√)
+        | (?:(?:np|numpy|c?math|torch|tf|qutip|qt)\.)? (?P<name>[a-zπ][a-z0-9]*|√)
         | (?P<mark>\*\*|\.?[*/^']|[-+%(\[{])
         | (?P<end>\Z)
     )""",

@@ -9,7 +9,8 @@ from qsvt_cutoff.states.refusals import brief
 
 # What starts like a decimal number or a list of numbers is data, even with a slip in it.
 _LIKE_DATA = re.compile(
-    r"(?:[-+(]*[0-9]*[.,][0-9]|[-+]?(?:nan|inf)$|(?:[\w.]+\()?[\[{][\s\[{(]*[-+]?\.?[0-9])", re.I
+    r"(?:[-+(]*[0-9]*[.,][0-9]|[-+]?(?:nan|inf)$|(?:[\w.]*\(\s*){0,3}[\[{][\s\[{(]*[-+]?\.?[0-9])",
+    re.I,
 )
 
 
@@ -35,9 +36,9 @@ class Cell(NamedTuple):
 
     @property
     def is_array(self) -> bool:
-        return self.is_data and (
-            np.ndim(self.value) > 0 or bool(re.search(r"[\[{]", self.text) and self.fault)
-        )
+        if self.fault:
+            return self.is_data and ("[" in self.text or "{" in self.text)
+        return isinstance(self.value, np.ndarray) and self.is_data
 
 
 class Row(NamedTuple):
@@ -66,12 +67,14 @@ def without_labels(rows: list[Row]) -> Table:
         return Table([], [])
     margin = min(next((i for i, c in enumerate(row.cells) if c.text), 0) for row in rows)
     rows, numbered = [_from(row, margin) for row in rows], []
-    if len(rows) > 1 and _numbers_the_columns(rows):
-        rows, numbered = rows[1:], ["columns"]
-    if _labels_the_rows(rows):
-        rows = [_from(row, 1) for row in rows]
-    elif _counts_up([row.cells[0] for row in rows], [c for row in rows for c in row.cells[1:]]):
+    corner = not margin and bool(titles) and _has_empty_corner(titles[-1], rows[0])
+    if len(rows) > 1 and (_has_empty_corner(*rows[:2]) or _numbers_the_columns(rows)):
+        corner, rows, numbered = not rows[0].cells[0].text, rows[1:], ["columns"]
+    firsts, others = [row.cells[0] for row in rows], [c for row in rows for c in row.cells[1:]]
+    if _counts_up(firsts, others, corner):
         rows, numbered = [_from(row, 1) for row in rows], ["rows", *numbered]
+    elif _labels_the_rows(rows) or (corner and all(_is_label(cell) for cell in firsts)):
+        rows = [_from(row, 1) for row in rows]
     elif len(rows[0].cells) > 2 and rows[0].cells[0].text.endswith(("=", ":")):
         rows[0] = _from(rows[0], 1)
     notices = tuple(
@@ -134,18 +137,26 @@ def _labels_the_rows(rows: list[Row]) -> bool:
     )
 
 
+def _is_label(cell: Cell) -> bool:
+    return cell.is_integer or not cell.is_data
+
+
+def _has_empty_corner(top: Row, below: Row) -> bool:
+    """Whether `top` labels the columns of a table whose rows have labels too."""
+    fits = len(top.cells) == len(below.cells) > 1 and all(map(_is_label, top.cells))
+    return fits and not top.cells[0].text and bool(below.cells[0].text)
+
+
 def _numbers_the_columns(rows: list[Row]) -> bool:
     top, below = rows[0].cells, [cell for row in rows[1:] for cell in row.cells]
-    if not top[0].text or len(top) + 1 == len(rows[1].cells):  # A corner above the rows' labels.
-        labels = top if top[0].text else top[1:]
-        first = [row.cells[0] for row in rows[1:]]
-        labelled = _labels_the_rows(rows[1:]) or _counts_up(first, below[1:2])
-        return labelled and all(cell.is_integer for cell in labels)
+    if len(top) + 1 == len(rows[1].cells):  # A printed table has nothing above the rows' labels.
+        firsts = [row.cells[0] for row in rows[1:]]
+        labelled = _labels_the_rows(rows[1:]) or _counts_up(firsts, below[1:2])
+        return labelled and all(cell.is_integer for cell in top)
     if len(top) == 1:  # pandas heads a single column with 0, and writes a zero below as 0.0.
         fits = len(rows).bit_count() > 1 and (len(rows) - 1).bit_count() == 1
         return top[0].text == "0" and fits and not any(cell.is_integer for cell in below)
-    square = len(rows) == len(top) + 1
-    return len(rows) != len(top) and _counts_up(top, below, square)
+    return _counts_up(top, below, likely=len(rows) == len(top) + 1)
 
 
 def _counts_up(cells: list[Cell], others: list[Cell], likely: bool = False) -> bool:

@@ -120,16 +120,16 @@ def _arrangements(array: NDArray) -> Iterator[tuple[NDArray, str]]:
 
 
 def _require_not_pairs(matrix: Candidate) -> None:
-    amplitudes = Candidate("vector", matrix.array)
-    if (
-        np.isrealobj(matrix.array)
-        and misfit(amplitudes) < TOLERANCE / _CLEARLY
-        and misfit(matrix) > 2 * TOLERANCE
-    ):
-        raise InputError(
-            "not a state: the 2 by 2 matrix is no density matrix; if its rows are the real and "
-            "imaginary parts of two amplitudes, add --read-as vector"
-        )
+    """Refuse a faulty 2 by 2 matrix whose rows fit far better as two complex numbers."""
+    array = matrix.array
+    fault = misfit(matrix) if misfit(matrix) > 2 * TOLERANCE else abs(array[0, 1] - array[1, 0])
+    for kind in ("spectrum", "vector") if np.isrealobj(array) else ():
+        error = max(misfit(Candidate(kind, array @ [1, 1j])), EXACT)
+        if _CLEARLY * error < min(fault, TOLERANCE):
+            raise InputError(
+                "the 2 by 2 matrix is not a density matrix; if each row is the real and the "
+                f"imaginary part of one number, add --read-as {kind}"
+            )
 
 
 def _agree(best: Candidate, other: Candidate) -> bool:

@@ -19,6 +19,7 @@ _PAIR = re.compile(
 )
 _DATE = re.compile(r"[0-9]+([-/])[0-9]+\1[0-9]+|[0-9]+-[0-9]+")
 _COMMA_NUMBER = re.compile(r"[+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
+_KET = re.compile(r"\|[\w+-]+[>⟩]")
 _LABEL = re.compile(r"[^\W\d][^=:\[{(]*[=:]")
 # MATLAB and Octave print a wide matrix in blocks of columns, and may take out a common factor.
 _COLUMNS = re.compile(r"Columns? [0-9]+( (through|and) [0-9]+)?:?")
@@ -78,7 +79,7 @@ def _split(line: str) -> list[str]:
     if (label := _LABEL.match(line.lstrip())) and not re.search(r"[,;|\t]", label[0]):
         return [label[0], *_split(line.lstrip()[label.end() :])]
     words = pieces(line.strip(), SPACE)
-    for separator in ";|\t,":
+    for separator in ";\t," if _KET.search(line) else ";|\t,":
         if separator in line.strip() and len(cells := pieces(line, re.escape(separator))) > 1:
             maybe_decimal = separator == "," and len(words) > 1 and not re.search(r"\.|, ", line)
             if maybe_decimal and all(_cell(word, False).is_number for word in words):

@@ -3,6 +3,8 @@
 import itertools
 import json
 import re
+from collections.abc import Iterator
+from typing import Any
 
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.states import limits
@@ -12,7 +14,12 @@ from qsvt_cutoff.states.readers.tables import Line, parse_table
 from qsvt_cutoff.states.refusals import refusing
 
 _CELL_END = re.compile(r"[,;|\t\n][ \n]*| +")
-_OCTAVE_NAME = re.compile(r"^# name: (\w+)", re.MULTILINE)
+_RESPELLED = {
+    r"(?m)^# name: (\w+)": r"\1 =",  # Octave's text format.
+    r"(?im)^#(?=(?:[ \t,;]*(?:re|real)[ \t,;]+(?:im|imag|imaginary))+ *$)": "",  # savetxt's header.
+    r"(?m)^Unnamed: 0\b": "index",  # pandas' name for an empty corner.
+    r"\\\[ImaginaryI\]|ⅈ": "I",
+}
 _NOT_DATA = re.compile(
     r"""
     (?:\#|```).* | (?<![0-9.])%.* | (?<=\s)%\ *[a-z].* | ^\ *//.* | //\ *MatrixForm    # comments
@@ -55,13 +62,12 @@ def parse_text(text: str) -> dict[str, ArrayInput]:
 
 
 def _sections(text: str) -> list[tuple[str, list[Line]]]:
-    if re.match(r'\s*\{\s*"[^"]*"\s*:', text):
+    if re.match(r'[\s\[]*\{\s*"[^"]*"\s*:', text):
         with refusing("invalid JSON"):
-            fields = json.loads(text).items()
-        return [
-            (key, [Line(1, json.dumps(value))]) for key, value in fields if isinstance(value, list)
-        ]
-    text = _NOT_DATA.sub(lambda match: "\n" * match[0].count("\n"), _OCTAVE_NAME.sub(r"\1 =", text))
+            return list(_json_lists("", json.loads(text, object_hook=_json_complex)))
+    for pattern, spelling in _RESPELLED.items():
+        text = re.sub(pattern, spelling, text)
+    text = _NOT_DATA.sub(lambda match: "\n" * match[0].count("\n"), text)
     try:
         lines = pieces(text, r"\n")
     except UnclosedBracket as error:
@@ -80,3 +86,17 @@ def _sections(text: str) -> list[tuple[str, list[Line]]]:
             sections[-1][1].append(Line(number, rest))
         number += line.count("\n") + 1
     return sections
+
+
+def _json_lists(name: str, value: Any) -> Iterator[tuple[str, list[Line]]]:
+    if isinstance(value, list):
+        yield name, [Line(1, json.dumps(value))]
+    for key, inner in value.items() if isinstance(value, dict) else ():
+        yield from _json_lists(f"{name}.{key}" if name else key, inner)
+
+
+def _json_complex(fields: dict[str, Any]) -> Any:
+    """Spell an object like {"re": 0.5, "im": 0.1} as a number."""
+    parts = {part_of(key): value for key, value in fields.items() if isinstance(value, int | float)}
+    whole = len(fields) == 2 and parts.keys() == {"real", "imaginary"}
+    return str(complex(parts["real"], parts["imaginary"])) if whole else fields

@@ -35,6 +35,7 @@ class Account:
 
     bond: int
     seconds: float
+    max_error: float = math.inf
     loss: float = 0.0
     error: float = 0.0
     largest_bond: int = 1
@@ -52,7 +53,7 @@ class Account:
         weight = float(values[count:] @ values[count:])
         self.loss, self.error = self.loss + weight, self.error + math.asin(math.sqrt(weight))
         self.largest_bond, self.steps = max(self.largest_bond, count), self.steps + 1
-        if self.loss > MAX_LOSS:
+        if self.loss > MAX_LOSS or self.error > self.max_error:
             raise TooEntangled
         return count
 

@@ -1,5 +1,6 @@
 """Simulate a circuit of any width: each independent part by a tableau or a matrix product state."""
 
+import contextlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -26,13 +27,17 @@ T = TypeVar("T")
 HARMLESS_BITS = 1e-4
 # Below this bond dimension a step costs Python's overhead alone, so a lower one saves nothing.
 _LEAST_BOND = 8
-# A second attempt plans for this share of its time, so that it ends even if the forecast is off.
-_SECOND_ATTEMPT = 0.6
+# Angles rounded on export entangle a little everywhere. This bond dimension cuts that off.
+_FIRST_BOND = 20
+# The binary entropy of a small distance T is at most this many times T, down to T = 10⁻⁸.
+_TAIL_BITS = 28
+# A last attempt plans for this share of its time, so that it ends even if the forecast is off.
+_LAST_ATTEMPT = 0.6
 
 
 @dataclass
 class WideSimulation:
-    """One simulation, in which each of at most two attempts may work for about `seconds`.
+    """One simulation, in which each of at most three attempts may work for about `seconds`.
 
     Afterwards `caveat` is a sentence if a truncation could matter.
     """
@@ -87,21 +92,26 @@ class WideSimulation:
     def _run(
         self, parts: Sequence[Part], solve: Callable[[Part, Tableau | None, Account], T]
     ) -> tuple[list[T], Account]:
-        """Solve at the full bond dimension, and if that takes too long, at one that fits."""
+        """Solve at a low bond dimension if that is harmless, else the highest that time allows."""
         tableaux = [Tableau.of(part) for part in parts]
-        rounding = sum(tableau.error for tableau in tableaux if tableau)
-        bond = limits.BOND
-        while True:
-            account, self._scattered = Account(bond, self.seconds, error=rounding), False
-            try:
-                with threadpool_limits(1):  # Threads only slow down matrices this small.
-                    return [solve(*p, account) for p in zip(parts, tableaux, strict=True)], account
-            except TooEntangled:
-                hard = [part for part, tableau in zip(parts, tableaux, strict=True) if not tableau]
-                lower = self._affordable_bond(hard, account)
-                if account.loss > MAX_LOSS or not _LEAST_BOND <= lower < account.largest_bond:
-                    raise InputError(self._refusal(hard, account)) from None
-                bond = lower
+        hard = [part for part, tableau in zip(parts, tableaux, strict=True) if not tableau]
+
+        def attempt(account: Account) -> tuple[list[T], Account]:
+            account.error = sum(tableau.error for tableau in tableaux if tableau)
+            with threadpool_limits(1):  # Threads only slow down matrices this small.
+                return [solve(*p, account) for p in zip(parts, tableaux, strict=True)], account
+
+        with contextlib.suppress(TooEntangled):
+            harmless = HARMLESS_BITS / 2 / (sum(len(part.wires) for part in parts) + _TAIL_BITS)
+            return attempt(Account(min(_FIRST_BOND, limits.BOND), self.seconds, harmless))
+        account = Account(limits.BOND, self.seconds)
+        with contextlib.suppress(TooEntangled):
+            return attempt(account)
+        lower = self._affordable_bond(hard, account)
+        if account.loss <= MAX_LOSS and _LEAST_BOND <= lower < account.largest_bond:
+            with contextlib.suppress(TooEntangled):
+                return attempt(account := Account(lower, self.seconds))
+        raise InputError(self._refusal(hard, account))
 
     def _evolved(self, part: Part, account: Account) -> evolution.MatrixProductState:
         self._scattered = False
@@ -116,7 +126,7 @@ class WideSimulation:
         fitting = [
             bond
             for bond in range(_LEAST_BOND, limits.BOND, _LEAST_BOND)
-            if steps * svd_seconds(2 * bond, 2 * bond) <= _SECOND_ATTEMPT * self.seconds
+            if steps * svd_seconds(2 * bond, 2 * bond) <= _LAST_ATTEMPT * self.seconds
         ]
         return max(fitting, default=0)
 

@@ -16,7 +16,7 @@ from qsvt_cutoff.states.refusals import brief, refusing
 
 # Cirq and Quantinuum write conditions other than `c == 1`, and assignments, in version 2 as well.
 _EXTENDED = re.compile(
-    r"\bif\s*\((?!\s*\w+\s*==\s*[0-9]+\s*\))|(?<![=!<>])=(?!=)|[;}]\s*mc(?:x|phase)\b"
+    r"\bif\s*\((?!\s*\w+\s*==\s*[0-9]+\s*\))|(?<![=!<>])=(?!=)|[;}]\s*(?:mcx|mcphase|global_phase)\b"
 )
 _PREFIX = "hqslib1_"
 _QUOTED_REMAINDERS = 5
@@ -36,7 +36,8 @@ def read_qasm(location: Location, text: str) -> CircuitInput:
     try:
         return circuit_input(_parsed_by_qiskit(text))
     except InputError as error:
-        if not (isinstance(error.__cause__, SyntaxError) and _EXTENDED.search(text)):
+        lenient = _EXTENDED.search(text) or "capital letters" in str(error)
+        if not (isinstance(error.__cause__, SyntaxError) and lenient):
             raise
     return _interpreted(_as_version_3(text), 2)
 
@@ -45,6 +46,7 @@ def _interpreted(text: str, version: int) -> CircuitInput:
     from qsvt_cutoff.states.readers.qasm.interpreter import Interpreter  # It is slow to import.
     from qsvt_cutoff.states.readers.qasm.syntax import parse_statements
 
+    text = re.sub(r"\bfor(?= +\w+ +in\b)", "for int", text)  # Early drafts had no type here.
     interpreter = Interpreter(text, version)
     with refusing(f"invalid or unsupported OpenQASM {version}"):
         num_qubits = interpreter.run(parse_statements(text))

@@ -5,6 +5,7 @@ from typing import Any
 from openqasm3 import ast
 
 from qsvt_cutoff.states.programs.classical import Word
+from qsvt_cutoff.states.programs.program import Op
 from qsvt_cutoff.states.readers.qasm.context import Context, Jump
 from qsvt_cutoff.states.readers.qasm.expressions import Variable
 from qsvt_cutoff.states.readers.qasm.variables import new_variable
@@ -21,6 +22,9 @@ def call(context: Context, subroutines: dict[str, Any], node: Any) -> Any:
     if not (subroutine := subroutines.get(name)):
         if name.startswith("measure_") and len(given) == 1:  # As IBM's measure_2.
             return _measure(context, given[0])
+        if name == "global_phase" and len(given) == 1:  # A gate on no qubits parses as a call.
+            context.emit([Op("gphase", (), (float(context.values(given[0])),))])
+            return None
         raise ValueError(f"'{brief(name)}' has no definition in the file")
     if len(given) != len(subroutine.arguments):
         raise ValueError(f"'{brief(name)}' takes {len(subroutine.arguments)} arguments")
