@@ -34,6 +34,7 @@ class Host:
             sampler whose seed it can set, and "queued" for any other.
         noise: The errors that the machine reports, if it reports any.
         service: Finds earlier jobs again. Only IBM's backends have one.
+        properties: The calibration of such a backend, which `target` was made from.
         ideal: Whether it is known to have no errors.
         is_device: Whether it is a device, or a model of one.
         is_real: Whether it is a backend outside this process, whose time may cost money.
@@ -49,6 +50,7 @@ class Host:
     backend: BackendV2 | None = None
     sampler: Any = None
     service: Any = None
+    properties: Any = None
     ideal: bool = False
     is_device: bool = False
     is_real: bool = False
@@ -97,6 +99,7 @@ def _host(backend: BackendV2, sampler: Any) -> Host:
         backend,
         sampler,
         service=backend.service if ibm else None,
+        properties=backend.properties() if ibm else None,
         ideal=exact and noise is None,
         is_device=fake or not local,
         is_real=not local,
@@ -110,9 +113,9 @@ def refreshed(host: Host) -> Host:
     """Return the host with IBM's newest calibration, or itself if that is the same."""
     if host.service is None or host.backend is None:
         return host
-    before = host.backend.properties()
     host.backend.refresh()
-    return host if host.backend.properties() == before else _host(host.backend, host.sampler)
+    same = host.backend.properties() == host.properties
+    return host if same else _host(host.backend, host.sampler)
 
 
 def _passes(sampler: Any) -> tuple[str, ...]:
