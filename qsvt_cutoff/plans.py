@@ -16,9 +16,9 @@ class Cost:
     the same once the errors of the device or of `gate_error` are allowed for.
 
     With `logical`, the deepest circuit has `logical_qubits`, `t_count` and `t_depth`, and the whole
-    run `total_t_count`. The T gates that prepare the state are counted apart from these. Rotations
-    are synthesised to `rotation_precision`. `tolerable_gate_error` is the largest `gate_error` at
-    which the widened half-width is within 2ε.
+    run `max_logical_qubits` and `total_t_count`. The T gates that prepare the state are counted
+    apart from these. Rotations are synthesised to `rotation_precision`. `tolerable_gate_error` is
+    the largest `gate_error` at which the widened half-width is within 2ε.
     """
 
     status: str
@@ -42,6 +42,7 @@ class Cost:
     t_count: int | None = None
     t_depth: int | None = None
     preparation_t_count: int | None = None
+    max_logical_qubits: int | None = None
     total_t_count: int | None = None
     total_preparation_t_count: int | None = None
     rotation_precision: float | None = None

@@ -83,11 +83,14 @@ def drawing(circuit: QuantumCircuit, suffix: str) -> bytes:
 
 def _shortened(circuit: QuantumCircuit) -> QuantumCircuit:
     """Put one box in place of the middle of a long circuit."""
-    if len(straight := without_branches(circuit)) <= _MOST_OPERATIONS:
+    straight = without_branches(circuit)
+    # The resets of a register share one column, however wide it is.
+    counted = [index for index, gate in enumerate(straight.data) if gate.name != "reset"]
+    if len(counted) <= _MOST_OPERATIONS:
         return circuit
     circuit = straight
     # The start shows the pattern, and the end only the read-out.
-    head, tail = _MOST_OPERATIONS // 2, _MOST_OPERATIONS // 8
+    head, tail = counted[_MOST_OPERATIONS // 2], len(circuit) - counted[-_MOST_OPERATIONS // 8]
     short, middle = circuit.copy_empty_like(), circuit.data[head:-tail]
     touched = {qubit for gate in middle for qubit in gate.qubits}
     for gate in circuit.data[:head]:

@@ -6,6 +6,7 @@ from typing import Any
 
 from qiskit import QuantumCircuit, qasm3, qpy, transpile
 from qiskit.circuit.library import get_standard_gate_name_mapping
+from qiskit.converters import circuit_to_dag
 
 
 def exported(circuit: QuantumCircuit, suffix: str) -> bytes:
@@ -31,7 +32,7 @@ def circuit_counts(circuit: QuantumCircuit) -> dict[str, Any]:
     plain = circuit if circuit.layout else lowered(circuit)
     return {
         "qubits": len({qubit for gate in circuit.data for qubit in gate.qubits}),
-        "depth": plain.depth(),
+        "depth": _depth(plain),
         "two_qubit_gates": plain.num_nonlocal_gates(),
         "gates": dict(sorted(circuit.count_ops().items(), key=lambda gate: (-gate[1], gate[0]))),
     }
@@ -55,3 +56,10 @@ def lowered(circuit: QuantumCircuit, kept: Sequence[str] = ()) -> QuantumCircuit
     # Higher levels would delete small rotations.
     basis = ["u", "cx", "reset", *kept]
     return transpile(circuit, basis_gates=basis, optimization_level=0, qubits_initially_zero=False)
+
+
+def _depth(circuit: QuantumCircuit) -> int:
+    # A DAG finds it twenty times as fast, but takes a barrier for a layer.
+    if "barrier" in circuit.count_ops():
+        return circuit.depth()
+    return circuit_to_dag(circuit, copy_operations=False).depth()

@@ -1,6 +1,6 @@
 """The circuit of a repeated filter, and the reading of its counts."""
 
-import contextlib
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -109,19 +109,29 @@ def assemble_filter(
     circuit.compose(copy, system + purifiers, inplace=True)
     for index, (signal, step) in enumerate(zip(probe.passes, steps, strict=True)):
         ancilla = ancillas[index if deferred else 0]
-        branch = probe.early_stop and index
-        with circuit.if_test((bits, 0)) if branch else contextlib.nullcontext():
-            for _ in range(signal.steps):
-                qubits = next(fresh)
-                if reset:
-                    circuit.reset(qubits)
-                circuit.compose(copy, qubits, inplace=True)
-                circuit.compose(step, [ancilla, *system, *qubits[:size]], inplace=True)
-            if not deferred:  # an ancilla that read 0 is ready for the next pass
-                circuit.measure(ancilla, bits[index])
+        copies = list(itertools.islice(fresh, signal.steps))
+        used = dict.fromkeys([ancilla, *system, *itertools.chain(*copies)])
+        body = QuantumCircuit(list(used), bits)
+        for qubits in copies:
+            if reset:
+                body.reset(qubits)
+            body.compose(copy, qubits, inplace=True)
+            body.compose(step, [ancilla, *system, *qubits[:size]], inplace=True)
+        if not deferred:  # an ancilla that read 0 is ready for the next pass
+            body.measure(ancilla, bits[index])
+        add_pass(circuit, body, conditional=probe.early_stop and index > 0)
     if deferred:
         circuit.measure(ancillas, bits)
     return circuit
+
+
+def add_pass(circuit: QuantumCircuit, body: QuantumCircuit, *, conditional: bool) -> None:
+    """Append gates on the circuit's own bits. If `conditional`, they run only while all read 0."""
+    # A body that is built apart takes a tenth of the time that it does in `with if_test`.
+    if conditional:
+        circuit.if_test((circuit.cregs[0], 0), body, body.qubits, body.clbits)
+    else:
+        circuit.compose(body, body.qubits, body.clbits, inplace=True)
 
 
 def survivors(probe: RepeatedFilter, counts: Mapping[str, int]) -> list[int]:

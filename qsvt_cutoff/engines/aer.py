@@ -101,8 +101,7 @@ class AerEngine(Simulator):
 
     def _require(self, width: int) -> None:
         if width > MAX_QUBITS:
-            limit = f"the aer engine holds {MAX_QUBITS} qubits, and a step needs at least {width}"
-            raise InputError(self.too_large(limit))
+            raise InputError(self.too_wide(MAX_QUBITS, width))
 
 
 def _run_job(job: tuple[GateLevel, list[Outline]]) -> list[complex]:

@@ -102,12 +102,7 @@ class FusedEngine(AveragingEngine):
 
     def _require(self, width: int) -> None:
         if width > MAX_QUBITS:
-            limit = (
-                f"the fused engine holds {MAX_QUBITS} qubits, which is DME on a state of "
-                f"{MAX_QUBITS // 2 - 1}, and a step on this state of "
-                f"{self.inputs.state.num_qubits} needs at least {width}"
-            )
-            raise InputError(self.too_large(limit))
+            raise InputError(self.too_wide(MAX_QUBITS, width))
 
 
 def _block_keys(probe: Probe) -> list[tuple[str, str, float]]:

@@ -61,6 +61,15 @@ class Simulator(Engine):
         pairs = zip(tallies, probes, strict=True)
         return [with_faults(t, p, self.error, self._counter.per_shot(p)) for t, p in pairs]
 
+    def too_wide(self, limit: int, width: int) -> str:
+        """Return the message for a step of at least `width` qubits, where `limit` of them fit."""
+        qubits, signal = self.inputs.state.num_qubits, self.inputs.signal(self.options.signal)
+        if signal.gadget == "dme":  # a step has the system, a copy and two ancillas
+            sizes = f"a state of at most {limit // 2 - 1} qubits, and this one has {qubits}"
+        else:
+            sizes = f"a circuit of at most {limit} qubits, and this one needs {width} or more"
+        return self.too_large(f"the {self.name} engine holds {sizes}")
+
     def too_large(self, what: str) -> str:
         """Return the message for work past this engine's limit, with advice that fits the run."""
         if self.error:

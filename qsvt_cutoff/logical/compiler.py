@@ -1,6 +1,5 @@
 """Whole circuits in Clifford+T: built gate by gate, or counted from their repeated blocks."""
 
-import contextlib
 import functools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -10,6 +9,7 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.circuits.assembly import require_size
 from qsvt_cutoff.circuits.blocks import Drawn, gadget_name, kind_of, mean_blocks, outline
+from qsvt_cutoff.circuits.filters import add_pass
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.logical.gadgets import LogicalGadget, Preparations, logical_gadget
@@ -61,26 +61,34 @@ class Compiler:
         gates = sum(repeats * len(compiled(piece)) for pieces, repeats in runs for piece in pieces)
         steps = sum(repeats for block, repeats in outline(drawn).runs if block.is_step)
         require_size(steps, gates // steps)
-        sizes = {name: len(qubits) for name, qubits in gadget.registers.items() if qubits}
+        used = set(range(_width(runs)))
+        sizes = {name: len(used.intersection(own)) for name, own in gadget.registers.items()}
         is_filter = isinstance(drawn, RepeatedFilter)
         bits = ClassicalRegister(sum(not p for p, _ in runs), "passes" if is_filter else "outcome")
-        registers = [QuantumRegister(size, name) for name, size in sizes.items()]
+        registers = [QuantumRegister(size, name) for name, size in sizes.items() if size]
         circuit, rest = QuantumCircuit(*registers, bits, name=gadget.kind), iter(runs)
         for index, bit in enumerate(bits):
-            branch = isinstance(drawn, RepeatedFilter) and drawn.early_stop and index
-            with circuit.if_test((bits, 0)) if branch else contextlib.nullcontext():
-                while (run := next(rest))[0]:
-                    for piece in list(run[0]) * run[1]:
-                        circuit.compose(compiled(piece), piece.qubits, inplace=True)
-                circuit.measure(0, bit)
+            body = QuantumCircuit(circuit.qubits, bits)
+            while (run := next(rest))[0]:
+                for piece in list(run[0]) * run[1]:
+                    body.compose(compiled(piece), piece.qubits, inplace=True)
+            body.measure(0, bit)
+            stops = isinstance(drawn, RepeatedFilter) and drawn.early_stop
+            add_pass(circuit, body, conditional=stops and index > 0)
         return circuit
 
     def size(self, drawn: Drawn, t_gates: Price) -> LogicalSize:
         """Return what `circuit` would have, in a time that does not grow with the repeats."""
-        gadget, runs = self._runs(drawn)
+        _, runs = self._runs(drawn)
         own = self._total(runs, t_gates, preparation=False)
         prepared = None if self.missing else round(self._total(runs, t_gates, preparation=True))
-        return LogicalSize(gadget.width, round(own), _depth(runs, gadget.width, t_gates), prepared)
+        return LogicalSize(_width(runs), round(own), _depth(runs, t_gates), prepared)
+
+    def qubits(self, probe: AnyProbe) -> int:
+        """Return the most logical qubits that a shot of this probe takes."""
+        gadget = self._gadget(gadget_name(probe), kind_of(probe))
+        blocks = [(gadget.block(block).pieces, 1) for block in mean_blocks(probe, None)]
+        return _width([(gadget.opening, 1), *blocks])
 
     def per_shot(
         self, probe: AnyProbe, price: Price, survival: Floats | None = None
@@ -135,13 +143,18 @@ def _price(piece: Piece, price: Price) -> int:
     return sum(times * price(angle) for angle, times in piece.angles.items())
 
 
-def _depth(runs: _Runs, width: int, t_gates: Price) -> int:
+def _width(runs: _Runs) -> int:
+    """Return the qubits up to the last one in use: a circuit may not need all the ancillas."""
+    return 1 + max(max(piece.qubits) for pieces, _ in runs for piece in pieces)
+
+
+def _depth(runs: _Runs, t_gates: Price) -> int:
     """Return the most of our own T gates on any path through the circuit.
 
     Each qubit keeps the depth that it has reached. Once two repeats of a block in a row have
     added the same to every qubit, the qubits are in step, and all further repeats do so too.
     """
-    reached = [0] * width
+    reached = [0] * _width(runs)
     for pieces, repeats in runs:
         last = None
         for left in reversed(range(repeats)):

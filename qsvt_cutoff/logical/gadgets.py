@@ -51,15 +51,14 @@ class LogicalGadget(ABC):
             "ancilla": self.ancillas(),
         }
         self.registers: dict[str, list[int]] = {}
-        self.width = 0
+        start = 0
         for name, size in sizes.items():
-            self.registers[name] = list(range(self.width, self.width + size))
-            self.width += size
+            self.registers[name] = list(range(start, start := start + size))
         self._borrowed = self.qubits("purifier", "copy")[:own]
         self.block = functools.lru_cache(maxsize=4096)(self._block)
 
     def ancillas(self) -> int:
-        """Return the number of clean qubits that the blocks need."""
+        """Return the most clean qubits that a block needs."""
         return 0
 
     def qubits(self, *registers: str) -> list[int]:
@@ -69,12 +68,12 @@ class LogicalGadget(ABC):
     @functools.cached_property
     def opening(self) -> list[Piece]:
         """All that comes before the first block."""
-        start = QuantumCircuit(self.width)
+        start = QuantumCircuit(sum(map(len, self.registers.values())) - self.ancillas())
         for qubit in self.qubits("hadamard"):
             start.h(qubit)
         self.start(start)
         prepare = Piece(self.preparations.system, self.qubits("system") + self._borrowed, True)
-        return [prepare, Piece(start, range(self.width))]
+        return [prepare, Piece(start, range(start.num_qubits))]
 
     def start(self, circuit: QuantumCircuit) -> None:  # noqa: B027
         """Add what the gadget's own qubits need, once the system is prepared."""
@@ -114,7 +113,7 @@ class LogicalDme(LogicalGadget):
             rotation.rz(2 * block.angle, 0)
             return Compiled([refill, change, Piece(rotation, self.qubits("signal")), undo])
         gate, owed = controlled_rotation(block.angle * (-2 if block.kind == "phase" else 2))
-        middle = Piece(gate, self.qubits("hadamard", "signal", "ancilla"))
+        middle = Piece(gate, self.qubits("hadamard", "signal", "ancilla")[: gate.num_qubits])
         pieces = {
             "step": [refill, change, middle, undo],
             "offset": [turn, middle, unturn],
@@ -170,9 +169,8 @@ class LogicalWalk(LogicalGadget):
         phase = phase_on_all_ones(1 + self.gadget.spare, angle)
         flips = QuantumCircuit(phase.num_qubits)
         flips.x(range(self.gadget.spare))
-        return Piece(
-            flips.compose(phase).compose(flips), self.qubits("copy", "hadamard", "ancilla")
-        )
+        qubits = self.qubits("copy", "hadamard", "ancilla")[: phase.num_qubits]
+        return Piece(flips.compose(phase).compose(flips), qubits)
 
 
 class LogicalEvolution(LogicalGadget):

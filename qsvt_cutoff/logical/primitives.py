@@ -43,11 +43,11 @@ def phase_on_all_ones(controls: int, angle: float) -> QuantumCircuit:
     """Apply a phase where two or more controls are all 1. It takes controls − 1 clean ancillas.
 
     A tree of Toffoli gates gathers the controls. They may be off by phases, at 4 T gates each,
-    as they are undone. Only one rotation is needed, and none for a reflection.
+    as they are undone. Only one rotation is needed. A reflection needs none, and one ancilla less.
     """
-    tree, waiting = QuantumCircuit(2 * controls - 1), list(range(controls))
     reflection = is_exact(angle / 4) and round(angle / (4 * T_ANGLE)) % 2 == 1
-    for ancilla in range(controls, tree.num_qubits - reflection):
+    tree, waiting = QuantumCircuit(2 * controls - 1 - reflection), list(range(controls))
+    for ancilla in range(controls, tree.num_qubits):
         tree.rccx(waiting.pop(0), waiting.pop(0), ancilla)
         waiting.append(ancilla)
     circuit = (tree := tree.decompose("rccx")).copy()
@@ -59,14 +59,14 @@ def phase_on_all_ones(controls: int, angle: float) -> QuantumCircuit:
 
 
 def controlled_rotation(angle: float) -> tuple[QuantumCircuit, float]:
-    """Return controlled RZ(angle) on a control, a target and a clean ancilla.
+    """Return controlled RZ(angle) on a control, a target and, if it needs one, a clean ancilla.
 
     Also return the phase that the control is still owed. These add up over a circuit and are
     paid once, so that each gate takes one synthesised rotation and not two.
     """
     if not is_exact(angle / 2):
         return phase_on_all_ones(2, angle), -angle / 2
-    circuit = QuantumCircuit(3)
+    circuit = QuantumCircuit(2)
     for half in (angle / 2, -angle / 2):
         circuit.rz(half, 1)
         circuit.cx(0, 1)

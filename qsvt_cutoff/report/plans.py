@@ -22,6 +22,7 @@ _ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "t_count": ("deepest: T count", count),
     "t_depth": ("deepest: T depth", count),
     "preparation_t_count": ("deepest: T to prepare", count),
+    "max_logical_qubits": ("whole run: logical qubits", count),
     "total_t_count": ("whole run: T count", count),
     "total_preparation_t_count": ("whole run: T to prepare", count),
     "rotation_precision": ("rotation precision", _FEW_FIGURES),

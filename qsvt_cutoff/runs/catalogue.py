@@ -62,7 +62,8 @@ def stored_catalogue(path: Path) -> tuple[list[Item], int]:
 def choose(items: Sequence[Item], wanted: str | None) -> Item:
     """Return the item of an index, the "deepest", or the main one of a stage, a kind or the run.
 
-    The main one is the most used QSVT circuit, or else the most used shallow moment circuit.
+    The main one is the last QSVT circuit, whose polynomial the result reports, or else the most
+    used shallow moment circuit.
     """
     if wanted is not None and wanted.isdecimal() and int(wanted) < len(items):
         return items[int(wanted)]
@@ -75,7 +76,7 @@ def choose(items: Sequence[Item], wanted: str | None) -> Item:
             f"this run ({', '.join(dict.fromkeys(names))}), not {wanted!r}"
         )
     if qsvt := [item for item in among if item.probe.phases]:
-        return max(qsvt, key=lambda item: item.shots)
+        return qsvt[-1]
     if all(item.kind == "filter" for item in among):
         return max(among, key=lambda item: item.shots)
     return max(among, key=lambda item: (-max(item.probe.copies, _SHALLOW), item.shots))

@@ -81,6 +81,7 @@ class LogicalRun:
             cost,
             **asdict(size),
             half_width=half_width,
+            max_logical_qubits=max(map(self.compiler.qubits, self._rotations)),
             total_t_count=round(own),
             total_preparation_t_count=None if missing else round(prepared),
             rotation_precision=self.precision,

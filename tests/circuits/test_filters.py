@@ -99,3 +99,9 @@ def test_a_filter_is_counted_exported_and_drawn(early_stop):
     assert circuit_counts(again)["two_qubit_gates"] == counts["two_qubit_gates"]
     assert again.count_ops().get("if_else", 0) == 2 * early_stop
     assert "4 x DME" in drawing(boxed(probe, inputs), ".txt").decode()
+
+
+def test_a_wide_filter_is_drawn_with_all_its_passes():
+    inputs = StateAndGenerator(load_state("flat:rank=2,qubits=24"))
+    text = drawing(boxed(RepeatedFilter((Compensated(0.1, 50),) * 8), inputs), ".txt").decode()
+    assert (text.count("50 x DME"), text.count("If-")) == (8, 7)

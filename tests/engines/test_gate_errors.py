@@ -132,8 +132,8 @@ def test_a_plan_predicts_the_widened_interval():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({}, "--gate-error the fused engine holds 10 qubits, which is DME on a state of 4"),
-        ({"access": "purified"}, "--gate-error the aer engine holds 12"),
+        ({}, "--gate-error the fused engine holds a state of at most 4 qubits, .* has 5"),
+        ({"access": "purified"}, "--gate-error the aer engine holds a circuit of at most 12"),
         ({"access": "purified", "engine": "fused"}, "--engine aer"),
         ({"engine": "spectral"}, "runs no gates"),
         ({"backend": "fake_manila"}, "--gate-error"),

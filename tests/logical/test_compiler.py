@@ -99,7 +99,8 @@ def test_the_compiled_circuit_has_the_counts_and_the_outcome(qubits, name):
     straight = without_branches(circuit)
     assert straight.count_ops().keys() <= {*CLIFFORD_GATES, "t", "tdg", "reset", "measure"}
     assert ("if_else" in circuit.count_ops()) == (name == "filter")
-    assert circuit.num_qubits == size.logical_qubits
+    used = {qubit for gate in straight.data for qubit in gate.qubits}
+    assert len(used) == circuit.num_qubits == size.logical_qubits == compiler.qubits(PROBES[name])
     assert sum(map(is_t, straight.data)) == size.t_count + size.preparation_t_count
     assert size.preparation_t_count > 0
     exact = [*gates.survival(drawn)][-1] if "filter" in name else (1 + gates.means([drawn])[0]) / 2

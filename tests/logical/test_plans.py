@@ -82,6 +82,7 @@ def test_a_search_on_a_wide_state():
     ).to_dict()
     steps = cost["max_copies_per_circuit"] - 1
     assert cost["logical_qubits"] in (2 * 40 + 2, 2 * 40 + 4)  # a filter, or a Hadamard test
+    assert cost["max_logical_qubits"] == 2 * 40 + 4
     assert 4 * 40 < cost["t_count"] / steps < 8 * 40
     assert 0 < cost["tolerable_gate_error"] < 1e-3
 
