@@ -79,7 +79,9 @@ class Options:
             )
         self._set("confidence", number("confidence", self.confidence, above=0, below=1))
         if self.gate_error is not None:
-            self._set("gate_error", number("gate-error", self.gate_error, above=-1e-300, below=1))
+            if not (_is_real(error := self.gate_error) and 0 <= error < 1):
+                raise InputError(f"gate-error must be at least 0 and below 1, not {error!r}")
+            self._set("gate_error", float(error))
         if self.max_copies not in (None, math.inf):
             self._set("max_copies", number("max-copies", self.max_copies, above=0))
         for name, least in _WHOLE.items():

@@ -105,8 +105,10 @@ class Moments(QuantityEstimator):
 
     def is_met(self, planner: Planner) -> bool:
         """Whether the interval is as narrow as was asked."""
-        # All the constraints together often give a tenth less than the sequences alone.
-        if self._width(planner) > 3 * self.epsilon:
+        # All the constraints together often give a tenth less than the sequences alone. Stage 2 of
+        # a run folder of format 1 is in no sequence.
+        exact = any(record.round.exact_failure_probability for record in planner.history)
+        if self._width(planner) > 3 * self.epsilon and not exact:
             return False
         return self._certified_width(planner) <= 2 * self.epsilon
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.estimation.task import Estimator, Task
@@ -48,6 +48,12 @@ class Problem:
         """One line that says what was read."""
         each = [f"{name}: {state.description}" for name, state in self.named]
         return "; ".join(each) or self.parts[-1].inputs.state.description
+
+    @property
+    def unassumed(self) -> "Problem":
+        """The problem once what the user stated is set aside. Nothing then bounds −log σ."""
+        unbounded = any(part.inputs.generator for part in self.parts)
+        return replace(self, assumptions=(), unbounded=unbounded)
 
     def notices(self) -> list[str]:
         """Return what the user should know of the inputs, and what was assumed of them."""

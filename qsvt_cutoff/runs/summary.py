@@ -32,13 +32,16 @@ class _Verdict(NamedTuple):
 
 def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = False) -> Result:
     """Return what the counted rounds certify. `caveat` is the engine's; `stopped` means early."""
-    problem, options = run.problem, run.options
+    problem, options, paper = run.problem, run.options, run.options.preset == "paper"
     histories = [run.journal.history(index) for index in range(len(problem.parts))]
     records = [record for history in histories for record in history]
     noisy = any(tally.noise for record in records for tally in record.tallies)
     with one_thread():
         pairs = zip(run.estimators, histories, strict=True)
-        verdicts = [_verdict(*pair, noisy, options.preset == "paper") for pair in pairs]
+        verdicts = [_verdict(*pair, noisy, paper) for pair in pairs]
+        if any(verdict.contradiction == _NOT_AS_STATED for verdict in verdicts):
+            pairs, problem = zip(run.estimators, histories, strict=True), problem.unassumed
+            verdicts = [_unassumed_verdict(*pair, noisy, paper) for pair in pairs]
         prepared = as_prepared(problem, [verdict.estimator for verdict in verdicts], histories)
     has_base = problem.form in ("entropy", "profile")
     estimates, unit = [verdict.plain for verdict in verdicts], options.unit if has_base else 1
@@ -114,14 +117,22 @@ def _verdict(estimator: Estimator, history: History, noisy: bool, paper: bool) -
     if not task.bounds(checked).contradicted:
         return _Verdict(estimator, history, plain, wide)
     if task.unassumed and (not noisy or task.bounds(checked, noisy=True).contradicted):
-        free = replace(estimator, task=replace(task, domain=task.unassumed, unassumed=None))  # type: ignore[type-var]
-        found = _verdict(free, [] if paper else history, noisy, paper)
-        contradiction = found.contradiction or _NOT_AS_STATED
-        return found._replace(plain=replace(found.plain, reason=None), contradiction=contradiction)
+        return _Verdict(estimator, [], plain, wide, _NOT_AS_STATED)
     if not noisy or task.bounds(checked, noisy=True).contradicted:
         wide = estimator.conclude([])
     fit = plain.fit and min(max(plain.fit, wide.low), wide.high)
     return _Verdict(estimator, [], replace(wide, fit=fit, value=fit, reason=None), wide, _NO_STATE)
+
+
+def _unassumed_verdict(
+    estimator: Estimator, history: History, noisy: bool, paper: bool
+) -> _Verdict:
+    """Conclude one part without what the user stated, once the counts of any part refute it."""
+    if (task := estimator.task).unassumed:
+        estimator = replace(estimator, task=replace(task, domain=task.unassumed, unassumed=None))  # type: ignore[type-var]
+    found = _verdict(estimator, [] if paper else history, noisy, paper)
+    contradiction = found.contradiction or _NOT_AS_STATED
+    return found._replace(plain=replace(found.plain, reason=None), contradiction=contradiction)
 
 
 def _as_first_reported(result: Result, stored: dict[str, Any] | None) -> Result:

@@ -78,8 +78,8 @@ def test_a_small_budget_is_kept_and_gives_a_wider_valid_interval(options, budget
 def test_a_hopeless_run_ends_by_itself():
     state = "flat:rank=1048576,qubits=20"
     result = estimate_entropy(state, seed=0, max_copies_per_circuit=400, **SPECTRAL)
-    assert (result.status, result.copies < 1e11) == ("budget", True)
-    assert result.interval[0] > 5
+    assert (result.status, result.rounds < 20) == ("budget", True)
+    assert result.interval[0] > 8
     assert covers(result, state)
 
 

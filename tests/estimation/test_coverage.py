@@ -14,7 +14,7 @@ SPECTRAL = {"engine": "spectral", "base": "e"}
 CASES = ("moments", "qsvt", "cutoff")
 
 
-@pytest.mark.parametrize(("kind", "case"), zip(KINDS, itertools.cycle(CASES)))
+@pytest.mark.parametrize(("kind", "case"), [*zip(KINDS, itertools.cycle(CASES))])
 def test_an_awkward_spectrum_is_covered(kind, case):
     found = trial(case, kind, 100, confidence=0.999)
     assert not found.missed

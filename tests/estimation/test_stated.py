@@ -49,7 +49,8 @@ def test_a_false_least_eigenvalue_of_sigma_is_reported():
     pair = "spectrum:0.5,0.5", "spectrum:0.95,0.05"
     result = qc.estimate_relative_entropy(*pair, least_eigenvalue=0.4, **SPECTRAL)
     assert (result.status, "contradict" in result.reason) == ("uncertified", True)
-    assert result.interval[0] <= 1.198 <= result.interval[1]
+    assert result.interval[0] <= 1.198 < result.interval[1] == math.inf
+    assert not result.notices
 
 
 @pytest.mark.parametrize(

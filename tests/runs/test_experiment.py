@@ -69,12 +69,12 @@ def test_bad_counts_are_refused_and_the_batch_stays():
 
 
 def test_a_batch_holds_filters_only_if_asked_and_counts_their_copies_as_spent():
-    state, rng = "spectrum:0.5,0.5,qubits=3", np.random.default_rng(0)
-
     def second_batch(**options):
-        experiment = Experiment(state, noiseless=True, seed=1, max_copies_per_circuit=60, **options)
-        first = experiment.next_batch()
-        experiment.submit(counts_of(first, rng))
+        experiment = Experiment("spectrum:0.5,0.5,qubits=12", noiseless=True, seed=1, **options)
+        # The first batch has the same means on one qubit, where Aer can run it.
+        narrow = Experiment("spectrum:0.5,0.5", noiseless=True, seed=1).next_batch()
+        assert narrow.shots == experiment.next_batch().shots
+        experiment.submit(counts_of(narrow, np.random.default_rng(0)))
         return experiment, experiment.next_batch()
 
     assert {circuit.num_clbits for circuit in second_batch()[1].circuits} == {1}

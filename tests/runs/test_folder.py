@@ -192,12 +192,13 @@ def test_a_finished_run_is_narrowed_on_top_of_its_shots(method, tmp_path):
     state, options = "spectrum:0.7,0.3", {"method": method, "engine": "spectral", "seed": 1}
     first = estimate_entropy(state, epsilon=0.05, run_dir=tmp_path, **options)
     rounds = {file: file.read_text() for file in tmp_path.glob("rounds/*")}
-    second = resume(tmp_path, epsilon=0.04)
+    epsilon = 0.4 * (first.interval[1] - first.interval[0])
+    second = resume(tmp_path, epsilon=epsilon)
     low, high = second.interval
-    assert (second.status, high - low <= 0.08) == ("certified", True)
+    assert (second.status, high - low <= 2 * epsilon) == ("certified", True)
     assert first.interval[0] - 1e-4 <= low <= 0.881291 <= high <= first.interval[1] + 1e-4
     assert all(file.read_text() == text for file, text in rounds.items())
-    afresh = estimate_entropy(state, epsilon=0.04, **options)
+    afresh = estimate_entropy(state, epsilon=epsilon, **options)
     assert 0 < second.copies - first.copies < 0.8 * afresh.copies
     assert resume(tmp_path) == second == resume(tmp_path, epsilon=0.1)
 
