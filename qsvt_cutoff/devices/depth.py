@@ -179,8 +179,8 @@ class Gauge:
         roomless = self._borne(False) == 1 + most_steps(self._inputs, self._host)
         cause = "it has no reset, and too few qubits" if roomless else "more would lose the signal"
         return InputError(
-            f"{what}, and {self._host.name} can run at most {most:.0f} copies of this state "
-            f"({cause}): {advice}"
+            f"{what}, and {self._host.name} can run at most {most:.0f} "
+            f"cop{'y' if most == 1 else 'ies'} of this state in such a circuit ({cause}): {advice}"
         )
 
     def _bearable_steps(self, most: float) -> float:

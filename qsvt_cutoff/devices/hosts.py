@@ -66,6 +66,7 @@ def find_host(source: Any) -> Host:
     name = type(source).__name__
     if not isinstance(source, BaseSamplerV2):
         raise InputError(f"backend must be a name, a BackendV2 or a SamplerV2, not a {name}")
+    _require_fresh_bits(source)
     if (backend := backend_of(source)) is not None:
         return _host(backend, source)
     if isinstance(source, StatevectorSampler):
@@ -116,6 +117,19 @@ def refreshed(host: Host) -> Host:
     host.backend.refresh()
     same = host.backend.properties() == host.properties
     return host if same else _host(host.backend, host.sampler)
+
+
+def _require_fresh_bits(sampler: Any) -> None:
+    """Refuse options under which a paid job would be unreadable, or be of another state."""
+    execution = getattr(getattr(sampler, "options", None), "execution", None)
+    if getattr(execution, "init_qubits", True) is False:
+        raise InputError(
+            "each shot must start from |0…0>: set the sampler's execution.init_qubits to True"
+        )
+    if getattr(execution, "meas_type", None) in ("kerneled", "avg_kerneled"):
+        raise InputError(
+            "a run needs bits, not IQ points: set the sampler's execution.meas_type to 'classified'"
+        )
 
 
 def _passes(sampler: Any) -> tuple[str, ...]:

@@ -8,6 +8,9 @@ from typing import Any
 from qsvt_cutoff.devices.hosts import Host
 from qsvt_cutoff.errors import RunError
 
+# The client rounds up the shots of each of its twirls. With so many, that fits the time limit.
+_TWIRL_SHOTS = 8
+
 
 def recall(host: Host, job_id: str | None, tag: str) -> Any:
     """Find a job if it was ever sent. The tag is tried if there is no id, as a log can be lost."""
@@ -25,13 +28,22 @@ def submit(host: Host, pubs: Sequence[Any], shots: int, tags: Sequence[str], sec
     """Send a job with these tags and this time limit, and restore the sampler's options."""
     options: Any = getattr(host.sampler, "options", None)
     with contextlib.ExitStack() as stack:
+
+        def override(group: Any, name: str, value: Any) -> None:
+            stack.callback(setattr, group, name, getattr(group, name))
+            setattr(group, name, value)
+
         stack.enter_context(contact(host, f"cannot send a job to {host.name}"))
         if setting := getattr(options, "environment", None):
-            stack.callback(setattr, setting, "job_tags", setting.job_tags)
-            setting.job_tags = [*(setting.job_tags or []), *tags]
+            override(setting, "job_tags", [*(setting.job_tags or []), *tags])
         if host.is_real and hasattr(options, "max_execution_time"):
-            stack.callback(setattr, options, "max_execution_time", options.max_execution_time)
-            options.max_execution_time = min(options.max_execution_time or seconds, seconds)
+            limit = min(options.max_execution_time or seconds, seconds)
+            override(options, "max_execution_time", limit)
+        # Left as they are, these two would set the job's shots, whatever was agreed.
+        if twirling := getattr(options, "twirling", None):
+            override(twirling, "shots_per_randomization", "auto")
+            if isinstance(count := twirling.num_randomizations, int):
+                override(twirling, "num_randomizations", min(count, -(-shots // _TWIRL_SHOTS)))
         return host.sampler.run(pubs, shots=shots)
 
 

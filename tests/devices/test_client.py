@@ -10,7 +10,7 @@ import pytest
 import qiskit_ibm_runtime
 from qiskit import QuantumCircuit
 
-from qsvt_cutoff import RunError, estimate_entropy, estimate_profile, plan, resume
+from qsvt_cutoff import InputError, RunError, estimate_entropy, estimate_profile, plan, resume
 from qsvt_cutoff.devices.schedule import length
 from qsvt_cutoff.devices.steps import steps_of
 from tests.devices.standin import DEVICE, NAME
@@ -58,6 +58,23 @@ def test_mitigation_works_through_the_samplers_own_twirls(server):
     result = estimate_entropy(STATE, backend=sampler, epsilon=0.2, **YES)
     assert result.interval[0] < EXACT < result.interval[1]
     assert "sampler adds twirling" in " ".join(result.notices)
+
+
+@pytest.mark.parametrize(("twirls", "each"), [(2, 4000), (2, 4), (10_000, "auto")])
+def test_the_samplers_twirls_do_not_change_the_shots_that_were_agreed(server, twirls, each):
+    counts = {"num_randomizations": twirls, "shots_per_randomization": each}
+    sampler = own_sampler(twirling={"enable_gates": True, **counts})
+    result = estimate_entropy(STATE, backend=sampler, mitigation=False, max_copies=400, **YES)
+    assert len(server.jobs) == result.rounds
+    assert 400 / 2 < result.copies < 1.25 * 400
+    assert {name: getattr(sampler.options.twirling, name) for name in counts} == counts
+
+
+@pytest.mark.parametrize(("name", "value"), [("init_qubits", False), ("meas_type", "kerneled")])
+def test_options_that_would_waste_a_job_are_refused(server, name, value):
+    with pytest.raises(InputError, match=f"execution.{name}"):
+        estimate_entropy(STATE, backend=own_sampler(execution={name: value}), **YES)
+    assert not server.jobs
 
 
 def test_a_fake_backend_says_which_options_it_ignores():
