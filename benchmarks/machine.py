@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import entropy
 
-from benchmarks.harness import Bench, figure_of, main, table
+from benchmarks.harness import Bench, figure_of, main, seeded_runs, table
 from benchmarks.spectra import eigenvalues
 from qsvt_cutoff import Result, estimate_entropy, plan
 from qsvt_cutoff.circuits.blocks import one_circuit
@@ -16,6 +16,7 @@ from qsvt_cutoff.circuits.counting import CxCounter
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.logical.compiler import Compiler
 from qsvt_cutoff.logical.rotations import TCounter
+from qsvt_cutoff.options import MAX_FIXED_DEGREE
 from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.runs.logical_costs import SYNTHESIS_SHARE, shift
 from qsvt_cutoff.signals import Compensated
@@ -39,6 +40,7 @@ _KEYS = {
     "tolerable_gate_error": "tolerable gate error",
 }
 _NOISY = ("spectrum:0.6,0.25,0.1,0.05", "flat:rank=2,qubits=3")
+_WIDE = (_FAMILY.format(20), "noisy:rank=2,qubits=20,p=0.002", "spectrum:0.7,0.2,0.1,qubits=32")
 _METHODS = ("moments", "qsvt")
 # The gate errors that are run, as multiples of the predicted one.
 _FACTORS = (0.0, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0)
@@ -56,15 +58,13 @@ def costs(qubits: int, epsilon: float) -> Costs:
 
 
 def fixed_degree(state: str, degree: int, epsilon: float) -> dict[str, Any]:
-    """Count stage 2 alone at a degree that is too high to fit. Each guess is in its favour.
+    """Count stage 2 alone, at a degree that may be too high to fit.
 
     On [1/degree, 1], −log λ is at least `scale` from any constant. All of ε goes to the shots.
     """
     inputs, scale = StateAndGenerator(load_state(state)), math.log(degree) / 2
     signal = Compensated.for_qsvt(degree, 0.0)
-    steps = Probe(
-        Compensated(signal.step, degree * signal.steps), "real"
-    )  # its phases are left out
+    steps = Probe(Compensated(signal.step, degree * signal.steps), "real")  # with no phases
     compiler = Compiler(inputs)
     precision = SYNTHESIS_SHARE * epsilon / scale / shift(compiler.rotations(steps), 1.0)
     size = compiler.size(one_circuit(steps, 0), TCounter(precision))
@@ -72,7 +72,27 @@ def fixed_degree(state: str, degree: int, epsilon: float) -> dict[str, Any]:
     # Faults move an even mean by at least their own chance, and may take a further ε.
     tolerable = epsilon / scale / (15 / 16 * CxCounter(inputs).per_shot(steps))
     totals = {"total_t_count": shots * size.t_count, "copies": shots * steps.copies}
-    return {**vars(size), **totals, "tolerable_gate_error": tolerable}
+    widest = {"max_logical_qubits": size.logical_qubits}
+    return {**vars(size), **totals, **widest, "degree": degree, "tolerable_gate_error": tolerable}
+
+
+def planned_at_degree(qubits: int, degree: int) -> dict[str, Any]:
+    """Return the logical plan of a whole run with `--degree`."""
+    state = _FAMILY.format(qubits)
+    return plan(state, epsilon=_EPSILON, base="e", degree=degree, logical=True).to_dict()
+
+
+def planned_and_run(state: str, seeds: int) -> list[list[str]]:
+    """Return a row for each method: the copies of its plan, beside those of seeded runs."""
+    rows = []
+    for method, cost in plan(state, epsilon=_EPSILON, base="e").methods.items():
+        runs = seeded_runs(state, seeds, method=method, epsilon=_EPSILON)
+        rows.append([f"`{state}`", method])
+        for key in ("copies", "max_copies_per_circuit"):
+            real = [getattr(run, key) for run in runs]
+            middle, least, most = map(_short, (statistics.median(real), min(real), max(real)))
+            rows[-1] += [_short(getattr(cost, key)), f"{middle} ({least} to {most})"]
+    return rows
 
 
 def noisy_runs(state: str, method: str, error: float, seeds: int) -> list[Result]:
@@ -99,10 +119,11 @@ def benchmark(bench: Bench) -> None:
     sections = [
         f"The entropy of `{_FAMILY.format('n')}` at 95%, from `plan --logical`: "
         "[the manual](../machine.md) defines each figure. Its preparation has no T gates. "
-        f"**{FIXED}** is stage 2 alone, at the degree `degree_without_search`. No polynomial of "
-        "that degree is fitted. Its steps are compiled and counted, its shots follow from "
-        "Hoeffding's bound with a scale of ½·ln(degree), and its phases, its damping and its "
-        "polynomial's error are left out, all in its favour.",
+        f"**{FIXED}** is an estimate for stage 2 alone, with no cutoff search, at the degree "
+        "`degree_without_search`. No polynomial of that degree is fitted. Its steps are compiled "
+        "and counted. Its shots follow from Hoeffding's bound with a scale of ½·ln(degree), and "
+        "it tolerates a chance of a fault of ε over that scale. Its phases, its damping and its "
+        "polynomial's error are left out, which favours it.",
         *_headline(*max(found.items(), key=lambda item: item[0] == (20, _EPSILON))),
     ]
     for row, (axis, sweep) in zip(above.subplots(2, 3), sweeps.items(), strict=False):
@@ -116,17 +137,51 @@ def benchmark(bench: Bench) -> None:
             _plot_costs(axes, points, key)
             axes.set(xlabel=axis, ylabel=label, title=held)
     above.legend(*above.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
+    degrees = {n: found[n, e][FIXED]["degree"] for n, e in sweeps["qubits"].values()}
+    sections += [*_with_degree(bench, degrees), *_beside_runs(bench)]
     sections += _bias(bench, below.subplots(1, 2))
+    below.legend(*below.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=7)
     bench.write("What machine would it take?", sections, figure)
 
 
 def _headline(case: tuple[int, float], found: Costs) -> list[str]:
-    keys = {"copies": "copies", "logical_qubits": "logical qubits", "t_depth": "T depth", **_KEYS}
+    return [f"## {case[0]} qubits, to ±{case[1]:g} nats", _side_by_side(found)]
+
+
+def _side_by_side(found: Costs) -> str:
+    exact = {"max_logical_qubits": "logical qubits", "degree": "degree"}
+    rounded = {"copies": "copies", "t_depth": "T depth of the deepest circuit", **_KEYS}
     rows = [
-        [name, *(c[key] if key == "logical_qubits" else _short(c[key]) for key in keys)]
-        for name, c in found.items()
+        [label, *(f"{c[key]:,}" if c[key] else "" for c in found.values())]
+        for key, label in exact.items()
     ]
-    return [f"## {case[0]} qubits, to ±{case[1]:g} nats", table(["", *keys.values()], rows)]
+    rows += [[label, *(_short(c[key]) for c in found.values())] for key, label in rounded.items()]
+    return table(["", *found], rows)
+
+
+def _with_degree(bench: Bench, degrees: dict[int, int]) -> list[str]:
+    jobs = [(qubits, degree) for qubits, degree in degrees.items() if degree <= MAX_FIXED_DEGREE]
+    names = [f"{qubits} qubits" for qubits, _ in jobs]
+    return [
+        "## Whole runs at the degree from the dimension",
+        f"`--degree` fits a polynomial of degree up to {MAX_FIXED_DEGREE:,}, so on a few qubits "
+        f"that degree can be planned in full, here to ±{_EPSILON} nats. Unlike the estimate above, "
+        "such a run still has its pilots and moment circuits, and they spare it most QSVT shots.",
+        _side_by_side(dict(zip(names, bench.map(planned_at_degree, jobs), strict=True))),
+    ]
+
+
+def _beside_runs(bench: Bench) -> list[str]:
+    states, seeds = (("flat:rank=1,qubits=3",), 1) if bench.quick else (_WIDE, 7)
+    found = bench.map(planned_and_run, [(state, seeds) for state in states])
+    header = ("state", "method", "copies: plan", "runs", "deepest circuit's copies: plan", "runs")
+    return [
+        "## Plans beside runs",
+        "A plan is one rehearsal with no shot noise, and a run adapts to its counts. Here is an "
+        f"ordinary plan to ±{_EPSILON} nats, beside the median and the range of {seeds} runs on "
+        "the spectral engine. T counts are nearly proportional to these copies.",
+        table(header, [row for rows in found for row in rows]),
+    ]
 
 
 def _bias(bench: Bench, panels: Any) -> list[str]:
@@ -139,7 +194,9 @@ def _bias(bench: Bench, panels: Any) -> list[str]:
         "The bias is the mean of `value` less the "
         "entropy, with its standard error; at P = 0 it shows how far the interval's middle is off "
         "without noise. The half-width is the median of the widened interval's, and is predicted "
-        f"to be {2 * _EPSILON} at the tolerable error. It cannot pass half the entropy's range.",
+        f"to be {2 * _EPSILON} at the tolerable error. It cannot pass half the entropy's range. "
+        "The last two columns count the intervals that hold the entropy. A run whose counts fit no "
+        "noiseless state reports the widened interval as its plain one too, and counts as a miss.",
     ]
     header = (
         "method",
@@ -162,21 +219,20 @@ def _bias(bench: Bench, panels: Any) -> list[str]:
                 (method, _short(error) if error else 0, f"{factor:g}", *more)
                 for error, factor, more in zip(errors, factors, cells, strict=True)
             ]
-            axes.plot(
-                errors[1:], list(map(abs, biases[1:])), f"C{colour}o-", label=f"{method}: bias"
-            )
+            axes.plot(errors[1:], biases[1:], f"C{colour}o-", label=f"{method}: bias")
             axes.plot(errors[1:], widths[1:], f"C{colour}x--", label="widened half-width")
             axes.axvline(tolerable, color=f"C{colour}", linestyle=":", label="tolerable error")
-        axes.axhline(2 * _EPSILON, color="k", linewidth=0.7)
+        axes.axhline(2 * _EPSILON, color="k", linewidth=0.7, label="2ε")
+        axes.grid(alpha=0.3)
         axes.set(xscale="log", xlabel="gate error P", ylabel="nats", title=state)
         sections += [f"### {state}", table(header, rows)]
-    panels[0].legend(ncols=2, fontsize="small")
     return sections
 
 
 def _summary(runs: list[Result], exact: float) -> tuple[float, float, tuple[str, ...]]:
     misses = [run.value - exact for run in runs]
-    plain, wide = [r.interval for r in runs], [r.widened_interval or r.interval for r in runs]
+    plain = [r.interval for r in runs if "no state gives these counts" not in (r.reason or "")]
+    wide = [r.widened_interval or r.interval for r in runs]
     bias, width = statistics.mean(misses), statistics.median((high - low) / 2 for low, high in wide)
     held = [sum(low <= exact <= high for low, high in each) for each in (plain, wide)]
     spread = statistics.stdev(misses) / math.sqrt(len(runs)) if len(runs) > 1 else 0.0

@@ -78,6 +78,11 @@ class CxCounter:
             total += self._block(name, "last") - self._block(name, "step")
         return total
 
+    @property
+    def on_filtered_system(self) -> tuple[int, int]:
+        """The CX that can disturb a filter's system: of its preparation, and of each step."""
+        return self._preparations[0], self._block("dme", "filter_step")
+
     @functools.cached_property
     def _preparations(self) -> list[int]:
         states = self._inputs.state, self._inputs.copied

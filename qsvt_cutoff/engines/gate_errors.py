@@ -1,10 +1,16 @@
 """What independent gate errors can do to a mean outcome (docs/machine.md)."""
 
+import itertools
 import math
 from dataclasses import replace
 from typing import cast
 
+from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.probes import AnyProbe, RepeatedFilter, Tally
+
+# A constraint is scaled by its share of fault-free shots, and the linear programs cannot take a
+# scale near 0. So a smaller share is raised to this one, and the difference joins the allowance.
+_LEAST_KEPT = 1e-4
 
 
 def fault_chance(error: float, gates: float) -> float:
@@ -24,20 +30,34 @@ def with_faults(tally: Tally, probe: AnyProbe, error: float, gates: float) -> Ta
     chance = fault_chance(error, gates)
     if not isinstance(probe, RepeatedFilter) and len(probe.signal.terms()) > 1:
         return replace(tally, noise=2 * chance)  # each draw has a chance of its own
-    return replace(tally, noise=chance, fault_free=1 - chance)
+    kept = max(1 - chance, _LEAST_KEPT)
+    return replace(tally, noise=chance + (kept - (1 - chance)), fault_free=kept)
 
 
-def faulty_counts(tally: Tally, probe: AnyProbe, error: float, gates: float) -> Tally:
-    """Predict what faults make of a rehearsal's ideal counts. The new count is not rounded.
+def faulty_test(tally: Tally, error: float, gates: float) -> Tally:
+    """Predict what faults make of a Hadamard test's ideal counts: a faulty shot is a fair coin."""
+    return _moved(tally, fault_chance(error, gates), 0.5)
 
-    A faulty Hadamard test is taken for a fair coin. A faulty filter passes, at worst, if the fault
-    comes before its first 1.
+
+def faulty_filter(
+    tally: Tally, probe: RepeatedFilter, survival: Floats, error: float, gates: tuple[int, int]
+) -> Tally:
+    """Predict what faults make of a filter's ideal counts, if each leaves the system at λ = 0.
+
+    `gates` are the CX of the system's preparation and of one step. A copy's own preparation does
+    not count: its faults reach the system only through the rare swap.
     """
-    if isinstance(probe, RepeatedFilter):
-        made = tally.copies / tally.shots / probe.most_copies
-        chance, faulty = fault_chance(error, made * gates), float(tally.shots)
-    else:
-        chance, faulty = fault_chance(error, gates), tally.shots / 2
-    return replace(
-        tally, plus=cast(int, min(tally.plus + chance * (faulty - tally.plus), tally.shots))
-    )
+    # At λ = 0 a pass reads 0 and leaves the system in place, unless a step swaps it for a copy.
+    stays = [math.cos(signal.step) ** (2 * signal.steps) for signal in probe.passes]
+    share = fault_chance(error, gates[0]) * math.prod(stays)
+    for index, (before, after) in enumerate(itertools.pairwise([1.0, *survival])):
+        # A fault at the start of this pass lets it read 0, and one at its end changes nothing.
+        chance = fault_chance(error, gates[1] * probe.passes[index].steps)
+        share += chance * (before + after) / 2 * math.prod(stays[index + 1 :])
+    return _moved(tally, min(share, 1.0), 1.0)
+
+
+def _moved(tally: Tally, share: float, chance: float) -> Tally:
+    """Let a share of the shots give +1 with this chance. The new count is not rounded."""
+    plus = tally.plus + share * (chance * tally.shots - tally.plus)
+    return replace(tally, plus=cast(int, min(plus, tally.shots)))

@@ -2,10 +2,10 @@
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import asdict, replace
 
 from qsvt_cutoff.circuits.blocks import one_circuit
-from qsvt_cutoff.circuits.counting import CxCounter
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.logical.compiler import Compiler
 from qsvt_cutoff.logical.rotations import MOST_SYNTHESISED, TCounter
@@ -15,7 +15,7 @@ from qsvt_cutoff.probes import AnyProbe, RepeatedFilter, Tally
 from qsvt_cutoff.runs.catalogue import catalogue, choose
 from qsvt_cutoff.runs.request import Request
 from qsvt_cutoff.runs.run import Run
-from qsvt_cutoff.runs.widening import extremes, gate_noise, largest, spread
+from qsvt_cutoff.runs.widening import GateNoise, largest, spread
 
 # The share s of ε that is set aside for synthesis. It adds 2s to the copies, and halving it adds
 # 3 to the 100 to 200 T gates of a step, so the product is least near this.
@@ -111,16 +111,16 @@ class LogicalRun:
         start = self._plain + self._synthesis[1]
         if not start < 2 * self._goal:
             return None
-        counter = CxCounter(self._inputs, with_preparations=not self.compiler.missing)
+        noise = GateNoise(self._run, with_preparations=not self.compiler.missing)
 
-        def loss(moved: bool, error: float) -> float:
-            faulty, fine = gate_noise(counter, error, moved), self.precision
+        def loss(case: Callable[..., Tally], error: float) -> float:
+            faulty, fine = functools.partial(case, error), self.precision
             return spread(self._run, lambda t, p: self._synthesised(fine, faulty(t, p), p)) - start
 
         # At the first try, one in ten shots of the deepest circuit has a fault.
-        first, error = 0.1 / max(1.0, *map(counter.per_shot, self._rotations)), 1.0
-        for moved in extremes(self._run):
-            error, _ = largest(functools.partial(loss, moved), 2 * self._goal - start, first, error)
+        first, error = 0.1 / max(1.0, *map(noise.counter.per_shot, self._rotations)), 1.0
+        for case in noise.cases:
+            error, _ = largest(functools.partial(loss, case), 2 * self._goal - start, first, error)
             first = error
         return _rounded_down(error) if error else None
 

@@ -1,10 +1,11 @@
 """Predict what each method would cost, from a rehearsal."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, cast
 
-from qsvt_cutoff.circuits.counting import CxCounter, circuit_size
+from qsvt_cutoff.circuits.counting import circuit_size
 from qsvt_cutoff.engines.registry import open_engines
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.options import CHOICES
@@ -16,7 +17,7 @@ from qsvt_cutoff.runs.rehearsal import rehearse
 from qsvt_cutoff.runs.request import Request
 from qsvt_cutoff.runs.run import Run
 from qsvt_cutoff.runs.summary import summarise
-from qsvt_cutoff.runs.widening import extremes, gate_noise, spread
+from qsvt_cutoff.runs.widening import GateNoise, spread
 
 if TYPE_CHECKING:
     from qsvt_cutoff.engines.sampler import SamplerEngine
@@ -65,8 +66,7 @@ def _plan_of_one(request: Request, logical: bool) -> Plan:
         cost = _on_backend(cost, run, engines)
         notices += filter(None, [engines[0].caveat, *engines[0].notices])
     if options.gate_error:
-        counter = CxCounter(run.problem.parts[0].inputs)
-        noises = [gate_noise(counter, options.gate_error, moved) for moved in extremes(run)]
+        noises = [functools.partial(case, options.gate_error) for case in GateNoise(run).cases]
         widened = cost.half_width and max(cost.half_width, *(spread(run, n) for n in noises))
         cost = replace(cost, status="uncertified", widened_half_width=widened)
         notices.append(_on_gate_errors(run))

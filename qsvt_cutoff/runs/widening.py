@@ -1,12 +1,13 @@
 """How much of an error a finished run can take: the widened interval, solved for the error."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import replace
 
 from qsvt_cutoff.circuits.counting import CxCounter
-from qsvt_cutoff.engines.gate_errors import faulty_counts, with_faults
-from qsvt_cutoff.probes import AnyProbe, Tally
+from qsvt_cutoff.engines.gate_errors import faulty_filter, faulty_test, with_faults
+from qsvt_cutoff.probes import AnyProbe, RepeatedFilter, Tally
 from qsvt_cutoff.runs.run import Run, one_thread
 
 # Turns an ideal tally into one with errors, and with their allowance.
@@ -40,23 +41,27 @@ def spread(run: Run, noise: Noise | None) -> float:
     return (found.high - found.low) / 2 / (run.options.unit if run.problem.form == "entropy" else 1)
 
 
-def gate_noise(counter: CxCounter, error: float, moved: bool) -> Noise:
-    """Return what a run with this gate error may have in place of each ideal tally."""
+class GateNoise:
+    """Predicts what a run with gate errors has in place of each ideal tally of a rehearsal."""
 
-    def noise(tally: Tally, probe: AnyProbe) -> Tally:
-        gates = counter.per_shot(probe)
-        tally = faulty_counts(tally, probe, error, gates) if moved else tally
-        return with_faults(tally, probe, error, gates)
+    def __init__(self, run: Run, *, with_preparations: bool = True) -> None:
+        inputs = run.problem.parts[0].inputs
+        self.counter = CxCounter(inputs, with_preparations=with_preparations)
+        self._survival = functools.cache(lambda probe: probe.survival(*inputs.measure))
+        # Faults may spoil a shot, or leave it as it is. Spoilt counts would send the paper's
+        # search down another path, and it allows for any shift.
+        self.cases = [self._moved] * (run.options.preset != "paper") + [self._unmoved]
 
-    return noise
+    def _unmoved(self, error: float, tally: Tally, probe: AnyProbe) -> Tally:
+        return with_faults(tally, probe, error, self.counter.per_shot(probe))
 
-
-def extremes(run: Run) -> tuple[bool, ...]:
-    """Return the values of `moved` to allow for: faults may spoil a shot, or leave it as it is.
-
-    Other counts would send the paper's search down another path, and it allows for any shift.
-    """
-    return (False,) if run.options.preset == "paper" else (True, False)
+    def _moved(self, error: float, tally: Tally, probe: AnyProbe) -> Tally:
+        if isinstance(probe, RepeatedFilter):
+            gates = self.counter.on_filtered_system
+            tally = faulty_filter(tally, probe, self._survival(probe), error, gates)
+        else:
+            tally = faulty_test(tally, error, self.counter.per_shot(probe))
+        return self._unmoved(error, tally, probe)
 
 
 def largest(

@@ -11,6 +11,7 @@ from qsvt_cutoff.circuits.counting import CxCounter
 from qsvt_cutoff.circuits.export import circuit_counts
 from qsvt_cutoff.circuits.filters import assemble_filter
 from qsvt_cutoff.engines.aer import AerEngine
+from qsvt_cutoff.engines.gate_errors import faulty_filter
 from qsvt_cutoff.engines.noisy import NoisyFusedEngine
 from qsvt_cutoff.engines.spectral import SpectralEngine
 from qsvt_cutoff.hamiltonians import load_hamiltonian
@@ -114,6 +115,24 @@ def test_a_run_is_uncertified_and_its_widened_interval_holds_the_entropy(error):
     assert low <= min(entropy(rho), result.interval[0])
     assert high >= max(entropy(rho), result.interval[1])
     assert f"{error:g}" in result.reason
+
+
+def test_circuits_that_always_fail_leave_the_others_their_worth():
+    result = estimate_entropy("spectrum:0.6,0.25,0.1,0.05", gate_error=0.01, seed=1)
+    assert result.max_copies_per_circuit > 100  # about 30 faults in a shot
+    assert 0.3 < result.widened_interval[0] < 1.49 <= result.widened_interval[1]
+
+
+@pytest.mark.parametrize("rho", ["flat:rank=2,qubits=3", random_density_matrix(8, 1, seed=1)])
+def test_the_false_alarms_of_a_filter_are_predicted_on_the_safe_side(rho):
+    inputs, error = StateAndGenerator(load_state(rho)), 2e-5
+    time = np.pi / 2 / inputs.measure[0].max()
+    probe = RepeatedFilter((Compensated(time / 50, 50),) * 4)
+    ideal = probe.survival(*inputs.measure)
+    *_, noisy = NoisyFusedEngine(inputs, Options(gate_error=error)).survival(probe)
+    gates = CxCounter(inputs).on_filtered_system
+    predicted = faulty_filter(Tally(ideal[-1], 1, 1), probe, ideal, error, gates).plus
+    assert 1 < (predicted - ideal[-1]) / (noisy - ideal[-1]) < 5
 
 
 def test_no_error_is_no_caveat():
