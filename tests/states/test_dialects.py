@@ -7,7 +7,7 @@ import pytest
 from qiskit import QuantumCircuit, qasm2, qasm3, transpile
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.providers.fake_provider import GenericBackendV2
-from qiskit.quantum_info import DensityMatrix, Kraus, Operator, random_unitary
+from qiskit.quantum_info import DensityMatrix, Kraus, Operator, random_statevector, random_unitary
 from scipy.linalg import expm, fractional_matrix_power
 
 from qsvt_cutoff.states import load_state
@@ -257,3 +257,35 @@ def test_a_division_that_drops_a_remainder(body, quoted, write):
 )
 def test_refusals(body, cause, write, assert_refused):
     assert_refused(write("bad.qasm", HEADS[3] + body), cause)
+
+
+@pytest.mark.parametrize("dumps", [qasm2.dumps, qasm3.dumps])
+def test_qiskit_exports_arguments_that_are_no_angles(dumps, write):
+    circuit = QuantumCircuit(3)
+    for seed, qubits in enumerate([[0, 2], [1]]):
+        circuit.prepare_state(random_statevector(2 ** len(qubits), seed=seed), qubits)
+    circuit.pauli("XY", [0, 1])
+    found = load_state(write("a.qasm", dumps(circuit))).density_matrix()
+    np.testing.assert_allclose(found, DensityMatrix(circuit), atol=1e-9)
+
+
+@pytest.mark.parametrize("state", [random_statevector(4, seed=0), [0.6, 0, 0, 0.8], "+r", 2])
+def test_qiskit_exports_initialize_as_a_gate_with_resets(state, write):
+    circuit = QuantumCircuit(3)
+    circuit.h(0)
+    circuit.cx(0, 2)
+    circuit.initialize(state, [1, 0])
+    found = load_state(write("a.qasm", qasm2.dumps(circuit))).density_matrix()
+    np.testing.assert_allclose(found, DensityMatrix(circuit), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        "gphase(0.3) q[0];\ngphase(0.3) ;",  # PennyLane
+        "creg m[1];\nx q[0];  // Invert the following measurement\n"
+        "measure q[0] -> m[0];\nx q[0];  // Undo the inversion\n",  # Cirq
+    ],
+)
+def test_exports_that_leave_the_state_alone(body, after):
+    np.testing.assert_allclose(after(body, 2), RHO, atol=1e-9)

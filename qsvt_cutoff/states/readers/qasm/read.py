@@ -10,13 +10,15 @@ from qsvt_cutoff.states.programs.standard import CLASSES
 from qsvt_cutoff.states.readers.circuits import circuit_input
 from qsvt_cutoff.states.readers.content import CircuitInput
 from qsvt_cutoff.states.readers.files import Location
+from qsvt_cutoff.states.readers.qasm import exports
 from qsvt_cutoff.states.readers.qasm.gates import QUANTINUUM, Gate, find_gate
 from qsvt_cutoff.states.readers.qasm.text import gathered, require_modest
 from qsvt_cutoff.states.refusals import brief, refusing
 
 # Cirq and Quantinuum write conditions other than `c == 1`, and assignments, in version 2 as well.
+# Qiskit and PennyLane use gates there that take any number of qubits.
 _EXTENDED = re.compile(
-    r"\bif\s*\((?!\s*\w+\s*==\s*[0-9]+\s*\))|(?<![=!<>])=(?!=)|[;}]\s*(?:mcx|mcphase|global_phase)\b"
+    r"\bif\s*\((?!\s*\w+\s*==\s*[0-9]+\s*\))|(?<![=!<>])=(?!=)|[;}]\s*(?:mcx|mcphase|g(?:lobal_)?phase)\b"
 )
 _PREFIX = "hqslib1_"
 _QUOTED_REMAINDERS = 5
@@ -26,7 +28,8 @@ def read_qasm(location: Location, text: str) -> CircuitInput:
     """Return the circuit in the text of a file."""
     if location.picks:
         raise InputError("an OpenQASM file holds one circuit, so there is nothing to pick with [ ]")
-    text = gathered(text, location.path.parent)
+    text = gathered(exports.without_inversions(text), location.path.parent)
+    text = exports.without_unused_arguments(text)
     require_modest(text)
     version = re.match(r"\s*OPENQASM\s+([0-9]+)", text)
     if version and version[1] not in ("2", "3"):
@@ -36,10 +39,10 @@ def read_qasm(location: Location, text: str) -> CircuitInput:
     try:
         return circuit_input(_parsed_by_qiskit(text))
     except InputError as error:
-        lenient = _EXTENDED.search(text) or "capital letters" in str(error)
+        lenient = _EXTENDED.search(text) or re.search("capital letters|saw reset", str(error))
         if not (isinstance(error.__cause__, SyntaxError) and lenient):
             raise
-    return _interpreted(_as_version_3(text), 2)
+    return _interpreted(exports.with_subroutines_for_resets(_as_version_3(text)), 2)
 
 
 def _interpreted(text: str, version: int) -> CircuitInput:
