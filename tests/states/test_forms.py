@@ -88,6 +88,8 @@ FORMS = {
     "print, wide": lambda a: np.array2string(a, max_line_width=120),
     "print, named": lambda a: f"Density matrix of run 3:\n{a}\nDone in 2 s",
     "print, rounded": lambda a: str(a.round(6)),
+    "print, with its shape": lambda a: f"{a.shape}\n{a}",
+    "print, before 1.14": lambda a: np.array2string(a, legacy="1.13"),
     "repr": repr,
     "repr, single": lambda a: f"Out[3]: {a.astype(np.complex64)!r}",
     "code": lambda a: f"import numpy as np\nrho = np.array({a.tolist()}, dtype=complex)\n",
@@ -96,12 +98,14 @@ FORMS = {
     "flattened": lambda a: str(a.ravel()),
     "qiskit": lambda a: repr((Statevector, DensityMatrix)[a.ndim - 1](a)),
     "qobj": qobj,
+    "qobj, named": lambda a: f"rho = {qobj(a)}",
     "savetxt": saved(np.savetxt),
     "savetxt, gzip": lambda a: gzip.compress(saved(np.savetxt)(a)),
     "pandas": lambda a: frame(a).to_csv(),
     "pandas, no index": lambda a: frame(a).to_csv(index=False),
     "pandas, no header": lambda a: frame(a).to_csv(header=False),
     "pandas, bit strings": lambda a: frame(a, labels=True).to_csv(index_label="state"),
+    "pandas, saved twice": lambda a: frame(a).reset_index(names="Unnamed: 0").to_csv(),
     "pandas, printed": lambda a: frame(a).to_string(line_width=80),
     "matlab": lambda a: f"% The state\nrho = [{rows(a, tight, ' ', '; ')}];",
     "matlab, commas": lambda a: f"rho = [ ...\n{rows(a, spaced, ', ', '; ...' + chr(10))}]",
@@ -119,10 +123,14 @@ FORMS = {
     "pairs, npy": saved(lambda file, a: np.save(file, pairs(a))),
     "alternate columns": lambda a: rows(pairs(a), "{:.12f}".format, ","),
     "named columns": lambda a: "re,im," * (a.size // len(a)) + "\n" + rows(pairs(a), str, ","),
+    "named columns, swapped": lambda a: (
+        "im,re," * (a.size // len(a)) + "\n" + rows(pairs(a)[..., ::-1], str, ",")
+    ),
     "titled parts": lambda a: (
         f"Real part\n{rows(a.real, str)}\nImaginary part\n{rows(a.imag, str)}"
     ),
     "json parts": lambda a: json.dumps({"n": 2, "re": a.real.tolist(), "im": a.imag.tolist()}),
+    "npz, with dims": saved(lambda file, a: np.savez(file, rho=a, dims=[2, 2])),
     "npz parts": saved(lambda file, a: np.savez(file, rho_re=a.real, rho_im=a.imag)),
     "mat": saved(lambda file, a: scipy_io.savemat(file, {"rho": a, "shots": 10, "note": "ab"})),
     "mat, packed": saved(lambda file, a: scipy_io.savemat(file, {"r": a}, do_compression=True)),
@@ -153,7 +161,7 @@ def random_state(kind, seed):
 @pytest.mark.parametrize("form", FORMS)
 @pytest.mark.parametrize("kind", ["matrix", "vector", "spectrum"])
 def test_every_form_reads_back(form, kind, write):
-    if kind == "spectrum" and form in ("qiskit", "qobj"):
+    if kind == "spectrum" and form.startswith(("qiskit", "qobj")):
         pytest.skip("these name their kind")
     for seed in range(6):
         array, expected = random_state(kind, seed)
@@ -163,6 +171,19 @@ def test_every_form_reads_back(form, kind, write):
         state = load_state(path, read_as=flag)
         np.testing.assert_allclose(state.density_matrix(), expected, atol=1e-5)
         assert state.notices == ()
+
+
+@pytest.mark.parametrize("digits", [3, 4, 5, 6, 8])
+@pytest.mark.parametrize("dtype", [float, complex])
+def test_a_wrapped_vector_with_zeros_is_no_matrix(digits, dtype, write):
+    """NumPy pads zeros with spaces, and may fill as many lines as a line has entries."""
+    rng = np.random.default_rng(digits)
+    for size in (8, 16, 32, 64) * 4:
+        vector = np.zeros(size, dtype)
+        vector[rng.permutation(size)[:3]] = rng.choice([1, -1, 1j][: 2 + (dtype is complex)], 3)
+        vector /= np.sqrt(3)
+        state = load_state(write("a", np.array2string(vector, precision=digits)))
+        np.testing.assert_allclose(state.density_matrix(), DensityMatrix(vector), atol=1e-3)
 
 
 @pytest.mark.parametrize("form", ["print", "matlab", "mathematica", "mat", "sparse", "flattened"])
@@ -197,6 +218,11 @@ def test_hamiltonians_come_in_the_same_forms(form, write):
         ("0,1\n0.75,0.25", np.diag([0.75, 0.25])),
         ('[{"re": 0.6, "im": 0}, {"re": 0, "im": 0.8}]', [[0.36, -0.48j], [0.48j, 0.64]]),
         ('{"psi": {"real": [0.6, 0], "imag": [0, 0.8]}}', [[0.36, -0.48j], [0.48j, 0.64]]),
+        ("|00> 0.75\n|11> 0.25", np.diag([0.75, 0, 0, 0.25])),
+        ("ket,re,im\n|1>,0,0.8\n|0>,0.6,0", [[0.36, -0.48j], [0.48j, 0.64]]),
+        (",|10>,|00>\n|10>,0.75,0\n|00>,0,0.25", np.diag([0.25, 0, 0.75, 0])),
+        ("ComplexF64[0.5 + 0.0im 0.0 - 0.5im; 0.5im 0.5]", [[0.5, -0.5j], [0.5j, 0.5]]),
+        ("{7.5×10^-1, 1/4}", np.diag([0.75, 0.25])),
         ("7.5D-01 0\n0 2.5D-01", np.diag([0.75, 0.25])),
         ("| | 0 | 1 |\n|--|--|--|\n| 0 | 0.75 | 0.0 |\n| 1 | 0.0 | 0.25 |", np.diag([0.75, 0.25])),
     ],
@@ -211,6 +237,9 @@ def test_forms_that_are_typed(text, expected, write):
         (np.array2string(np.eye(64) / 64), "entries left out"),
         (repr(np.ones(2048) / 2048), "entries left out"),
         ("[0.70710678+0.j 0. +0.j 0. +0.j ...\n 0. +0.j 0. +0.j 0.70710678+0.j]", "left out"),
+        ("0  0.1\n1  0.1\n   ...\n62  0.1\n63  0.1", "left out"),
+        (f"|{'0' * 60}> 0.6\n|{'1' * 60}> 0.8", "too many cells"),
+        (str(np.full((2, 2, 2), 8**-0.5)), "or flatten it"),
         ("[[0.5, 0], [0, 0.5]", "line 1: a bracket is never closed"),
         ("[[0.5, 0], [0.5]]", "differ in length"),
         ("title\n[[1, 0], [0, x]]", "line 2: 'x' is not a number"),

@@ -49,14 +49,15 @@ class UnclosedBracket(SyntaxError):
 def without_padding(text: str) -> str:
     """Close up NumPy's `0.5 -0.2j`, which in MATLAB or in a plain table would be two entries.
 
-    NumPy gives every entry both parts, and pads all but the longest.
+    NumPy gives every entry both parts, and pads all but the longest. Before version 1.14 it padded
+    that too, and put a space after the bracket.
     """
     if ";" in text or "[" not in text or not _PADDED.search(text):
         return text
     body = text[text.index("[") : text.rfind("]")]
     paired = len(re.findall(_DIGITS, body)) == 2 * body.count("j")
-    tight = re.search(rf"[0-9.][-+]{_DIGITS}j", body)
-    return _PADDED.sub("", text) if paired and (tight or body.startswith("[[")) else text
+    printed = body.startswith(("[[", "[ ")) or re.search(rf"(?:[0-9.]-|\+){_DIGITS}j", body)
+    return _PADDED.sub("", text) if paired and printed else text
 
 
 def bracket_rows(opener: str, body: str, nested: bool) -> list[list[str]]:
@@ -89,8 +90,8 @@ def _rows_by_line(body: str) -> list[list[str]] | None:
     if any(line.endswith(",") for line in lines):
         return None
     rows = [_cells(line) for line in lines]
-    if len({len(row) for row in rows}) > 1:
-        return None
+    if len({len(row) for row in rows}) > 1 or all(c.endswith("j") for row in rows for c in row):
+        return None  # NumPy's complex entries have lost their padding, so lengths say nothing.
     length = max(map(len, lines))
     full = length * (1 + 1 / len(rows[0])) >= _LINE_WIDTH - 5  # Less its brackets and indent.
     wrapped = full and "," not in body and (length <= _LINE_WIDTH or len(rows) != len(rows[0]))

@@ -47,12 +47,13 @@ class Row(NamedTuple):
 
 
 class Table(NamedTuple):
-    """The rows of numbers, the line above them, and what to tell the user of the rest."""
+    """The rows of numbers, the line above them, their labels, and what to tell the user."""
 
     rows: list[Row]
     header: list[str]
     notices: tuple[str, ...] = ()
     form: str = ""
+    labels: tuple[str, ...] = ()
 
 
 def without_labels(rows: list[Row]) -> Table:
@@ -61,6 +62,8 @@ def without_labels(rows: list[Row]) -> Table:
         # Brackets say where an array starts and ends, so any words may stand around it.
         kept = [row for row in rows if not _is_title(row) or any(c.is_array for c in row.cells)]
         return Table([_from(row, [c.is_data for c in row.cells].index(True)) for row in kept], [])
+    while len(rows) > 1 and any(c.text.startswith("Unnamed: 0") for c in rows[0].cells[1:2]):
+        rows = [_from(row, 1) for row in rows]  # pandas adds an index each time it saves a table.
     start = _first_row(rows)
     titles, rows = rows[:start], rows[start:]
     if not rows:
@@ -83,7 +86,8 @@ def without_labels(rows: list[Row]) -> Table:
         if any(cell.is_number and not cell.is_integer for cell in cells)
     )
     header = [cell.text for cell in titles[-1].cells] if titles else []
-    return Table(rows, header, notices, f"numbered {' and '.join(numbered)}" * bool(numbered))
+    form = f"numbered {' and '.join(numbered)}" * bool(numbered)
+    return Table(rows, header, notices, form, tuple(cell.text for cell in firsts))
 
 
 def _from(row: Row, start: int) -> Row:

@@ -14,10 +14,14 @@ from qsvt_cutoff.states.readers.content import ArrayInput, Entry, part_of
 from qsvt_cutoff.states.readers.files import Location, pick_index
 from qsvt_cutoff.states.refusals import brief, refusing
 
+# Lists that are saved beside an array to describe it.
+_DESCRIPTIVE = ("dim", "dims", "shape", "qubits", "wires", "index", "columns", "labels")
+
 
 def picked(entries: Mapping[str, Entry], location: Location) -> ArrayInput:
     """Return the array that the location picks, or the only one, or two parts joined."""
     picks, arrays = location.picks, [name for name, entry in entries.items() if entry.is_array]
+    arrays = [name for name in arrays if name.lower() not in _DESCRIPTIVE] or arrays
     parts = {part_of(name): name for name in arrays}
     by_name = bool(picks) and not re.fullmatch("-?[0-9]+", picks[0])
     if picks and picks[0] in entries:

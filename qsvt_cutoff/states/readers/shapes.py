@@ -151,7 +151,9 @@ def _name(candidate: Candidate) -> str:
 def _why_not(array: NDArray, name: str) -> str:
     if array.squeeze().ndim > 2:
         example = brief(name, 200) + "[0]" * (array.ndim - 2)
-        return f"the array has shape {array.shape}; pick one matrix, like '{example}'"
+        tensor = set(array.shape) == {2} and misfit(Candidate("vector", array)) < TOLERANCE
+        other = ", or flatten it if it is a state vector with an axis for each qubit" * tensor
+        return f"the array has shape {array.shape}; pick one matrix, like '{example}'{other}"
     if array.squeeze().ndim > 1:
         return (
             f"an array of shape {array.shape} is not a state, nor the real and imaginary parts of "

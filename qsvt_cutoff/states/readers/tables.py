@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.states import limits
 from qsvt_cutoff.states.readers.cells import ELIDED, SPACE, pieces, without_padding
 from qsvt_cutoff.states.readers.content import ArrayInput, part_of
 from qsvt_cutoff.states.readers.grammar import NotANumber, evaluate, stacked
@@ -50,17 +51,37 @@ def parse_table(lines: Sequence[Line]) -> ArrayInput | None:
     tables = [table for block in blocks if (table := _block(block))]
     if not tables:
         return None
-    if len({table.array.shape[:1] + table.array.shape[2:] for table in tables}) > 1:
+    if len({part.array.shape[:1] + part.array.shape[2:] for part, _ in tables}) > 1:
         raise InputError("the blocks of columns differ in their number of rows")
-    array = np.concatenate([table.array for table in tables], axis=1)
-    return tables[0]._replace(array=array if factor == 1 else factor * array)
+    first, labels = tables[0]
+    array = _placed_by_kets(np.concatenate([part.array for part, _ in tables], axis=1), labels)
+    return first._replace(array=array if factor == 1 else factor * array)
 
 
-def _block(lines: Sequence[Line]) -> ArrayInput | None:
+def _placed_by_kets(array: NDArray, labels: Sequence[str]) -> NDArray:
+    """Put rows with labels like |01> in their places. They may be out of order, or omit zeros."""
+    bits = [ket[1] for label in labels if (ket := re.fullmatch(r"\|([01]+)[>⟩]", label))]
+    if array.ndim != 2 or len(set(bits)) != len(array) or len(set(map(len, bits))) != 1:
+        return array
+    places, size = [int(text, 2) for text in bits], 2 ** len(bits[0])
+    if len(places) == size and places == sorted(places):
+        return array
+    square = array.shape[1] == len(array) > 1
+    if not square and array.shape[1] > 2:
+        raise InputError("the rows' kets are out of order or incomplete; list them all, in order")
+    width = size if square else array.shape[1]
+    limits.require(size * width, limits.TABLE_CELLS, "cells, with the kets that are left out")
+    placed = np.zeros((size, width), dtype=complex)
+    placed[np.ix_(places, places if square else range(width))] = array
+    return placed
+
+
+def _block(lines: Sequence[Line]) -> tuple[ArrayInput, tuple[str, ...]] | None:
+    """Return the array in one block of columns, and what stood first in each of its rows."""
     rows = []
     for number, text in lines:
         cells = _split(without_padding(text))
-        if "..." in cells and any(map(str.isdigit, text)):
+        if "..." in cells and (any(map(str.isdigit, text)) or (rows and len(set(cells)) == 1)):
             raise InputError(f"line {number}: {ELIDED}")
         if any(map(str.isalnum, text)):  # Not a rule, nor an empty row.
             rows.append(Row(number, [_cell(cell, len(lines) + len(cells) > 2) for cell in cells]))
@@ -69,9 +90,10 @@ def _block(lines: Sequence[Line]) -> ArrayInput | None:
         return None
     array = _array(_join_decimal_commas(table.rows))
     parts = [part_of(title) for title in table.header[-array.shape[1] :]]
-    if array.ndim == 2 and parts == ["real", "imaginary"] * (array.shape[1] // 2) and parts:
-        array = array[:, ::2] + 1j * array[:, 1::2]
-    return ArrayInput(array, notices=table.notices, form=table.form)
+    real, imaginary = ([i for i, p in enumerate(parts) if p == x] for x in ("real", "imaginary"))
+    if array.ndim == 2 and 2 * len(real) == 2 * len(imaginary) == array.shape[1]:
+        array = array[:, real] + 1j * array[:, imaginary]
+    return ArrayInput(array, notices=table.notices, form=table.form), table.labels
 
 
 def _split(line: str) -> list[str]:

@@ -19,6 +19,8 @@ _RESPELLED = {
     r"(?im)^#(?=(?:[ \t,;]*(?:re|real)[ \t,;]+(?:im|imag|imaginary))+ *$)": "",  # savetxt's header.
     r"(?m)^Unnamed: 0\b": "index",  # pandas' name for an empty corner.
     r"\\\[ImaginaryI\]|ⅈ": "I",
+    r" *× *(?=10\^)": "*",
+    r"\b(?:ComplexF|Float)(?:32|64)(?=\[)": "",  # Julia's element type.
 }
 _NOT_DATA = re.compile(
     r"""
@@ -27,7 +29,8 @@ _NOT_DATA = re.compile(
     | ^\ *(?:>>>?|In\ ?\[[0-9]+\]:=?|julia>|octave:[0-9]+>)(?:[^=\[{\n]*$)?           # prompts
     | ^\ *Out\ ?\[[0-9]+\](?://\w+)?\ *[:=]
     | ^(?:(?:Name|Length):.*)?dtype:\ \w+$ | ^\[[0-9]+\ rows\ x\ [0-9]+\ columns\]$   # pandas
-    | ^\ *(?:Quantum\ object:.*|Qobj\ data\ *=)                                       # QuTiP
+    | Quantum\ object:.* | ^\ *Qobj\ data\ *=                                         # QuTiP
+    | ^\([0-9]+,(?:\ [0-9]+)?\)$(?=\s*\[)                                             # a shape
     """,
     re.VERBOSE | re.MULTILINE | re.IGNORECASE,
 )
