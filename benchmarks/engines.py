@@ -62,8 +62,8 @@ def benchmark(bench: Bench) -> None:
         f"Measured on {MACHINE}, under Python "
         f"{platform.python_version()}, {packages}, with OMP_NUM_THREADS "
         f"{os.environ.get('OMP_NUM_THREADS', 'unset')}. In a full run each figure is from a fresh "
-        "process. Times leave out the imports and include building and transpiling. A sweep gives "
-        "CPU time, and for short work the best of up to five repeats. "
+        "process. Times are processor time. They leave out the imports and include building and "
+        "transpiling. For short work a sweep gives the best of up to five repeats. "
         "Memory is the peak of the process, of which "
         f"{measure(int)[1]:.0f} MiB is the imports.",
         *_whole_runs(measure, bench.quick),
@@ -102,18 +102,18 @@ def _whole_runs(measure: _Measure, quick: bool) -> list[str]:
             job = (timings.plain_run, most) if name == PLAIN else (timings.whole_run, name)
             took, mebibytes = measure(*job, qubits, base)
             plain = took if name == PLAIN else plain
-            ratios = f"{plain.cpu / took.cpu:.1f}, {plain.wall / took.wall:.1f}" if plain else ""
+            ratio = f"{plain.cpu / took.cpu:.1f}" if plain else ""
             epsilon = "0.1 bits" if base == "2" else "0.1 nats"
-            cells.append((qubits, epsilon, name, *_cells(took, mebibytes), ratios))
+            cells.append((qubits, epsilon, name, *_cells(took, mebibytes), ratio))
     noisy = [(1, "copies")] if quick else [(2, "copies"), (2, "purified"), (4, "copies")]
-    measured = ("copies", "CPU seconds", "wall seconds", "MiB")
+    measured = ("copies", "CPU seconds", "MiB")
     return [
         "## A whole run",
         f"The entropy of a state in a random basis: on 2 qubits with eigenvalues {SPECTRUM}, and "
         "otherwise of rank 2. An engine's time includes the planning and the certificate, which "
         "are nearly all of it for `fused`, the default at these sizes. The plain sampler only runs "
         "the circuits" + (", here with a share of their shots." if quick else "."),
-        table(("qubits", "ε", "engine", *measured, "times faster than plain: CPU, wall"), cells),
+        table(("qubits", "ε", "engine", *measured, "times faster than plain"), cells),
         f"The same at ε = 0.1 bits, with `--gate-error {timings.GATE_ERROR:g}`.",
         table(
             ("qubits", "access", *measured),
@@ -123,7 +123,7 @@ def _whole_runs(measure: _Measure, quick: bool) -> list[str]:
 
 
 def _cells(took: timings.Timing, mebibytes: float) -> tuple[str, ...]:
-    return f"{took.copies:,}", f"{took.cpu:.3g}", f"{took.wall:.3g}", f"{mebibytes:.0f}"
+    return f"{took.copies:,}", f"{took.cpu:.3g}", f"{mebibytes:.0f}"
 
 
 def _table(label: str, found: Sweep) -> str:

@@ -76,10 +76,10 @@ def fixed_degree(state: str, degree: int, epsilon: float) -> dict[str, Any]:
     return {**vars(size), **totals, **widest, "degree": degree, "tolerable_gate_error": tolerable}
 
 
-def planned_at_degree(qubits: int, degree: int) -> dict[str, Any]:
-    """Return the logical plan of a whole run with `--degree`."""
+def planned_with(qubits: int, options: dict[str, Any]) -> dict[str, Any]:
+    """Return the logical plan of the method qsvt, with further options."""
     state = _FAMILY.format(qubits)
-    return plan(state, epsilon=_EPSILON, base="e", degree=degree, logical=True).to_dict()
+    return plan(state, epsilon=_EPSILON, base="e", logical=True, **options).to_dict()
 
 
 def planned_and_run(state: str, seeds: int) -> list[list[str]]:
@@ -125,6 +125,7 @@ def benchmark(bench: Bench) -> None:
         "it tolerates a chance of a fault of ε over that scale. Its phases, its damping and its "
         "polynomial's error are left out, which favours it.",
         *_headline(*max(found.items(), key=lambda item: item[0] == (20, _EPSILON))),
+        *([] if bench.quick else _eased(bench)),
     ]
     for row, (axis, sweep) in zip(above.subplots(2, 3), sweeps.items(), strict=False):
         points = {x: found[case] for x, case in sweep.items()}
@@ -148,6 +149,14 @@ def _headline(case: tuple[int, float], found: Costs) -> list[str]:
     return [f"## {case[0]} qubits, to ±{case[1]:g} nats", _side_by_side(found)]
 
 
+def _eased(bench: Bench) -> list[str]:
+    options = {"max_copies_per_circuit": 100, "max_rank": 4}
+    flags = [f"`--{name.replace('_', '-')} {value}`" for name, value in options.items()]
+    found = bench.map(planned_with, [(20, {name: value}) for name, value in options.items()])
+    text = "The method qsvt asks less of the machine with a cap on depth, or with a stated rank."
+    return [text, _side_by_side(dict(zip(flags, found, strict=True)))]
+
+
 def _side_by_side(found: Costs) -> str:
     exact = {"max_logical_qubits": "logical qubits", "degree": "degree"}
     rounded = {"copies": "copies", "t_depth": "T depth of the deepest circuit", **_KEYS}
@@ -160,14 +169,14 @@ def _side_by_side(found: Costs) -> str:
 
 
 def _with_degree(bench: Bench, degrees: dict[int, int]) -> list[str]:
-    jobs = [(qubits, degree) for qubits, degree in degrees.items() if degree <= MAX_FIXED_DEGREE]
+    jobs = [(n, {"degree": degree}) for n, degree in degrees.items() if degree <= MAX_FIXED_DEGREE]
     names = [f"{qubits} qubits" for qubits, _ in jobs]
     return [
         "## Whole runs at the degree from the dimension",
         f"`--degree` fits a polynomial of degree up to {MAX_FIXED_DEGREE:,}, so on a few qubits "
         f"that degree can be planned in full, here to ±{_EPSILON} nats. Unlike the estimate above, "
         "such a run still has its pilots and moment circuits, and they spare it most QSVT shots.",
-        _side_by_side(dict(zip(names, bench.map(planned_at_degree, jobs), strict=True))),
+        _side_by_side(dict(zip(names, bench.map(planned_with, jobs), strict=True))),
     ]
 
 

@@ -37,10 +37,9 @@ _REPEAT_SECONDS = 0.3
 
 
 class Timing(NamedTuple):
-    """The seconds that a whole run took, and its copies."""
+    """The processor time that a whole run took, and its copies."""
 
     cpu: float
-    wall: float
     copies: int
 
 
@@ -125,9 +124,9 @@ def _sample(inputs: StateAndGenerator, jobs: Sequence[tuple[AnyProbe, int]]) -> 
 
 
 def _timed(work: Callable[[], int | None]) -> Timing:
-    wall, cpu = time.perf_counter(), time.process_time()
+    start = time.process_time()
     copies = work() or 0
-    return Timing(time.process_time() - cpu, time.perf_counter() - wall, copies)
+    return Timing(time.process_time() - start, copies)
 
 
 def _best(work: Callable[[], object]) -> float:
