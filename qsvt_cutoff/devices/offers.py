@@ -145,13 +145,17 @@ class Offer:
             return 1 / math.ceil(mitigation.expected_spread(1.0))
 
     def _deeper_advice(self, cap: float) -> str:
+        looser = "raise --epsilon (for a cutoff, --eta)"
         if self._options.circuits == "shallow":
-            return "use --circuits auto, or raise --epsilon"
+            return f"use --circuits auto, or {looser}"
         if self._options.max_copies_per_circuit is None and not self._host.noise:
-            return "raise --epsilon, or use a larger backend"
+            return f"{looser}, or use a larger backend"
         most = self.gauge.most_copies() - (self._options.method == "qsvt")
         if most <= cap:
-            return "raise --epsilon, or use a better backend"
+            asked = self._options.max_copies_per_circuit
+            if asked and self._measures_powers(cap) and self.gauge.bears(power_probe(int(asked))):
+                return "leave out --max-copies-per-circuit"  # a shallow circuit can hold more
+            return f"{looser}, or use a better backend"
         return "raise --max-copies-per-circuit" + (f", up to {most:.0f}" if most < 1e9 else "")
 
     @property

@@ -16,7 +16,7 @@ from qsvt_cutoff.certificate.history import History, Round, pooled
 from qsvt_cutoff.estimation.moments import Moments
 from qsvt_cutoff.estimation.spectra import Spectra
 from qsvt_cutoff.estimation.task import Estimate
-from qsvt_cutoff.estimation.tuning.budgets import Budget, shortfall
+from qsvt_cutoff.estimation.tuning.budgets import NOISE_LIMIT, Budget, no_start, shortfall
 from qsvt_cutoff.estimation.tuning.fitting import Measure
 from qsvt_cutoff.probes import Bracket, Precision, Probe, power_probe, power_sign
 
@@ -51,7 +51,10 @@ class PowerMoments(Moments):
 
     def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
         if not (history and _is_ours(history)):
-            return super().conclude(history, noisy=noisy)
+            found, offers = super().conclude(history, noisy=noisy), self._offers(self._first_powers)
+            if history or not (found.reason and offers):
+                return found
+            return replace(found, reason=no_start(self._budget(history, offers)))
         found = self.interval(history, noisy=noisy)
         if noisy:
             return found
@@ -60,7 +63,8 @@ class PowerMoments(Moments):
         if (width := found.high - found.low) > 2 * self.epsilon:
             budget = self._budget(history, self._offers(tuple(brackets)))
             foreseen = functools.partial(self._foreseen, history)
-            found = replace(found, reason=shortfall(budget, foreseen, width, 2 * self.epsilon))
+            reason = shortfall(budget, foreseen, width, 2 * self.epsilon, self._limit(brackets))
+            found = replace(found, reason=reason)
         return self.with_cutoff(found, self.task.bounds(history))
 
     def interval(self, history: History, *, noisy: bool = False) -> Estimate:
@@ -104,18 +108,30 @@ class PowerMoments(Moments):
 
     def _with_next_power(self, history: History, budget: Budget) -> Budget:
         """Take up one more moment if the goal is out of reach without it, and it helps."""
-        best = self._foreseen(history, budget, budget.shots(budget.left))
-        power = max(budget.offers) + 1
-        if best <= 2 * self.epsilon or power > self._last_power:
+
+        def width(budget: Budget) -> float:
+            return self._foreseen(history, budget, budget.shots(budget.left))
+
+        if (best := width(budget)) <= 2 * self.epsilon:
             return budget
-        if not (more := self._offers((*budget.offers, power))):
-            return budget
-        wider = replace(budget, offers=more)
-        return (
-            wider
-            if self._foreseen(history, wider, wider.shots(wider.left)) < _WORTH * best
-            else budget
-        )
+        following = min(max(budget.offers) + 1, self._last_power)
+        powers = sorted({following, self.quantity.power or following} - {*budget.offers})
+        found = [(_WORTH * best, budget)]
+        for offers in filter(None, (self._offers((*budget.offers, power)) for power in powers)):
+            found.append((width(wider := replace(budget, offers=offers)), wider))
+        return min(found, key=lambda pair: pair[0])[1]
+
+    def _limit(self, brackets: _Brackets) -> str:
+        """Say what keeps the interval wide if more shots do not help, and begin the advice."""
+        spectra, fit = self._fit(brackets)
+        moments = spectra.moments(fit)
+        low, high = self.quantity.interval(*spectra.extremes(moments - 1e-5, moments + 1e-5, fit))
+        if high - low < self.epsilon:
+            return NOISE_LIMIT
+        limit = f"the moments up to tr rho^{max(brackets) + 1} leave too much open:"
+        advice = self.task.resources.deeper_advice
+        capped = not self._offer(max(brackets) + 1) and "--max-copies-per-circuit" in advice
+        return f"{limit} {advice}, or" if capped else limit
 
     def _budget(self, history: History, offers: Mapping[int, Precision]) -> Budget:
         return Budget.of(self.task, history, offers)
@@ -130,7 +146,8 @@ class PowerMoments(Moments):
 
     @property
     def _first_powers(self) -> tuple[int, ...]:
-        if (power := self.quantity.power) and self._offer(power):
+        """A higher power is so noisy that these two often pin it down better than it does."""
+        if (power := self.quantity.power) and power <= 2 and self._offer(power):
             return (power,)
         return (1, 2) if self._last_power > 1 and self._offer(2) else (1,)
 

@@ -73,7 +73,7 @@ def test_a_run_that_runs_out_exits_3_and_each_advice_works(capsys):
     assert command(*start, "--epsilon", str(0.03 * float(factor)))[0] == 0
 
 
-def test_where_noise_sets_the_width_the_plan_shows_it_and_no_more_copies_are_advised():
+def test_where_the_cap_sets_the_width_the_plan_shows_it_and_no_more_copies_are_advised():
     options = {
         "backend": noisy(depolarizing_error(0.02, 2)),
         "max_copies_per_circuit": 2,
@@ -82,10 +82,29 @@ def test_where_noise_sets_the_width_the_plan_shows_it_and_no_more_copies_are_adv
     state = "spectrum:0.5,0.3,0.15,0.05"
     result = estimate_entropy(state, epsilon=0.01, **options)
     assert "--max-copies to" not in result.reason
+    assert "up to tr rho^2 leave too much open: leave out --max-copies-per" in result.reason
+    free = estimate_entropy(state, epsilon=0.01, backend=options["backend"], seed=1)
+    assert np.ptp(free.interval) < np.ptp(result.interval) / 2
     width = plan(state, epsilon=0.01, **options).methods["moments"].half_width
     assert width == pytest.approx(np.ptp(result.interval) / 2, rel=0.15)
     factor = float(re.search(r"--epsilon by (\S+)$", result.reason)[1])
     assert estimate_entropy(state, epsilon=0.01 * factor, **options).reached
+
+
+def test_a_budget_too_small_to_start_names_one_that_is_not():
+    options = {"backend": noisy(depolarizing_error(0.01, 2)), "seed": 1}
+    reason = estimate_entropy(STATE, max_copies=50, **options).reason
+    enough = float(re.search(r"--max-copies to (\S+)$", reason)[1])
+    assert estimate_entropy(STATE, max_copies=enough, **options).reached
+
+
+@pytest.mark.parametrize(("error", "epsilon", "deepest"), [(0.01, 0.1, 3), (1e-5, 0.001, 4)])
+def test_a_high_order_takes_low_moments_unless_its_own_is_needed(error, epsilon, deepest):
+    spectrum, backend = np.array([0.5, 0.3, 0.15, 0.05]), noisy(depolarizing_error(error, 2))
+    options = {"epsilon": epsilon, "max_copies": 1e13, "backend": backend, "seed": 1}
+    result = estimate_entropy(np.diag(spectrum), alpha=4, **options)
+    assert (result.reached, result.max_copies_per_circuit) == (True, deepest)
+    assert result.interval[0] < -math.log2(np.sum(spectrum**4)) / 3 < result.interval[1]
 
 
 def test_dme_circuits_can_be_chosen_and_are_mitigated_too():

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from qsvt_cutoff.certificate.history import History, Round, pooled, spent
@@ -17,6 +17,8 @@ _GROWTH = 50
 _AIM = 0.85
 # Shots are not worth taking if they narrow the interval by less than this factor.
 _STALL = 0.97
+
+NOISE_LIMIT = "the device's noise sets the width:"
 
 Foresight = Callable[["Budget", Mapping[int, float]], float]  # the width after some more shots
 
@@ -103,16 +105,30 @@ class Budget:
         return Round(stage, tuple(map(power_probe, shots)), tuple(whole))
 
 
-def shortfall(budget: Budget, foreseen: Foresight, width: float, goal: float) -> str:
-    """Say why a run has ended at this width, and what would reach a goal."""
+def no_start(budget: Budget) -> str:
+    """Say what budget would pay for a pilot and for a round after it."""
+    pilot = replace(budget, left=math.inf).pilot()
+    assert pilot is not None
+    copies = sum(p.copies * shots for p, shots in zip(pilot.probes, pilot.shots, strict=True))
+    enough = _rounded_up(10 * copies / budget.share)
+    return f"the budget is too small for a first round: raise --max-copies to {enough:.2g}"
+
+
+def shortfall(
+    budget: Budget, foreseen: Foresight, width: float, goal: float, limit: str = NOISE_LIMIT
+) -> str:
+    """Say why a run has ended at this width, and what would reach a goal.
+
+    `limit` is what to blame if no number of shots would.
+    """
     looser = f"multiply --epsilon by {_rounded_up(width / goal / _AIM):g}"
     if not budget.offers:
         return f"the device has got too noisy for this run's circuits: {looser}, or resume later"
     if not budget.used:
-        return "the budget is too small for a first round: raise --max-copies"
+        return no_start(budget)
     price = budget.needed(foreseen, _AIM * goal, 1e4 * (budget.used + max(budget.left, 0)))
     if price is None:
-        return f"no number of shots would do, as the device's noise sets the width: {looser}"
+        return f"no number of shots would do, as {limit} {looser}"
     copies = budget.copies + sum((k + 1) * shots for k, shots in budget.shots(price).items())
     cause = "the budget is too small"
     if budget.left > budget.used / 10:
