@@ -1,6 +1,7 @@
 """The error of an entropy on devices that differ from their reports, beside single-copy methods."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit.random import random_circuit
 from qiskit.quantum_info import random_unitary
 
-from benchmarks.harness import Bench, main, table
+from benchmarks.harness import MACHINE, Bench, main, table
 from benchmarks.mismatch import DEVICES, HELD_OUT, MismatchedEngine
 from benchmarks.single_copy import BASES, INSTANCES, SingleCopy, entropy, prepared_steps
 from qsvt_cutoff.options import Options
@@ -43,6 +44,7 @@ class Outcome(NamedTuple):
     widened_holds: bool
     widened_width: float
     seconds: float
+    processor_seconds: float  # the first run on a device also works out its circuits' outcomes
 
 
 def ghz(qubits: int) -> QuantumCircuit:
@@ -120,7 +122,9 @@ def runs(task: Task, index: int, devices: Sequence[str], seeds: int) -> dict[str
         single = SingleCopy(steps, engine.host, engine.devices[len(engine.devices) // 2])
         raw = [plain.whole_run(problem, seed)[0] for seed in range(min(seeds, _UNMITIGATED_SEEDS))]
         for seed in range(index * seeds, (index + 1) * seeds):
-            (result, seconds), rng = engine.whole_run(problem, seed), np.random.default_rng(seed)
+            start, rng = time.process_time(), np.random.default_rng(seed)
+            result, seconds = engine.whole_run(problem, seed)
+            took = time.process_time() - start
             values = [column(r.to_dict(), "value") for r in (result, raw[seed % len(raw)])]
             values += [
                 np.array(f(seconds, task.alpha, rng)[cuts])
@@ -132,13 +136,13 @@ def runs(task: Task, index: int, devices: Sequence[str], seeds: int) -> dict[str
             ):
                 marks += [bool(np.all((low <= exact) & (exact <= high))), high[-1] - low[-1]]
             errors = tuple(float(np.abs(value - exact).max()) for value in values)
-            found[device].append(Outcome(errors, *marks, seconds))  # type: ignore[call-arg]
+            found[device].append(Outcome(errors, *marks, seconds, took))  # type: ignore[call-arg]
     return found
 
 
 def row(device: str, outcomes: Sequence[Outcome], target: float) -> list[str]:
     """Return the cells of one device."""
-    errors, holds, widths, wide_holds, wide_widths, seconds = map(
+    errors, holds, widths, wide_holds, wide_widths, seconds, _ = map(
         np.array, zip(*outcomes, strict=True)
     )
     return [
@@ -152,12 +156,25 @@ def row(device: str, outcomes: Sequence[Outcome], target: float) -> list[str]:
     ]
 
 
+def summary(title: str, pooled: Mapping[str, Sequence[Outcome]], target: float) -> list[str]:
+    """Return the cells of one task, over all its devices."""
+    every = [outcome for outcomes in pooled.values() for outcome in outcomes]
+    errors = np.array([outcome.errors for outcome in every])
+    return [
+        title,
+        f"{np.sum(errors[:, 0] <= target)} of {len(every)} within {target:g}",
+        f"{sum(outcome.holds for outcome in every)}",
+        *(f"{median:.3f}" for median in np.median(errors, axis=0)),
+        f"{max(outcome.processor_seconds for outcome in pooled['as reported']):.0f}",
+    ]
+
+
 def benchmark(bench: Bench) -> None:
     """Measure errors and coverage on fake devices, as they report and as they might be."""
     chosen, seeds = tasks(bench.quick), 2 if bench.quick else SEEDS
     devices = ["as reported", "all at once"] if bench.quick else list(DEVICES)
     figure = Figure(figsize=(11, 3.6 * -(-len(chosen) // 2) + 0.4), layout="constrained")
-    sections = [_METHOD.format(seeds=seeds, bases=BASES, instances=INSTANCES)]
+    sections, totals = [], []
     for place, (title, task) in enumerate(chosen.items(), 1):
         size = len(task.circuits)
         each = bench.map(runs, [(task, index, devices, seeds // size) for index in range(size)])
@@ -166,6 +183,7 @@ def benchmark(bench: Bench) -> None:
         header += ["interval: holds, width", "widened: holds, width", "seconds", *METHODS[1:]]
         rows = [row(device, outcomes, task.target) for device, outcomes in pooled.items()]
         sections += [f"## {title}, on `{task.backend}`", table(header, rows)]
+        totals.append(summary(title, pooled, task.target))
 
         axes = figure.add_subplot(-(-len(chosen) // 2), min(len(chosen), 2), place)
         medians = np.array([np.median([o.errors for o in own], axis=0) for own in pooled.values()])
@@ -177,14 +195,23 @@ def benchmark(bench: Bench) -> None:
         axes.set(title=title, xlabel="median error, bits", ylim=(len(devices) - 0.5, -0.5))
         axes.grid(axis="y", alpha=0.3)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
-    bench.write("Error on devices", sections, figure)
+    header = ["task", "runs, on all devices", "interval holds", *METHODS, "simulation, s"]
+    method = _METHOD.format(
+        seeds=seeds, raw=_UNMITIGATED_SEEDS, bases=BASES, instances=INSTANCES, machine=MACHINE
+    )
+    opening = [table(header, totals), "## Method", method]
+    bench.write("Error on devices", [*opening, *sections], figure)
 
 
 _METHOD = """\
-Errors and widths are in bits, against the ideal state. Each row is {seeds} runs with the default
-options, so at most nine minutes of device time; "seconds" is the median estimate of that time. The
-random circuits are four, of 3 and 4 qubits, which share the runs. For the profile, an error is that
-of a run's worst cut, an interval holds if it does at every cut, and widths are those of the last.
+Errors and widths are in bits, against the ideal state, and a method's column is its median error.
+"Simulation" is the processor time of one run on the fake device, on {machine}.
+
+Each row below is {seeds} runs with the default options, so at most nine minutes of device time;
+"seconds" is the median estimate of that time. The column without mitigation rests on {raw} runs of
+each circuit. The random circuits are four, of 3 and 4 qubits, which share a row's runs. For the
+profile, an error is that of a run's worst cut, an interval holds if it does at every cut, and
+widths are those of the last.
 
 The package sees only the fake device's reported calibration. The simulated device differs so:
 
@@ -198,14 +225,14 @@ The package sees only the fake device's reported calibration. The simulated devi
 | drift | each job meets one of four states: CZ errors 0.7 to 2.5 times, readout 0.7 to 3 times |
 | all at once | all of these but the drift |
 
-The method was built without a look at the devices marked †, or at these random circuits. The runs
-of one row share their layout and their twirls, and differ in their shots.
+The devices marked † were kept out of the method's design. The runs of one circuit on one device
+share their layout and their twirls, and differ in their shots.
 
-The last three columns are median errors. Pauli tomography and randomised measurements ({bases}
-random Pauli bases) get the same device time as the run beside them, {instances} instances
-on the best qubits, and the true readout errors for nothing. They measure one copy of the state as
-the device prepared it, with no extrapolation and no interval. Up to three qubits the preparation's
-noise is nearly all of their error, so the two agree."""
+Pauli tomography and randomised measurements ({bases} random Pauli bases) get the same device time
+as the run beside them, {instances} instances on the best qubits, and the true readout errors for
+nothing. They measure one copy of the state as the device prepared it, and give no interval. Up to
+three qubits the preparation's noise is nearly all of their error, so the two agree. They are not
+extrapolated to zero noise, which could remove much of that error."""
 
 if __name__ == "__main__":
     main("noise", benchmark)
