@@ -169,6 +169,9 @@ def _counts_up(cells: list[Cell], others: list[Cell], likely: bool = False) -> b
     A mere 0, 1 could, so then the `others` must be written as decimals.
     """
     texts = [cell.text for cell in cells]
+    values = [cell.value if np.isscalar(cell.value) else None for cell in cells]
+    if len(cells) > 2 and others and any(values == [*range(i, i + len(cells))] for i in (0, 1)):
+        return True  # However they are written: savetxt gives them decimals.
     if len(texts) < 2 or not all(cell.is_integer for cell in cells) or not (others or likely):
         return False
     if texts == ["0", "1"]:

@@ -78,7 +78,7 @@ def _placed_by_kets(array: NDArray, labels: Sequence[str]) -> NDArray:
 
 def _block(lines: Sequence[Line]) -> tuple[ArrayInput, tuple[str, ...]] | None:
     """Return the array in one block of columns, and what stood first in each of its rows."""
-    rows = []
+    rows: list[Row] = []
     for number, text in lines:
         cells = _split(without_padding(text))
         if "..." in cells and (any(map(str.isdigit, text)) or (rows and len(set(cells)) == 1)):
