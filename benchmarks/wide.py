@@ -1,7 +1,9 @@
 """Time and memory of the whole command on circuits of 127 qubits."""
 
+import functools
 import json
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -15,10 +17,12 @@ from benchmarks.harness import MACHINE, Bench, main, table
 from benchmarks.wide_circuits import adder, brickwork, ghz, qft, w_state
 
 WIDTH = 127
+CPU_SECONDS = 60
 METHOD = f"""\
 Each figure is for one whole process, `qsvt-cutoff entropy FILE --qubits Q --seed 0`, or `plan` in
-its place. Seconds are CPU time, on {MACHINE}. The circuits have {WIDTH} qubits, and are in
-`benchmarks/wide_circuits.py`. The QFT acts on a random product state. The adder has three bits of
+its place. Seconds are CPU time, on {MACHINE}, and a process is stopped at {CPU_SECONDS}.
+The circuits have {WIDTH} qubits, and are in `benchmarks/wide_circuits.py`.
+The QFT acts on a random product state. The adder has three bits of
 one number in superposition, and its half is that number's register. The brickwork has Haar-random
 gates on pairs of neighbours. Its last two rows show a truncation and a refusal, as
 [Inputs](../inputs.md#wide-circuits) describes."""
@@ -33,11 +37,16 @@ class Measured(NamedTuple):
 def measure(*arguments: str) -> Measured:
     """Run the command in a process of its own."""
     command = [sys.executable, "-m", "qsvt_cutoff", *arguments, "--json", "--seed", "0"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+    limit = functools.partial(resource.setrlimit, resource.RLIMIT_CPU, (CPU_SECONDS,) * 2)
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, preexec_fn=limit
+    ) as process:
         output = process.stdout.read() if process.stdout else b""
-        usage = os.wait4(process.pid, 0)[2]
+        _, status, usage = os.wait4(process.pid, 0)
     unit = 2**20 if sys.platform == "darwin" else 2**10  # bytes there, KiB on Linux
-    result = json.loads(output) if output else {"status": "refused"}
+    code = os.waitstatus_to_exitcode(status)
+    failure = "stopped" if code < 0 else "refused" if code == 2 else "failed"
+    result = json.loads(output) if output else {"status": failure}
     return Measured(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / unit, result)
 
 
@@ -53,7 +62,7 @@ def write(circuit: QuantumCircuit, form: str, path: Path) -> None:
 def benchmark(bench: Bench) -> None:
     """Time and memory of the whole command on circuits of 127 qubits."""
     one, half = str(WIDTH // 2), f"0-{WIDTH // 2 - 1}"
-    cases = [("GHZ", ghz(WIDTH), "OpenQASM 2", [half] if bench.quick else [one, half])]
+    cases = [("GHZ", ghz(WIDTH), "OpenQASM 2", [one] if bench.quick else [one, half])]
     if not bench.quick:
         in_cx = transpile(qft(WIDTH), basis_gates=["rz", "sx", "cx"], optimization_level=0)
         cases += [
@@ -62,7 +71,7 @@ def benchmark(bench: Bench) -> None:
             ("QFT", qft(WIDTH), "OpenQASM 2", [one, half]),
             ("QFT in CX gates", in_cx, "OpenQASM 3", [one, half]),
             ("brickwork, 6 layers", brickwork(WIDTH), "QPY", [one, half]),
-            ("brickwork, 14 layers", brickwork(WIDTH, 14), "QPY", [one]),
+            ("brickwork, 13 layers", brickwork(WIDTH, 13), "QPY", [one]),
             ("brickwork, 40 layers", brickwork(WIDTH, 40), "QPY", [one]),
         ]
     rows, bars = [], {}
@@ -75,6 +84,7 @@ def benchmark(bench: Bench) -> None:
                 times = [f"{run.seconds:.1f}", f"{plan.seconds:.1f}"]
                 memory = round(max(run.mebibytes, plan.mebibytes))
                 rows.append([name, form, qubits, value, run.result["status"], *times, memory])
+                print(*rows[-1], file=sys.stderr)
                 bars[f"{name}, --qubits {qubits}"] = run.seconds, plan.seconds
     header = ["circuit", "file", "Q", "bits", "status", "`entropy`, s", "`plan`, s", "peak MiB"]
     bench.write("Wide circuits", [METHOD, table(header, rows)], _chart(bars))
