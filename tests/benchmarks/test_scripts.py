@@ -10,7 +10,7 @@ from benchmarks.harness import Bench
 from benchmarks.references import floor_copies
 
 NAMES = ["copies", "scaling", "coverage", "paper", "dme", "purified", "engines", "gates", "noise"]
-NAMES += ["wide"]
+NAMES += ["wide", "machine"]
 
 
 @pytest.mark.parametrize("name", NAMES)
