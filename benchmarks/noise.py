@@ -23,6 +23,7 @@ SEEDS = 20
 METHODS = ("this package", "without mitigation", "Pauli tomography", "randomised measurements")
 # Runs without mitigation are far off by their bias, which a few seeds show.
 _UNMITIGATED_SEEDS = 2
+_TICKS = (0.003, 0.01, 0.03, 0.1, 0.3, 1)
 
 
 class Task(NamedTuple):
@@ -79,12 +80,12 @@ def tasks(quick: bool) -> dict[str, Task]:
     """Return the tasks by their titles."""
     if quick:
         return {"Rényi-2 at 2 cuts of a chain": Task([chain(2)], 2, 0.15, "fake_manila", 2.0)}
-    mixed = [random_circuit(n, 5, max_operands=2, seed=seed) for n, seed in ((3, 13), (4, 15))]
+    sizes = list(enumerate((3, 3, 4, 4, 5), 21))
+    mixed = [random_circuit(qubits, 5, max_operands=2, seed=seed) for seed, qubits in sizes]
+    mixed += [brickwork(qubits, seed) for seed, qubits in sizes]
     return {
         "von Neumann, 2 qubits of a GHZ state": Task([ghz(4)], 2, 0.07),
-        "von Neumann, 2 qubits of random circuits": Task(
-            [*mixed, brickwork(3, 13), brickwork(4, 14)], 2, 0.07
-        ),
+        "von Neumann, 2 qubits of random circuits": Task(mixed, 2, 0.07),
         "von Neumann, 3 qubits of a GHZ state": Task([ghz(5)], 3, 0.25),
         "Rényi-2 at 8 cuts of a chain of 12": Task([chain(12)], 8, 0.15, "fake_boston", 2.0),
     }
@@ -193,6 +194,8 @@ def benchmark(bench: Bench) -> None:
             )
         axes.axvline(task.target, color="grey", linewidth=0.8, label="target")
         axes.set(title=title, xlabel="median error, bits", ylim=(len(devices) - 0.5, -0.5))
+        axes.set_xticks(_TICKS, map(str, _TICKS))
+        axes.minorticks_off()
         axes.grid(axis="y", alpha=0.3)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
     header = ["task", "runs, on all devices", "interval holds", *METHODS, "simulation, s"]
@@ -209,9 +212,10 @@ Errors and widths are in bits, against the ideal state, and a method's column is
 
 Each row below is {seeds} runs with the default options, so at most nine minutes of device time;
 "seconds" is the median estimate of that time. The column without mitigation rests on {raw} runs of
-each circuit. The random circuits are four, of 3 and 4 qubits, which share a row's runs. For the
-profile, an error is that of a run's worst cut, an interval holds if it does at every cut, and
-widths are those of the last.
+each circuit. Ten random circuits of 3 to 5 qubits share a row's runs: five of Qiskit's
+`random_circuit` at depth 5, and five of three layers of Haar-random gates. For the profile, an
+error is that of a run's worst cut, an interval holds if it does at every cut, and widths are those
+of the last.
 
 The package sees only the fake device's reported calibration. The simulated device differs so:
 
@@ -225,8 +229,9 @@ The package sees only the fake device's reported calibration. The simulated devi
 | drift | each job meets one of four states: CZ errors 0.7 to 2.5 times, readout 0.7 to 3 times |
 | all at once | all of these but the drift |
 
-The devices marked † were kept out of the method's design. The runs of one circuit on one device
-share their layout and their twirls, and differ in their shots.
+The circuits and their correction were designed without the devices marked †, and the whole method
+without these random circuits. The runs of one circuit on one device share their layout and their
+twirls, and differ in their shots.
 
 Pauli tomography and randomised measurements ({bases} random Pauli bases) get the same device time
 as the run beside them, {instances} instances on the best qubits, and the true readout errors for

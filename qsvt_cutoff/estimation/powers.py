@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate import allocation
 from qsvt_cutoff.certificate.history import History, Round, pooled
 from qsvt_cutoff.estimation.moments import Moments
@@ -26,8 +27,8 @@ _Brackets = Mapping[int, Bracket]  # of ∫ λᵏ dμ, for each k
 _HIGHEST_POWER = 4
 # A further moment must promise to narrow the interval by this factor.
 _WORTH = 0.85
-# `value` is the middle of the range that is left if the moments are within this many errors of
-# their best fit. It is small, but keeps the search off the edge of the set of spectra.
+# `value` rests on the middle of the range that is left if the moments are within this many errors
+# of their best fit. It is small, but keeps the search off the edge of the set of spectra.
 _NEAR = 0.2
 
 
@@ -77,7 +78,10 @@ class PowerMoments(Moments):
             _NEAR * np.array([b.error for b in brackets.values()]),
         )
         near = self.quantity.interval(*spectra.extremes(middles - reach, middles + reach, fit))
-        value = min(max(sum(near) / 2, found.low), found.high)
+        value = sum(near) / 2
+        if not noisy:  # a state that noise has touched has full rank
+            value = spectra.over_ranks(*_measured(tuple(brackets.values())), fit, value)
+        value = min(max(value, found.low), found.high)
         return replace(found, value=value, fit=value)
 
     def _range(self, brackets: _Brackets, looks: int, fit: Measure) -> Estimate:
@@ -176,5 +180,10 @@ def _brackets(history: History, noisy: bool = False) -> dict[int, Bracket]:
 
 @functools.lru_cache(maxsize=16)
 def _fitted(spectra: Spectra, brackets: tuple[Bracket, ...]) -> Measure:
+    return spectra.fit(*_measured(brackets))
+
+
+def _measured(brackets: tuple[Bracket, ...]) -> tuple[Floats, Floats]:
+    """Return the moments and their errors. The allowance for bias counts as two of them."""
     lows, highs, errors = np.array(brackets).T
-    return spectra.fit((lows + highs) / 2, errors + (highs - lows) / 4)
+    return (lows + highs) / 2, errors + (highs - lows) / 4

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import least_squares, minimize
+from scipy.special import softmax
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.domain import Domain
@@ -43,13 +44,22 @@ class Spectra:
             rows = (grid**self._exponents - moments[:, None]) / errors[:, None]
             weights = closest_measure(rows, self.domain.inverse(grid), self.domain)
             return Measure(grid[weights > 0], weights[weights > 0])
+        return self._fit_of_rank(moments, errors, int(self.domain.dimension or 1))
 
-        def gaps(roots: Floats) -> Floats:
-            return (np.sum(_spectrum(roots) ** (self._exponents + 1), axis=1) - moments) / errors
+    def over_ranks(self, moments: Floats, errors: Floats, fit: Measure, value: float) -> float:
+        """Average the quantity's `value` at the best `fit` with those at the fits of low rank.
 
-        start = 0.6 ** np.arange(self.domain.dimension or 1)
-        spectrum = _spectrum(least_squares(gaps, start, xtol=1e-6, ftol=1e-4, max_nfev=60).x)
-        return Measure(spectrum, spectrum)
+        Noise in the moments of a state of low rank reads as small eigenvalues, which only ever add
+        entropy. So each rank gets Akaike's weight, e^(−χ²/2 − parameters).
+        """
+        if not self._is_small or self.quantity.power in self.powers:
+            return value
+        free = min(len(self.powers), len(fit.points) - 1)  # rank r has r − 1 parameters
+        fits = [self._fit_of_rank(moments, errors, rank) for rank in range(1, free + 1)]
+        integrals = [each.integral(self.quantity.target) for each in fits]
+        values = [*(self.quantity.interval(x, x)[0] for x in integrals), value]
+        misfits = [np.sum(((self.moments(each) - moments) / errors) ** 2) for each in (*fits, fit)]
+        return float(softmax(-np.array(misfits) / 2 - np.arange(free + 1)) @ values)
 
     def moments(self, measure: Measure) -> Floats:
         """Return a measure's moments."""
@@ -76,6 +86,14 @@ class Spectra:
             for g in (f.facing(-1), f)
         )
         return -low, high
+
+    def _fit_of_rank(self, moments: Floats, errors: Floats, rank: int) -> Measure:
+        def gaps(roots: Floats) -> Floats:
+            return (np.sum(_spectrum(roots) ** (self._exponents + 1), axis=1) - moments) / errors
+
+        start = 0.6 ** np.arange(rank)
+        spectrum = _spectrum(least_squares(gaps, start, xtol=1e-6, ftol=1e-4, max_nfev=60).x)
+        return Measure(spectrum, spectrum)
 
     def _highest(
         self, f: Callable[[Floats], Floats], lows: Floats, highs: Floats, inside: Measure

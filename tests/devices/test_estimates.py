@@ -36,6 +36,18 @@ def test_the_range_holds_every_random_spectrum_with_those_moments_and_little_mor
         assert high - low < 1.6 * np.ptp(seen) + 0.01
 
 
+@pytest.mark.parametrize(("spectrum", "gain"), [((0.8, 0.2), 0.6), ((0.5, 0.3, 0.15, 0.05), 1.01)])
+def test_weighing_the_ranks_helps_a_low_rank_and_spares_a_full_one(spectrum, gain):
+    quantity, rng, errors = quantities.renyi(1.0, 4), np.random.default_rng(0), np.full(2, 0.003)
+    spectra, exact, found = Spectra(Domain(4), quantity, (1, 2)), entr(spectrum).sum(), []
+    for noise in rng.normal(size=(30, 2)) * errors:
+        moments = np.sum(np.power(spectrum, [[2], [3]]), axis=1) + noise
+        plain = (fit := spectra.fit(moments, errors)).integral(quantity.target)
+        found.append([plain, spectra.over_ranks(moments, errors, fit, plain)])
+    before, after = np.abs(np.array(found) - exact).mean(axis=0)
+    assert after < gain * before
+
+
 @pytest.mark.parametrize("alpha", [0.5, 1, 2.5])
 def test_a_pure_states_interval_starts_at_zero(alpha):
     backend = noisy(depolarizing_error(0.004, 2))
