@@ -79,17 +79,22 @@ def complete(target: Target, constraint: Constraint, domain: Domain, tolerance: 
     under `tolerance`; the bound is valid however early that stops.
     """
     nodes = domain.grid(constraint.reach, breaks=target.breaks)
-    measured, uncovered = constraint(nodes), domain.dimension if domain.least < nodes[0] else None
+    uncovered = domain.dimension if domain.least < nodes[0] else None
     if uncovered and nodes[0] > SMALLEST:
         # Ratio 2 keeps the tangent to 1/λ positive.
         tiny = np.geomspace(SMALLEST, nodes[0], 2 + int(math.log2(nodes[0] / SMALLEST)))[:-1]
-        nodes, measured = np.append(tiny, nodes), np.append(constraint(tiny), measured)
+        nodes = np.append(tiny, nodes)
     size = sum(abs(c) for c in constraint.coefficients.values())
-    bend = _curvature(constraint, nodes[1:])
+    terms = _terms(constraint, one_sided=False), _terms(constraint, one_sided=True)
+    values = np.array([part(nodes) for part in terms])
+    bends = np.array([_curvature(part, nodes[1:]) for part in terms])
+    floor = -sum(terms[1].coefficients.values())
     for _ in range(60):
         left, right = nodes[:-1], nodes[1:]
-        middle = (left + right) / 2
-        sag = bend * (right - left) ** 2 / 8
+        middle, measured = (left + right) / 2, values.sum(axis=0)
+        sags = bends * (right - left) ** 2 / 8
+        # A filter's model is at least −1, so the filters' sum cannot sag below its floor.
+        sag = sags[0] + np.minimum(sags[1], np.maximum(values[1, :-1], values[1, 1:]) - floor)
         excess = np.array(target.roof(left, right)) - [measured[:-1], measured[1:]] + sag
         tangent = (2 - np.array([left, right]) / middle) * domain.inverse(middle)
         a, b = domain.offset(domain.inverse(nodes), target(nodes) - measured)
@@ -98,8 +103,8 @@ def complete(target: Target, constraint: Constraint, domain: Domain, tolerance: 
         if not 0 < len(loose) < _MAX_CELLS:
             break
         nodes = np.insert(nodes, loose + 1, middle[loose])
-        measured = np.insert(measured, loose + 1, constraint(middle[loose]))
-        bend = np.insert(bend, loose + 1, bend[loose])
+        values = np.insert(values, loose + 1, [part(middle[loose]) for part in terms], axis=1)
+        bends = np.insert(bends, loose + 1, bends[:, loose], axis=1)
     a, b = domain.offset(tangent.ravel(), excess.ravel())
     bound = constraint.bound + domain.price(a, b) + 1e-12 * (size + abs(a))  # with rounding
     if uncovered:
@@ -112,6 +117,12 @@ def complete(target: Target, constraint: Constraint, domain: Domain, tolerance: 
 def upper_bound(target: Target, constraint: Constraint, domain: Domain, tolerance: float) -> float:
     """Bound ∫ f dμ from above by one constraint."""
     return complete(target, constraint, domain, tolerance).bound
+
+
+def _terms(constraint: Constraint, *, one_sided: bool) -> Constraint:
+    """Return the part of G that is made of repeated filters, or the rest."""
+    pairs = constraint.coefficients.items()
+    return Constraint({probe: c for probe, c in pairs if probe.one_sided == one_sided}, 0.0)
 
 
 def _curvature(constraint: Constraint, up_to: Floats) -> Floats:

@@ -5,10 +5,10 @@ import pytest
 from scipy.optimize import linprog
 
 from qsvt_cutoff.certificate.domain import Domain
-from qsvt_cutoff.certificate.envelopes import NOTHING, Constraint, upper_bound
+from qsvt_cutoff.certificate.envelopes import NOTHING, Constraint, complete, upper_bound
 from qsvt_cutoff.certificate.pool import Pool
 from qsvt_cutoff.certificate.targets import Target, step_target
-from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.probes import Probe, RepeatedFilter
 from qsvt_cutoff.signals import Compensated, Purified
 
 FINE = np.union1d(np.geomspace(1e-7, 1, 3000), np.linspace(1e-3, 1, 12_000))
@@ -56,6 +56,19 @@ def test_the_best_combination_is_the_dual_of_the_worst_measure(name):
     )
     best = Pool(constraints, Domain(8)).best_combination(target, 1e-5)
     assert exact - 1e-7 <= upper_bound(target, best, Domain(8), 1e-5) <= exact + 0.02
+
+
+@pytest.mark.parametrize("tolerance", [1e-4, 10], ids=["refined", "on coarse cells"])
+@pytest.mark.parametrize("seed", range(4))
+def test_an_envelope_with_a_deep_filter_lies_above_f_everywhere(seed, tolerance):
+    rng, domain = np.random.default_rng(seed), Domain(2.0**40)
+    times = [*np.geomspace(2, 30, 4), 700 * (1 + seed)] * rng.uniform(0.8, 1.2, 5)
+    deep = RepeatedFilter(tuple(Compensated(0.1 / t, round(10 * t * t)) for t in times[seed:]))
+    constraint = Constraint({deep: 30.0, Probe(Compensated(0.3, 9), "real"): 2.0}, 0.0)
+    envelope = complete(LOG, constraint, domain, tolerance)
+    points = np.append(np.geomspace(1e-14, 1, 400_000), rng.uniform(0, 1, 100_000))
+    gaps = envelope(points) - LOG(points)
+    assert 0 <= gaps.min() <= max(tolerance, 0.01)
 
 
 def test_a_peak_between_grid_points_is_not_missed():
