@@ -22,8 +22,9 @@ REPORTED_ETA = 0.1
 _STALL = 0.05
 # Up to this dimension a tail can hide little entropy, and a filter only adds depth.
 _SMALL = 4
-# A filter is offered for a tail that would move the integral by each of these multiples of ε.
-_TAILS = (0.4, 1.2)
+# A filter is offered for a tail that would move the integral by each of these multiples of ε. It
+# either leaves the forecast's small eigenvalues to other circuits, or works alone and removes them.
+_TAILS = ((0.4, False), (1.2, True), (4, True))
 
 
 @dataclass(frozen=True)
@@ -93,14 +94,14 @@ class Moments(QuantityEstimator):
         rises = np.abs(f(points) - level)
         # While the goal is far off, so is the tail that matters.
         accuracy = max(planner.accuracy, self._integral_width(planner) / 20)
-        for multiple in _TAILS:
+        for multiple, alone in _TAILS:
             possible = (
                 rises * np.minimum(np.multiply(domain.dimension or 1, points), 1)
                 >= multiple * accuracy
             )
             if possible.any():
                 worst = np.flatnonzero(possible & (rises >= 0.9 * rises[possible].max()))[-1]
-                tails.append(Tail(float(points[worst]), multiple * accuracy / rises[worst]))
+                tails.append(Tail(float(points[worst]), multiple * accuracy / rises[worst], alone))
         return [tail for tail in tails if tail.eigenvalue < 0.1]
 
     def is_met(self, planner: Planner) -> bool:

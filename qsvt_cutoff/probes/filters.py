@@ -1,8 +1,9 @@
 """The repeated filter: an event that small eigenvalues trigger, and large ones almost never do."""
 
+import functools
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -15,6 +16,7 @@ from qsvt_cutoff.signals import Compensated
 
 # On a range of eigenvalues of width _SPAN/time, so many nodes interpolate a pass to 1e-12.
 _SPAN, _NODES = 12.0, 24
+_MOST_BANDWIDTH = 400.0
 
 
 @dataclass(frozen=True)
@@ -54,16 +56,19 @@ class RepeatedFilter:
 
     @property
     def bandwidth(self) -> float:
-        """The frequency that a grid must resolve: g has zeros as dense as its longest pass's."""
-        return min(self.time, 3 * max(signal.time for signal in self.passes))
+        """The frequency that a grid should resolve: g has zeros as dense as its longest pass's.
+
+        Very long passes matter only at small eigenvalues, where every grid is geometric.
+        """
+        return min(self.time, 3 * max(signal.time for signal in self.passes), _MOST_BANDWIDTH)
 
     def model(self, eigenvalues: Floats) -> Floats:
         """Return 2g − 1."""
-        amplitude = np.ones_like(eigenvalues, dtype=float)
-        for signal in self.passes:
-            damping, angle = signal.transfer(eigenvalues)
-            amplitude *= damping * np.cos(angle)
-        return 2 * amplitude**2 - 1
+        return self.read({signal: pass_factor(signal, eigenvalues) for signal in set(self.passes)})
+
+    def read(self, factors: Mapping[Compensated, Floats]) -> Floats:
+        """Return 2g − 1, given each pass's factor of g."""
+        return 2 * functools.reduce(np.multiply, (factors[signal] for signal in self.passes)) - 1
 
     def curvature(self, up_to: Floats) -> Floats:
         """Bound the second derivative of `model`: g is an entry of a product of contractions."""
@@ -72,9 +77,10 @@ class RepeatedFilter:
     def survival(self, eigenvalues: Floats, weights: Floats) -> Floats:
         """Return the exact chance that the first 1, 2, … passes all read 0, if this is μ."""
         eigenvalues, weights = _condensed(eigenvalues, weights, self.time)
+        matrices = {each: pass_matrix(each, eigenvalues, weights) for each in set(self.passes)}
         alive, chances = weights, []
         for signal in self.passes:
-            alive = pass_matrix(signal, eigenvalues, weights) @ alive
+            alive = matrices[signal] @ alive
             chances.append(alive.sum())
         return np.clip(chances, 0.0, 1.0)
 
@@ -88,6 +94,12 @@ class RepeatedFilter:
         made = [shots, *survivors[:-1]] if self.early_stop else itertools.repeat(shots)
         copies = sum(int(n) * signal.steps for n, signal in zip(made, self.passes, strict=False))
         return Tally(int(survivors[-1]), shots, shots + copies, noise)
+
+
+def pass_factor(signal: Compensated, eigenvalues: Floats) -> Floats:
+    """Return one pass's factor of g."""
+    damping, angle = signal.transfer(eigenvalues)
+    return (damping * np.cos(angle)) ** 2
 
 
 def pass_matrix(signal: Compensated, eigenvalues: Floats, weights: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 import statistics
 
+import numpy as np
 import pytest
 
 from benchmarks.references import floor_copies
@@ -37,10 +38,18 @@ def test_copies_are_near_the_floor_and_under_it_with_filters(state, multiple, me
     assert all((share(run, "qsvt") > 0.03) == (method == "qsvt") for run in runs)
 
 
+def test_filters_follow_a_graded_tail_on_a_very_wide_state():
+    values = 0.15 ** np.arange(9)
+    state = "spectrum:" + ",".join(map(str, values / values.sum())) + ",qubits=50"
+    result = estimate_entropy(state, method="moments", max_copies=1e10, seed=0, **SPECTRAL)
+    assert (result.status, share(result, "filter") > 0.5) == ("certified", True)
+    assert covers(result, state)
+
+
 def test_a_search_costs_about_one_over_eta_and_the_plan_predicts_it():
     state = "flat:rank=3,qubits=14"
     coarse, fine = (plan(state, eta=eta).copies for eta in (0.01, 0.0001))
-    assert 10 < fine / coarse < 1000  # moment circuits alone would give 10,000
+    assert 10 < fine / coarse < 200  # moment circuits alone would give 10,000
     assert coarse / 5 < find_cutoff(state, 0.01, seed=0).copies < 5 * coarse
 
 

@@ -192,7 +192,7 @@ def test_a_finished_run_is_narrowed_on_top_of_its_shots(method, tmp_path):
     state, options = "spectrum:0.7,0.3", {"method": method, "engine": "spectral", "seed": 1}
     first = estimate_entropy(state, epsilon=0.05, run_dir=tmp_path, **options)
     rounds = {file: file.read_text() for file in tmp_path.glob("rounds/*")}
-    epsilon = 0.4 * (first.interval[1] - first.interval[0])
+    epsilon = 0.035
     second = resume(tmp_path, epsilon=epsilon)
     low, high = second.interval
     assert (second.status, high - low <= 2 * epsilon) == ("certified", True)

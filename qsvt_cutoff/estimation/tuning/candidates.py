@@ -11,7 +11,6 @@ from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.history import Record
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.estimation.task import Resources
-from qsvt_cutoff.estimation.tuning.filters import FILTER_POINTS
 from qsvt_cutoff.estimation.tuning.fitting import Measure
 from qsvt_cutoff.probes import AnyProbe, Probe, RepeatedFilter, models
 from qsvt_cutoff.signals import Signal
@@ -37,9 +36,10 @@ class Candidates:
     def means(self) -> Floats:
         """The expected mean outcome of each probe."""
         means = models(self.probes, self.guess.points) @ self.guess.weights
-        for index, (_, survival) in self._filters.items():
-            merged = self.guess.merged(FILTER_POINTS).integral(self.probes[index].model)
-            means[index] += max(2 * survival[-1] - 1 - merged, 0.0)  # its false alarms
+        possible = self.guess.possible()
+        for index, (probe, survival) in self._filters.items():
+            alarms = 2 * survival[-1] - 1 - possible.merged().integral(probe.model)
+            means[index] = possible.integral(probe.model) + max(alarms, 0.0)
         return np.clip(means, -1, 1)
 
     @functools.cached_property
@@ -52,7 +52,7 @@ class Candidates:
 
     @functools.cached_property
     def _filters(self) -> dict[int, tuple[RepeatedFilter, Floats]]:
-        near = self.guess.merged(FILTER_POINTS)
+        near = self.guess.possible().merged()
         return {
             index: (probe, probe.survival(near.points, near.weights))
             for index, probe in enumerate(self.probes)

@@ -23,6 +23,8 @@ _ITERATIONS, _REPAIRS = 24, 6
 # Only long-tailed spectra want this many probes. Each one adds to the time of every later round.
 _MOST_PROBES = 80
 _LEAST_SHARE = 0.02  # of the largest share
+# The design takes a probe's mean to be Gaussian, which it is not with fewer shots than this.
+_FEW_SHOTS = 30
 # A QSVT circuit that is on offer was asked for, so it keeps at least this share of the copies.
 _QSVT_SHARE = 0.1
 # The factors by which one iteration may change the copies.
@@ -77,17 +79,25 @@ def design(
         moved = shares * (np.sqrt(gains / gains.max()) / shares) ** 1.5
         shares = np.maximum(moved / moved.sum(), np.where(special[active], shares / 3, 0))
         shares = np.maximum(shares, _QSVT_SHARE * qsvt[active])
-        keep = qsvt[active] | _survivors(shares, shares / costs[active], len(costs), iteration)
+        shots = copies * shares / costs[active]
+        keep = qsvt[active] | _survivors(shares, shots, special[active], len(costs), iteration)
         active, shares = active[keep], shares[keep] / shares[keep].sum()
     probes = tuple(candidates.probes[index] for index in active)
     plans, means = tuple(solver.plan for solver in solvers), candidates.means[active]
     return Design(probes, shares, means, costs[active], plans, copies, bool(met.any()))
 
 
-def _survivors(shares: Floats, shots: Floats, offered: int, iteration: int) -> NDArray[np.bool_]:
-    """Drop probes ever more strictly, and stop in time for the rest to adapt."""
+def _survivors(
+    shares: Floats, shots: Floats, special: NDArray[np.bool_], offered: int, iteration: int
+) -> NDArray[np.bool_]:
+    """Drop probes ever more strictly, and stop in time for the rest to adapt.
+
+    Beside a dear filter, the moment circuits that an envelope needs have tiny shares.
+    """
     progress = min(1.0, iteration / (_ITERATIONS - 6))
     room = math.ceil(offered * (_MOST_PROBES / offered) ** math.sqrt(progress))
-    least = shares.max() * 1e-5 * (_LEAST_SHARE / 1e-5) ** progress
-    least = max(least, np.sort(shares)[-min(room, len(shares))])
+    moments = np.clip(shares[~special].sum(), _LEAST_SHARE * shares.max(), shares.max())
+    largest = np.where(special | (shots < _FEW_SHOTS), shares.max(), moments)
+    least = largest * 1e-5 * (_LEAST_SHARE / 1e-5) ** progress
+    least = np.maximum(least, np.sort(shares)[-min(room, len(shares))])
     return (shares >= least) | (shots >= 0.05 * shots.max())  # cheap probes carry many shots

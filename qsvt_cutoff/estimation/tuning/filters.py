@@ -11,11 +11,9 @@ from scipy.special import rel_entr
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.estimation.tuning.fitting import Measure
 from qsvt_cutoff.probes import RepeatedFilter
-from qsvt_cutoff.probes.filters import pass_matrix
+from qsvt_cutoff.probes.filters import pass_factor, pass_matrix
 from qsvt_cutoff.signals import Compensated
 
-# A forecast is merged to so many eigenvalues before a filter is tried on it.
-FILTER_POINTS = 20
 # A pass of half-time T = Kθ removes the eigenvalue π/2T. The times on offer are this far apart.
 _RATIO = 1.2
 # Its Kθ² is the chance that DME swaps the system away. Halving that doubles the pass's copies.
@@ -49,7 +47,7 @@ class FilterSearch:
     """The passes on offer, each with what it does if μ is `guess`. Index 0 is no pass at all."""
 
     def __init__(self, guess: Measure, reach: float, cap: float, early_stop: bool) -> None:
-        self._guess, self._cap, self._early_stop = guess.merged(FILTER_POINTS), cap, early_stop
+        self._guess, self._cap, self._early_stop = guess.possible().merged(), cap, early_stop
         points, weights = self._guess.points, self._guess.weights
         longest = min(reach, 2 / max(points[0], 1e-9))
         times = math.pi / 2 * _RATIO ** np.arange(-1, math.log(longest) / math.log(_RATIO))
@@ -59,8 +57,8 @@ class FilterSearch:
         self._steps = np.array([0.0, *(signal.steps for signal in self._passes)])
         matrices = (pass_matrix(signal, points, weights) for signal in self._passes)
         self._matrices = np.array([np.eye(len(points)), *matrices])
-        factors = ((RepeatedFilter((signal,)).model(points) + 1) / 2 for signal in self._passes)
-        self._kept = np.array([np.ones_like(points), *factors])  # each pass's factor of g
+        factors = (pass_factor(signal, points) for signal in self._passes)
+        self._kept = np.array([np.ones_like(points), *factors])
 
     def best(self, tail: Tail, known: Sequence[RepeatedFilter] = ()) -> RepeatedFilter | None:
         """Return the filter with about the most evidence per copy against the tail.

@@ -13,6 +13,10 @@ from qsvt_cutoff.certificate.domain import Domain
 # The weight of the row that holds ∫ dμ/λ ≤ N, against rows in standard errors.
 _STIFFNESS = 1e3
 _PASSES = 4
+# A forecast is merged to so many eigenvalues before a filter is tried on it.
+_FILTER_POINTS = 20
+# More weight than this, where no eigenvalue can be, is doubt about the place of one that is there.
+_SPECK = 0.05
 
 Mask = NDArray[np.bool_]
 
@@ -28,7 +32,19 @@ class Measure:
         """Return the integral of a function."""
         return float(function(self.points) @ self.weights)
 
-    def merged(self, most: int) -> "Measure":
+    def possible(self) -> "Measure":
+        """Return the measure without the specks of weight that no state could have.
+
+        An eigenvalue λ has a weight of at least λ. Far under that, a filter's recursion gives
+        negative chances, and a search for the best filter would seek them out.
+        """
+        around = np.append(0, np.cumsum(self.weights))[
+            np.searchsorted(self.points, np.outer([0.8, 1.25], self.points))
+        ]
+        kept = around[1] - around[0] >= np.minimum(self.points**2, _SPECK)
+        return Measure(self.points[kept], self.weights[kept] / self.weights[kept].sum())
+
+    def merged(self, most: int = _FILTER_POINTS) -> "Measure":
         """Return the measure with close eigenvalues merged, until there are at most so many."""
         places, width = np.log(self.points + 1e-4), 0.03
         while len(np.unique(bins := np.floor(places / width))) > most:

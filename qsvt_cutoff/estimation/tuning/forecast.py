@@ -7,7 +7,6 @@ import numpy as np
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.certificate.history import History, pooled
-from qsvt_cutoff.estimation.tuning.filters import FILTER_POINTS
 from qsvt_cutoff.estimation.tuning.fitting import Mask, Measure, closest_measure, tilted_measure
 from qsvt_cutoff.probes import RepeatedFilter, models
 
@@ -77,7 +76,7 @@ def _fit(history: History, domain: Domain) -> _Fit:
     gaps = models(totals, grid) - means[:, None]
     if (filters := np.array([probe.one_sided for probe in totals])).any():
         rough = closest_measure(gaps / errors[:, None], domain.inverse(grid), domain, filters)
-        near = Measure(grid[rough > 0], rough[rough > 0]).merged(FILTER_POINTS)
+        near = Measure(grid[rough > 0], rough[rough > 0]).possible().merged()
         for index, probe in enumerate(totals):
             if isinstance(probe, RepeatedFilter):
                 mean = 2 * probe.survival(near.points, near.weights)[-1] - 1

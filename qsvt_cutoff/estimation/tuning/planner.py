@@ -174,7 +174,9 @@ class Planner:
         if not limits.filters or self.short_circuit:
             return None
         cap, early_stop = limits.max_copies_per_circuit, limits.filters == "dynamic"
-        return FilterSearch(self.guess, max(self.reach / 3, 12.0), cap, early_stop)
+        ran = (probe for probe in pooled(self.history) if isinstance(probe, RepeatedFilter))
+        longest = max([self.reach / 3, 12.0, *(3 * s.time for probe in ran for s in probe.passes)])
+        return FilterSearch(self.guess, min(longest, MAX_REACH), cap, early_stop)
 
     def sequences(self, side: int) -> list[ConfidenceSequence]:
         """Return the confidence sequences of one end, as they stand."""

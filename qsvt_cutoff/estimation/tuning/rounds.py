@@ -91,7 +91,7 @@ def _with_moments(planner: Planner, plan: Design) -> Design:
     main = plan.probes[int(np.argmax(plan.shares))]
     if plan.shares[~filters].sum() >= _SHARPEN or not isinstance(main, RepeatedFilter):
         return plan
-    typical = float(np.median([signal.time for signal in main.passes]))
+    typical = min(float(np.median([signal.time for signal in main.passes])), planner.reach / 4)
     offers = [probe for probe in planner.offers(3 * typical) if probe not in plan.probes]
     # Both parts of a moment stand side by side.
     nearest = (

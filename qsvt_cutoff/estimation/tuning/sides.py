@@ -119,7 +119,7 @@ class SideSolver:
         self.plan, hoped = (self._plan(copies, level) for level in (self.level, self.hoped))
         # A sequence with little to gain still gets a smooth envelope.
         least = 0.1 * math.sqrt(2 * self.side.threshold * copies / self.evidence)
-        self.tilt = min(max(hoped.weight, least, self.tilt / 4), self.tilt * 4)
+        self.tilt = min(max(hoped.weight, min(least, self.tilt), self.tilt / 4), self.tilt * 4)
         return self.demands * self.tilt**2 / (self.tilt + (0 if hoped.fresh else self.side.weight))
 
     @property
