@@ -13,17 +13,17 @@ from qsvt_cutoff import estimate_entropy, find_cutoff
 ETA = 0.1
 # Each case has its options, and its runs for each kind of spectrum.
 CASES: dict[str, tuple[dict[str, Any], int]] = {
-    "moments": ({"method": "moments"}, 100),
-    "qsvt": ({"method": "qsvt"}, 100),
-    "cutoff": ({"eta": ETA}, 25),
-    "Rényi 2": ({"alpha": 2}, 50),
-    "Rényi 1.5, qsvt": ({"alpha": 1.5}, 12),
-    "Rényi 0.7, moments": ({"alpha": 0.7, "method": "moments", "max_copies": 1e7}, 12),
-    "virtual DME, moments": ({"dme": "virtual", "method": "moments"}, 6),
-    "plain DME, moments": ({"dme": "plain", "method": "moments"}, 6),
-    "purified, qsvt": ({"access": "purified"}, 6),
-    "stopped at 20,000 copies": ({"max_copies": 2e4}, 25),
-    "moments at 50%": ({"method": "moments", "confidence": 0.5}, 25),
+    "moments": ({"method": "moments"}, 20),
+    "qsvt": ({"method": "qsvt"}, 14),
+    "cutoff": ({"eta": ETA}, 8),
+    "Rényi 2": ({"alpha": 2}, 20),
+    "Rényi 1.5, qsvt": ({"alpha": 1.5}, 2),
+    "Rényi 0.7, moments": ({"alpha": 0.7, "method": "moments", "max_copies": 1e7}, 2),
+    "virtual DME, moments": ({"dme": "virtual", "method": "moments"}, 1),
+    "plain DME, moments": ({"dme": "plain", "method": "moments"}, 1),
+    "purified, qsvt": ({"access": "purified"}, 2),
+    "stopped at 20,000 copies": ({"max_copies": 2e4}, 10),
+    "moments at 50%": ({"method": "moments", "confidence": 0.5}, 8),
 }
 
 

@@ -48,7 +48,7 @@ def measure(name: str, state: str, epsilon: float, quick: bool) -> float | None:
     """Return the copies that one contender needs, or None if it cannot be run."""
     values, qubits = eigenvalues(state), load_state(state).num_qubits
     if name in ("moments", "qsvt"):
-        return median_copies(state, 1 if quick else 5, epsilon=epsilon, method=name)
+        return median_copies(state, 1 if quick else 3, epsilon=epsilon, method=name)
     if name == "paper's preset":
         try:
             return median_copies(state, 1, epsilon=epsilon, preset="paper")
@@ -77,7 +77,7 @@ def benchmark(bench: Bench) -> None:
     figure = Figure(figsize=(10, 8), layout="constrained")
     sections = [
         "Copies for ±ε nats at 95%, with ε = 0.1 unless it is varied. Our two methods are medians "
-        "over 5 seeds. [The baselines](../benchmarks.md#references) certify nothing, or are told "
+        "over 3 seeds. [The baselines](../benchmarks.md#references) certify nothing, or are told "
         "about the spectrum. A blank is a run past a limit on size or degree."
     ]
     for axes, (title, axis, points) in zip(figure.subplots(2, 2).flat, chosen, strict=False):

@@ -96,7 +96,9 @@ class Pool:
 
     @functools.cached_property
     def _sizes(self) -> Floats:
-        return np.maximum(np.abs(self._matrix).sum(axis=0), 1e-300)
+        # A constraint with next to no coefficients says nothing, and must not swamp the rest.
+        bounds = np.abs([each.bound for each in self.constraints])
+        return np.maximum(np.abs(self._matrix).sum(axis=0), np.maximum(1e-6 * bounds, 1e-300))
 
     @functools.cached_property
     def _on_grid(self) -> tuple[Floats, Floats]:

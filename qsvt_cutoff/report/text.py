@@ -12,7 +12,7 @@ def headline(result: Mapping[str, Any]) -> str:
     low, high = result["interval"]
     unit, digits = _UNITS[result["base"]], _digits(low, high)
     if cuts := result["cuts"]:
-        reach = max(abs(end - cut["value"]) for cut in cuts for end in cut["interval"])
+        reach = max(cut["interval"][1] - cut["interval"][0] for cut in cuts) / 2
         value = f"{counted(len(cuts), 'cut')}, each to +/- {reach:.{_digits(0, reach)}f}{unit}"
     elif result["quantity"].startswith("spectral cutoff"):
         value = "none" if result["cutoff"] is None else f"{result['cutoff']:.3g}"

@@ -16,6 +16,7 @@ _NO_STATE = (
     "no state gives these counts without noise, so the interval is the widened one, or else the "
     "whole range"
 )
+_TOO_NOISY = "it is noise that keeps the interval wide, and more copies would not help"
 _NOT_AS_STATED = (
     "the counts contradict what was stated of the rank or the least eigenvalue, so the interval "
     "does not assume it: run again without that flag"
@@ -54,6 +55,8 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = Fals
     short = next((estimate.reason for estimate in widest if estimate.reason), None)
     if problem.form not in ("search", "profile") and high - low <= 2 * options.epsilon:
         short = None  # one part may make up for another
+    elif _NO_STATE in contradictions:
+        short = short or _TOO_NOISY
     if stopped:
         short = "the run was stopped before its end"
     caveats = list(dict.fromkeys(filter(None, [caveat, *problem.caveats(), *contradictions])))

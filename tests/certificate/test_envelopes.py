@@ -58,6 +58,15 @@ def test_the_best_combination_is_the_dual_of_the_worst_measure(name):
     assert exact - 1e-7 <= upper_bound(target, best, Domain(8), 1e-5) <= exact + 0.02
 
 
+def test_an_empty_constraint_does_not_spoil_the_others():
+    probe = Probe(Compensated(np.pi / 2, 1), "imag")
+    useful, empty = Constraint({probe: 1.0}, -0.9), Constraint({probe: 1e-290}, 3.0)
+    pools = Pool([useful], Domain(2)), Pool([useful, empty], Domain(2))
+    alone, both = (upper_bound(LOG, p.best_combination(LOG, 1e-5), Domain(2), 1e-5) for p in pools)
+    assert both == pytest.approx(alone, abs=1e-4)
+    assert alone < 0.3
+
+
 @pytest.mark.parametrize("tolerance", [1e-4, 10], ids=["refined", "on coarse cells"])
 @pytest.mark.parametrize("seed", range(4))
 def test_an_envelope_with_a_deep_filter_lies_above_f_everywhere(seed, tolerance):
