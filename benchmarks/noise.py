@@ -231,7 +231,9 @@ The package sees only the fake device's reported calibration. The simulated devi
 
 The circuits and their correction were designed without the devices marked †, and the whole method
 without these random circuits. The runs of one circuit on one device share their layout and their
-twirls, and differ in their shots.
+twirls, and differ in their shots. The GHZ subsystems have rank 2, which
+[the value's weights](../mitigation.md#from-moments-to-an-entropy) favour; the random circuits mix
+low and full rank.
 
 Pauli tomography and randomised measurements ({bases} random Pauli bases) get the same device time
 as the run beside them, {instances} instances on the best qubits, and the true readout errors for
