@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from qsvt_cutoff.certificate.history import History, Round, Update
+from qsvt_cutoff.certificate.history import History, Round, Update, spent
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.estimation.moments import Moments
 from qsvt_cutoff.estimation.task import Estimate
@@ -33,6 +33,9 @@ _HELPED = "The polynomial fell short of epsilon, so deep moment circuits made up
 _PATIENCE = 4
 # One that has run stays until it would cost this many times as much as they do.
 _HOLD = 2
+# If it falls short by this share of ε, a new one is tried once the copies have grown this much,
+# unless the run needs only this share more.
+_SHORT, _GROWTH, _NEARLY = 0.5, 3.5, 0.4
 
 _probe = functools.lru_cache(maxsize=8)(QsvtPolynomial.probe)
 
@@ -67,7 +70,8 @@ class TwoStage(Moments):
             return None
         held = _last_polynomial(planner.history)
         options = [self._option(planner, held, planner.horizon)] if held else []
-        if options and options[0].copies <= planner.outlay:
+        outgrown = any(_is_outgrown(option, planner) for option in options)
+        if options and options[0].copies <= planner.outlay * (_NEARLY if outgrown else 1):
             return self._stages(planner, options[0])
         # While even the moments method has its goal out of sight, its rounds serve as well.
         moments = planner.design(self.ends, self.goal, self.tails(planner))
@@ -75,7 +79,7 @@ class TwoStage(Moments):
         piloting = instead is not None and instead.stage == "pilot"
         if not (met or moments.reaches or (self.degree and not piloting)):
             return instead
-        if not options or options[0].copies > _HOLD * moments.copies:
+        if not options or outgrown or options[0].copies > _HOLD * moments.copies:
             options += self._new_option(planner, planner.outlay + moments.copies)
         if not options:
             return instead
@@ -107,7 +111,8 @@ class TwoStage(Moments):
 
     def _new_option(self, planner: Planner, copies: float) -> list[_Option]:
         """Shape a polynomial for a run that moment circuits would end at so many copies."""
-        best = best_degree(planner, copies) or self.degree
+        held = None if self.degree else _last_polynomial(planner.history)
+        best = best_degree(planner, copies, 0.7 * held.degree if held else 0) or self.degree
         if not (best and (chosen := polynomial(planner, self.degree or best, best, copies))):
             return []
         # A fixed degree that is higher than need be costs as its square.
@@ -158,6 +163,14 @@ def _select(whole: Round, wanted: list[bool]) -> Round:
 
 def _last_polynomial(history: History) -> QsvtPolynomial | None:
     return next((r.round.polynomial for r in reversed(history) if r.round.polynomial), None)
+
+
+def _is_outgrown(option: _Option, planner: Planner) -> bool:
+    """Whether the polynomial falls well short of f, and was shaped on few of the copies so far."""
+    history, (chosen, plan) = planner.history, option
+    first = next(i for i, record in enumerate(history) if record.round.polynomial == chosen)
+    short = planner.guess.integral(planner.quantity.target) + plan.sides[1].limit
+    return short > _SHORT * planner.accuracy and planner.spent > _GROWTH * spent(history[:first])
 
 
 def _ran(history: History) -> QsvtPolynomial | None:

@@ -23,8 +23,9 @@ from qsvt_cutoff.signals.base import QSVT_ANGLE
 DEGREES = tuple(sorted({2 * round(1.25**k) for k in range(25)}))
 # Cutoff times evolution time. At that cutoff a polynomial falls about a nat short of −log λ.
 _CUTOFF_TIME = 0.08
-# The moment circuits of stage 2 take up to this share of the polynomial's time.
-_SHALLOW = 0.34
+# The moment circuits of stage 2 take up to this share of the polynomial's time, and up to this
+# time. Longer ones would save some copies, and leave the polynomial little to do.
+_SHALLOW, _LONGEST_SHALLOW = 0.34, 3.3
 # A weight that is worth about ε/10 is spread over all that lies above the cutoff, in case the
 # forecast has missed an eigenvalue.
 _HEDGE = 0.1
@@ -36,13 +37,13 @@ _DEGREE_PRICE = 0.1
 _UNASSISTED = 6
 
 
-def best_degree(planner: Planner, copies: float) -> int | None:
+def best_degree(planner: Planner, copies: float, least: float = 0) -> int | None:
     """Climb the ladder of degrees while the polynomial alone gives a better lower end.
 
-    It starts at the first degree whose cutoff has little weight below it, by the forecast.
+    It starts at the first degree from `least` on whose cutoff has little forecast weight below it.
     """
     losses: dict[int, float] = {}
-    for degree in DEGREES:
+    for degree in (each for each in DEGREES if each >= least):
         signal = qsvt_signal(planner, degree)
         if 1 + signal.most_copies(degree) > planner.task.resources.max_copies_per_circuit:
             break
@@ -62,7 +63,7 @@ def best_degree(planner: Planner, copies: float) -> int | None:
 def polynomial(planner: Planner, degree: int, best: int, copies: float) -> QsvtPolynomial | None:
     """Return the polynomial of a degree. One above the `best` takes on as much of f as that."""
     least = min(degree, best)
-    shallow = _SHALLOW * least * qsvt_signal(planner, least).time
+    shallow = min(_SHALLOW * least * qsvt_signal(planner, least).time, _LONGEST_SHALLOW)
     shaped = _shape(planner, degree, shallow, copies * (degree / least) ** 2)
     return shaped and shaped[0]
 
