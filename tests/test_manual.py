@@ -50,11 +50,12 @@ def test_links(page):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
-def test_notebooks(path, tmp_path):
+def test_notebooks(path, tmp_path, monkeypatch):
     def pictures(book):
         outputs = [output for cell in book.cells for output in cell.get("outputs", [])]
         return sum("image/png" in output.get("data", {}) for output in outputs)
 
+    monkeypatch.delenv("MPLBACKEND", raising=False)  # it would replace the inline backend
     book = nbformat.read(path, as_version=4)
     kept = pictures(book)
     NotebookClient(book, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()

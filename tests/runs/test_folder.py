@@ -200,7 +200,9 @@ def test_a_finished_run_is_narrowed_on_top_of_its_shots(method, tmp_path):
     assert all(file.read_text() == text for file, text in rounds.items())
     afresh = estimate_entropy(state, epsilon=epsilon, **options)
     assert 0 < second.copies - first.copies < 0.8 * afresh.copies
-    assert resume(tmp_path) == second == resume(tmp_path, epsilon=0.1)
+    assert resume(tmp_path) == second
+    easier = resume(tmp_path, epsilon=0.1)  # the same counts, certified on a coarser grid
+    assert (easier.copies, easier.interval) == (second.copies, pytest.approx((low, high), abs=1e-4))
 
 
 @pytest.mark.parametrize(
