@@ -66,7 +66,8 @@ def benchmark(bench: Bench) -> None:
     """The share of runs in which any certified statement is false."""
     sizes = {case: runs for case, (_, runs) in CASES.items()}
     sizes = dict.fromkeys(("moments", "cutoff"), 1) if bench.quick else sizes
-    jobs = [(case, kind) for case, runs in sizes.items() for kind in KINDS for _ in range(runs)]
+    kinds = list(KINDS)[: 2 if bench.quick else None]
+    jobs = [(case, kind) for case, runs in sizes.items() for kind in kinds for _ in range(runs)]
     trials = bench.map(trial, [(*job, seed) for seed, job in enumerate(jobs)])
 
     def among(*names: str) -> list[Trial]:
@@ -76,7 +77,7 @@ def benchmark(bench: Bench) -> None:
     by_case = [_row(case, among(case)) for case in sizes] + [_row("**all at 95%**", among(*usual))]
     by_kind = [
         _row(kind, [t for (c, k), t in zip(jobs, trials, strict=True) if k == kind and c in usual])
-        for kind in KINDS
+        for kind in kinds
     ]
     header = ["runs", "misses", "rate", "upper 95% limit", "ended by a limit"]
     sections = [

@@ -12,6 +12,8 @@ from matplotlib.ticker import MaxNLocator
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.report.text import headline
 
+_LIGHT = 0.05
+
 
 class _Picture(Figure):
     """A figure that a notebook shows even if pyplot has not been used."""
@@ -45,6 +47,7 @@ def draw_run(
     panels[0].set(ylabel="C(x): weight of eigenvalues up to x", ylim=(0, 1.02))
     if curves:
         _draw_integrands(panels[1], result["degree"], **curves)
+        _shade_light_ends(panels[1], points, low, high)
     for panel in panels:
         _finish(panel, least, result["cutoff"])
     return figure
@@ -104,6 +107,15 @@ def _draw_integrands(
     bottom = max(min(curve.min() for curve in shown), target.min() - span / 3)
     panel.set(ylabel="f(x), and what was integrated for it")
     panel.set_ylim(bottom - span / 30, target.max() + span / 3)
+
+
+def _shade_light_ends(panel: Axes, points: Floats, low: Floats, high: Floats) -> None:
+    """Mark the ends of the axis that hold little weight, where an envelope may stray from f."""
+    label = f"under {_LIGHT:.0%} of the weight"
+    for light in (points[high <= _LIGHT], points[low >= 1 - _LIGHT]):
+        if len(light) > 1:
+            panel.axvspan(light[0], light[-1], color="0.93", zorder=0, label=label)
+            label = ""
 
 
 def _finish(panel: Axes, least: float, cutoff: float | None) -> None:
