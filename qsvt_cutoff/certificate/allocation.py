@@ -10,7 +10,7 @@ most ϑ. By the union bound, all statements of the run then hold together.
 
 The paper's preset has no sequences, and splits their 95% among its stages and levels. Nor has a
 run that measures only whole powers, on a noisy device or for a profile: it splits them among its
-looks at the counts, and each look's share among the moments or the cuts.
+rounds, and each round's share among the moments or the cuts.
 """
 
 import math
@@ -25,8 +25,8 @@ _CIRCUITS = 0.05
 _SEQUENCE = 0.8
 # One that starts in a pilot takes this much. It only serves a run that ends early.
 _PILOT_SEQUENCE = 0.002
-# The first look, after a pilot, takes this much. It seldom ends a run.
-_FIRST_LOOK = 0.05
+# The first round of such a run, a pilot, takes this much. It seldom ends the run.
+_FIRST_ROUND = 0.05
 
 
 def for_parts(confidence: float, shares: Sequence[float]) -> list[float]:
@@ -47,12 +47,12 @@ def for_sequence(theta: float, history: History, side: int, *, pilot: bool = Fal
     return (_PILOT_SEQUENCE if pilot else _SEQUENCE) * max(left, 0.0)
 
 
-def for_look(theta: float, look: int, intervals: int) -> float:
+def for_round(theta: float, number: int, intervals: int) -> float:
     """Return the share of each of the intervals that are taken after round 1, 2, ….
 
-    After the first look, the shares go as 1/(j(j + 1)) with j = `look` − 1, which sum to 1.
+    After the first, the shares go as 1/(j(j + 1)) with j = `number` − 1, which sum to 1.
     """
-    share = _FIRST_LOOK if look == 1 else (1 - _FIRST_LOOK) / (look * (look - 1))
+    share = _FIRST_ROUND if number == 1 else (1 - _FIRST_ROUND) / (number * (number - 1))
     return (1 - _CIRCUITS) * theta * share / intervals
 
 

@@ -72,7 +72,7 @@ class Gauge:
         # A QSVT circuit's phases, and the undoing of its last step, take about one step more.
         return self._of_steps(probe.calls * probe.signal.steps + bool(probe.phases))
 
-    def bears(self, probe: AnyProbe) -> bool:
+    def can_run(self, probe: AnyProbe) -> bool:
         """Whether the host has room for a probe, and leaves it enough of its signal."""
         if isinstance(probe, RepeatedFilter):
             return True  # they are offered only where there is no noise
@@ -84,13 +84,13 @@ class Gauge:
 
     def require(self, probe: AnyProbe) -> None:
         """Refuse a probe that would lose its signal."""
-        if isinstance(probe, Probe) and not self.bears(probe):
+        if isinstance(probe, Probe) and not self.can_run(probe):
             what = f"this request needs a circuit of {probe.most_copies} copies"
             advice = "use a better backend, or ask for a lower --alpha"
-            raise self._refusal(what, self._borne(bool(probe.phases)), advice)
+            raise self._refusal(what, self._most_copies(bool(probe.phases)), advice)
 
     def cap(self) -> float:
-        """Return the most copies in a circuit, or refuse options that need more than is borne."""
+        """Return the most copies in a circuit, or refuse options that need more than can run."""
         kind, options = self._kind, self._options
         asked, first = options.max_copies_per_circuit, self.shortest()  # it may not even fit
         least = _LEAST_POWER_SURVIVAL if self.mitigates else _LEAST_SURVIVAL
@@ -101,11 +101,11 @@ class Gauge:
             )
         if options.circuits == "shallow" or self._inputs.every_cut:
             return max(k for k in (2, *self._powers(asked or math.inf)))
-        borne = self._borne(options.method == "qsvt")
+        usable = self._most_copies(options.method == "qsvt")
         if asked:
-            if asked > borne and asked > max((borne, *self._powers(asked))):
+            if asked > usable and asked > max((usable, *self._powers(asked))):
                 what, most = f"--max-copies-per-circuit is {asked}", max((2, *self._powers(asked)))
-                raise self._refusal(what, max(borne, most), "lower it, or leave it out")
+                raise self._refusal(what, max(usable, most), "lower it, or leave it out")
             return asked
         # The tolerance 0.1 is the loosest that an estimator ever allows a signal.
         if options.method == "qsvt":
@@ -116,10 +116,12 @@ class Gauge:
         # One step gives the purity alone, so a second is worth having while it has any signal.
         if default == 1 + kind.copies_per_step:
             default += kind.copies_per_step
-        if least > borne:
+        if least > usable:
             what = f"the shortest {name} circuit takes up to {least} copies"
-            raise self._refusal(what, borne, "leave --method, --preset and --dme at their defaults")
-        return max(least, min(default, borne))
+            raise self._refusal(
+                what, usable, "leave --method, --preset and --dme at their defaults"
+            )
+        return max(least, min(default, usable))
 
     def most_copies(self, survival: float = _LEAST_SURVIVAL) -> float:
         """Return the most copies in a DME circuit that keeps so much signal, or one step's."""
@@ -127,14 +129,14 @@ class Gauge:
             return math.inf
         steps = most_steps(self._inputs, self._host) if self._kind.gadget == "dme" else math.inf
         if self._host.noise:
-            steps = min(steps, self._bearable_steps(-math.log(survival)))
+            steps = min(steps, self._steps_within(-math.log(survival)))
         return 1 + self._kind.copies_per_step * steps
 
     def _powers(self, cap: float) -> list[int]:
-        """Return the numbers of copies above 2, up to `cap`, whose shallow circuits are borne."""
+        """Return the numbers of copies above 2, up to `cap`, whose shallow circuits can run."""
         usable = self._kind.name == "compensated" and not self._inputs.every_cut
         sizes = [k for k in SHALLOW_COPIES[1:] if usable and k <= cap]
-        return [k for k in sizes if self.bears(power_probe(k - 1)) and self._fits(k)]
+        return [k for k in sizes if self.can_run(power_probe(k - 1)) and self._fits(k)]
 
     def _fits(self, copies: int) -> bool:
         try:
@@ -168,7 +170,7 @@ class Gauge:
         probe = Probe(self._kind(_GENERIC_ANGLE, steps), self._kind.parts[-1])
         return self.suite(Instance(probe, (((_GENERIC_ANGLE, steps),),), 1))
 
-    def _borne(self, qsvt: bool) -> float:
+    def _most_copies(self, qsvt: bool) -> float:
         """Return the most copies in a DME circuit that `require` lets pass."""
         if self._options.circuits == "shallow":
             return max((2, *self._powers(math.inf)))
@@ -176,14 +178,14 @@ class Gauge:
         return most - self._kind.copies_per_step if qsvt and self._host.noise else most
 
     def _refusal(self, what: str, most: float, advice: str) -> InputError:
-        roomless = self._borne(False) == 1 + most_steps(self._inputs, self._host)
+        roomless = self._most_copies(False) == 1 + most_steps(self._inputs, self._host)
         cause = "it has no reset, and too few qubits" if roomless else "more would lose the signal"
         return InputError(
             f"{what}, and {self._host.name} can run at most {most:.0f} "
             f"cop{'y' if most == 1 else 'ies'} of this state in such a circuit ({cause}): {advice}"
         )
 
-    def _bearable_steps(self, most: float) -> float:
+    def _steps_within(self, most: float) -> float:
         for steps in range(2, _COUNTED_STEPS + 1):
             try:
                 load = self._of_steps(steps)

@@ -25,7 +25,7 @@ def entangler(target: Target) -> str | None:
     return next((name for name in ENTANGLERS if name in target), None)
 
 
-def dressed(steps: Sequence[Step]) -> list[Step]:
+def merged_pulses(steps: Sequence[Step]) -> list[Step]:
     """Merge the one-qubit gates before each two-qubit gate or measurement into two √X pulses.
 
     Every two-qubit gate then comes with the same pulses, whatever the angles around it.
@@ -48,7 +48,7 @@ def dressed(steps: Sequence[Step]) -> list[Step]:
 
 
 def folded(steps: Sequence[Step], preparation: int, measurement: int) -> list[Step]:
-    """Repeat each two-qubit gate of a dressed circuit, and its pulses, an odd number of times.
+    """Repeat each two-qubit gate of `merged_pulses`, and its pulses, an odd number of times.
 
     The repeats cancel in pairs. The pulses between them make the identity, and let a twirl give
     each repeat its own sign of a coherent error, so that the errors add up and do not interfere.

@@ -63,9 +63,8 @@ class Offer:
     def precision(self, power: int) -> Precision | None:
         """Return what to expect of tr ρ^(power + 1), or None if it is not on offer."""
         probe = power_probe(power)
-        if power >= (self._options.max_copies_per_circuit or math.inf) or not self.gauge.bears(
-            probe
-        ):
+        cap = self._options.max_copies_per_circuit or math.inf
+        if power >= cap or not self.gauge.can_run(probe):
             return None
         try:
             suite = self.gauge.suite(one_circuit(probe, 0))
@@ -88,14 +87,13 @@ class Offer:
             found = from_counts([tally.plus], tally.shots, drawn, [load])  # type: ignore[arg-type]
             return replace(found, copies=tally.copies)
         sign = power_sign(probe.power) if probe.power else 1
-        raising = self.gauge.suite(drawn).raising if probe.power == 1 else None
+        by_cut = self.gauge.suite(drawn).raising if probe.power == 1 else None
+        raising = by_cut[-1] if by_cut else None
         mean, root = sign * tally.mean / probe.contrast, math.sqrt(tally.shots)
         # Outcomes scatter less where their mean is near ±1. Faults take it about that far off.
         scatter = math.sqrt(max(1 - (mean * math.exp(-load)) ** 2, 0.01))
         bias, error = abs(mean) * _bias(load), scatter * mitigation.expected_spread(load) / root
-        wide = mitigation.widened(
-            mean * math.exp(-load / 2), 2 / root, load, raising and raising[-1]
-        )
+        wide = mitigation.widened(mean * math.exp(-load / 2), 2 / root, load, raising)
         ideal = Bracket(mean - bias, mean + bias, error)
         reading = Reading(ideal, wide, ideal).times(sign)
         return from_readings([reading], tally.shots, tally.copies, probe.contrast)
@@ -153,7 +151,7 @@ class Offer:
         most = self.gauge.most_copies() - (self._options.method == "qsvt")
         if most <= cap:
             asked = self._options.max_copies_per_circuit
-            if asked and self._measures_powers(cap) and self.gauge.bears(power_probe(int(asked))):
+            if asked and self._measures_powers(cap) and self.gauge.can_run(power_probe(int(asked))):
                 return "leave out --max-copies-per-circuit"  # a shallow circuit can hold more
             return f"{looser}, or use a better backend"
         return "raise --max-copies-per-circuit" + (f", up to {most:.0f}" if most < 1e9 else "")

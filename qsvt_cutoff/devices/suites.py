@@ -10,7 +10,7 @@ from qiskit import ClassicalRegister
 from qiskit.circuit import ParameterVector
 
 from qsvt_cutoff.devices.compile import Compiled, places, total_load
-from qsvt_cutoff.devices.folding import decoupled, dressed, folded
+from qsvt_cutoff.devices.folding import decoupled, folded, merged_pulses
 from qsvt_cutoff.devices.hosts import Host
 from qsvt_cutoff.devices.mitigation import FOLDS, READOUT, SETTINGS, Setting
 from qsvt_cutoff.devices.schedule import length, timed
@@ -48,7 +48,7 @@ class Suite:
         """The steps of each instance, before folding."""
         if not self.mitigated:
             return [self.compiled.steps]
-        first = dressed(self.compiled.steps)
+        first = merged_pulses(self.compiled.steps)
         found = itertools.islice(places(first, self.host), self.most_instances)
         ranked = [(total_load(s, self.host), s) for s in (moved(first, place) for place in found)]
         return [steps for load, steps in ranked if load <= _WORSE * ranked[0][0]] or [first]
@@ -66,7 +66,9 @@ class Suite:
     def steps(self, setting: Setting) -> list[list[Step]]:
         """Return each instance's steps in one setting, as they are sent but for the twirl."""
         if setting == READOUT:
-            return [dressed([s for s in own if s.name == "measure"]) for own in self.instances]
+            return [
+                merged_pulses([s for s in own if s.name == "measure"]) for own in self.instances
+            ]
         each = [folded(steps, *setting[:2]) for steps in self.instances]
         if self.host.noise is None or self.host.passes:  # the sampler's own would undo our timing
             return each

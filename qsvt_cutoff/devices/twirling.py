@@ -1,7 +1,7 @@
 """Pauli twirls that change only the angles of `rz`, and so add no pulse and no time.
 
 The state on the device is X^x Z^z times the intended one, on each qubit. An `rz` can set z at
-will, by adding π, and √X adds z to x. So a dressed circuit can be given any x and z at each of its
+will, by adding π, and √X adds z to x. So `merged_pulses` can be given any x and z at each of its
 gates, and a coherent error then acts with a random sign.
 
 Twirls come in blocks of 8, in which each x and z is an affine function of the twirl's three bits.
@@ -41,7 +41,7 @@ def flips(bits: int, blocks: int) -> NDArray[np.uint8]:
 
 
 def twirl_angles(steps: Sequence[Step], blocks: int, rng: np.random.Generator) -> Floats:
-    """Return the angles of a dressed circuit's `rz` steps, with a column for each twirl."""
+    """Return the angles of the `rz` steps of `merged_pulses`, with a column for each twirl."""
     chance = random.Random(int(rng.integers(2**62)))
     x: dict[int, int] = {}
     z: dict[int, int] = {}

@@ -84,9 +84,9 @@ class PowerMoments(Moments):
         value = min(max(value, found.low), found.high)
         return replace(found, value=value, fit=value)
 
-    def _range(self, brackets: _Brackets, looks: int, fit: Measure) -> Estimate:
+    def _range(self, brackets: _Brackets, rounds: int, fit: Measure) -> Estimate:
         """Return the quantity's range over the states whose moments are within their intervals."""
-        share = allocation.for_look(self.task.failure_probability, looks, len(brackets))
+        share = allocation.for_round(self.task.failure_probability, rounds, len(brackets))
         lows, highs = np.array([bracket.interval(share) for bracket in brackets.values()]).T
         middles, radii = (lows + highs) / 2, (highs - lows) / 2
         spectra = Spectra(self.task.domain, self.quantity, tuple(brackets))

@@ -76,14 +76,14 @@ class PurityProfile:
         if history and history[0].tallies[0].readings:
             return self._normal(self._brackets(history, noisy), len(history))
         lows, highs = np.zeros(self.qubits), np.ones(self.qubits)
-        for look, record in enumerate(history, 1):
-            (tally,), share = record.tallies, self._share(look)
+        for number, record in enumerate(history, 1):
+            (tally,), share = record.tallies, self._share(number)
             ends = [exact_interval(tally.shots - n, tally.shots, share) for n in _counts(tally)]
             lows, highs = np.maximum(lows, np.min(ends, 1)), np.minimum(highs, np.max(ends, 1))
         return self._entropy(np.array([np.maximum(lows, highs), np.minimum(lows, highs)]))
 
-    def _normal(self, brackets: Sequence[Bracket], look: int) -> Floats:
-        lows, highs = np.array([bracket.interval(self._share(look)) for bracket in brackets]).T
+    def _normal(self, brackets: Sequence[Bracket], number: int) -> Floats:
+        lows, highs = np.array([bracket.interval(self._share(number)) for bracket in brackets]).T
         # A purity that is measured outside its range must not leave an interval of no width.
         middles = np.clip((lows + highs) / 2, self._least, 1)
         radii = (highs - lows) / 2
@@ -115,8 +115,8 @@ class PurityProfile:
         offer = self.task.resources.powers(1) if self.task.resources.powers else _NOISELESS
         return Budget.of(self.task, history, {1: offer} if offer else {})
 
-    def _share(self, look: int) -> float:
-        return allocation.for_look(self.task.failure_probability, look, self.qubits)
+    def _share(self, number: int) -> float:
+        return allocation.for_round(self.task.failure_probability, number, self.qubits)
 
     def _entropy(self, purities: Floats) -> Floats:
         return -np.log(np.clip(purities, self._least, 1)) + 0.0  # adding zero turns −0 into 0

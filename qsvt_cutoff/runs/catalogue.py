@@ -14,7 +14,7 @@ from qsvt_cutoff.runs.parts import Problem
 from qsvt_cutoff.runs.problems import PROBLEMS
 from qsvt_cutoff.runs.settings import restore_request
 
-# A circuit of this many copies still fits on a page, and is about what a device can bear.
+# A circuit of this many copies still fits on a page, and a device's signal about survives it.
 _SHALLOW = 9
 
 

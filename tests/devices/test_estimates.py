@@ -56,7 +56,7 @@ def test_a_pure_states_interval_starts_at_zero(alpha):
 
 
 def test_the_looks_share_no_more_than_the_failure_probability():
-    total = sum(3 * allocation.for_look(0.05, look, 3) for look in range(1, 2000))
+    total = sum(3 * allocation.for_round(0.05, number, 3) for number in range(1, 2000))
     total += sum(allocation.for_circuit(0.05, place) for place in range(1, 2000))
     assert 0.0499 < total <= 0.05
 

@@ -22,7 +22,7 @@ from qiskit_aer.noise import depolarizing_error as depolarising
 from benchmarks.mismatch import Errors, MismatchedEngine, TrueDevice
 from benchmarks.noise import brickwork, ghz
 from qsvt_cutoff.circuits.blocks import one_circuit
-from qsvt_cutoff.devices.folding import decoupled, dressed, folded
+from qsvt_cutoff.devices.folding import decoupled, folded, merged_pulses
 from qsvt_cutoff.devices.hosts import find_host
 from qsvt_cutoff.devices.mitigation import FOLDS
 from qsvt_cutoff.devices.noisy_simulator import Simulator
@@ -71,7 +71,7 @@ def model_of(**errors):
 def test_folded_and_twirled_circuits_have_the_same_outcomes(gate):
     rng = np.random.default_rng(1)
     steps = random_steps(gate, rng)
-    longer = folded(dressed(steps), 3, 5)
+    longer = folded(merged_pulses(steps), 3, 5)
     pairs = [step for step in steps if step.name == gate]
     assert sum(s.name == gate for s in longer) == sum(3 if s.prepares else 5 for s in pairs)
     angles, masks = twirl_angles(longer, 2, rng), flips(3, 2) @ [1, 2, 4]
@@ -83,7 +83,7 @@ def test_folded_and_twirled_circuits_have_the_same_outcomes(gate):
 
 def test_each_block_of_twirls_cancels_the_first_order_of_coherent_errors():
     rng, tiny = np.random.default_rng(2), 1e-4
-    steps = dressed(random_steps("cz", rng))
+    steps = merged_pulses(random_steps("cz", rng))
     turns = {"sx": RXGate(tiny), "cz": CPhaseGate(tiny)}
     model = model_of(**{name: coherent_unitary_error(g.to_matrix()) for name, g in turns.items()})
     simulator, ideal = Simulator(find_host(AerSimulator(noise_model=model)).noise), chances(steps)
