@@ -9,6 +9,10 @@ from benchmarks.references import floor_copies
 from benchmarks.spectra import eigenvalues, entropy
 from qsvt_cutoff import estimate_entropy, find_cutoff, plan
 from qsvt_cutoff.engines.spectral import SpectralEngine
+from qsvt_cutoff.estimation.tuning.candidates import Candidates
+from qsvt_cutoff.estimation.tuning.fitting import Measure
+from qsvt_cutoff.probes import RepeatedFilter
+from qsvt_cutoff.signals import Compensated
 
 SPECTRAL = {"engine": "spectral", "base": "e"}
 FOUR = "spectrum:0.6,0.25,0.1,0.05"
@@ -41,9 +45,26 @@ def test_copies_are_near_the_floor_and_under_it_with_filters(state, multiple, me
 def test_filters_follow_a_graded_tail_on_a_very_wide_state():
     values = 0.15 ** np.arange(9)
     state = "spectrum:" + ",".join(map(str, values / values.sum())) + ",qubits=50"
-    result = estimate_entropy(state, method="moments", max_copies=1e10, seed=0, **SPECTRAL)
-    assert (result.status, share(result, "filter") > 0.5) == ("certified", True)
-    assert covers(result, state)
+    options = {"method": "moments", "max_copies": 1e10, **SPECTRAL}
+    runs = [estimate_entropy(state, seed=seed, **options) for seed in range(3)]
+    assert all(run.status == "certified" and covers(run, state) for run in runs)
+    assert statistics.median(share(run, "filter") for run in runs) > 0.5
+
+
+def test_a_filter_is_expected_to_pass_all_of_the_forecast_that_it_does_not_remove():
+    misplaced = Measure(np.array([0.22, 1.0]), np.array([0.024, 0.976]))  # λ outweighs its weight
+    probe = RepeatedFilter((Compensated(0.6, 2),) * 2)
+    (mean,) = Candidates((probe,), misplaced.points, misplaced).means
+    assert mean >= misplaced.integral(probe.model)
+
+
+@pytest.mark.parametrize("state", ["spectrum:0.99,0.01,qubits=16", "spectrum:0.98,0.02,qubits=5"])
+def test_a_light_eigenvalue_beside_a_heavy_one_is_found_in_few_rounds(state):
+    runs = [
+        estimate_entropy(state, epsilon=0.04, method="moments", max_copies=2e9, seed=s, **SPECTRAL)
+        for s in range(3)
+    ]
+    assert all(run.status == "certified" and run.rounds <= 20 for run in runs)
 
 
 def test_a_search_costs_about_one_over_eta_and_the_plan_predicts_it():

@@ -34,12 +34,16 @@ class Candidates:
 
     @functools.cached_property
     def means(self) -> Floats:
-        """The expected mean outcome of each probe."""
+        """The expected mean outcome of each probe.
+
+        All come from the whole forecast, and a filter adds its false alarms. Means that no one
+        measure explains would let a design promise any bound at all.
+        """
         means = models(self.probes, self.guess.points) @ self.guess.weights
-        possible = self.guess.possible()
+        near = self.guess.possible().merged()
         for index, (probe, survival) in self._filters.items():
-            alarms = 2 * survival[-1] - 1 - possible.merged().integral(probe.model)
-            means[index] = possible.integral(probe.model) + max(alarms, 0.0)
+            alarms = 2 * survival[-1] - 1 - near.integral(probe.model)
+            means[index] += max(alarms, 0.0)
         return np.clip(means, -1, 1)
 
     @functools.cached_property
