@@ -105,6 +105,17 @@ def test_a_small_budget_is_kept_and_gives_a_wider_valid_interval(options, budget
     assert covers(result, FOUR)
 
 
+def test_deep_filters_do_not_cut_the_end_of_a_budget_into_tiny_rounds():
+    def count(progress):
+        assert progress.round <= 90
+
+    state = "gaussian:rank=1024,sigma=5"
+    options = {"method": "moments", "max_copies": 1e7, "progress": count, **SPECTRAL}
+    result = estimate_entropy(state, seed=0, **options)
+    assert (result.status, 0.8e7 < result.copies <= 1e7) == ("budget", True)
+    assert covers(result, state)
+
+
 def test_a_hopeless_run_ends_by_itself():
     state = "flat:rank=1048576,qubits=20"
     result = estimate_entropy(state, seed=0, max_copies_per_circuit=400, **SPECTRAL)

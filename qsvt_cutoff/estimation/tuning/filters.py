@@ -44,9 +44,15 @@ class Tail:
 
 
 class FilterSearch:
-    """The passes on offer, each with what it does if μ is `guess`. Index 0 is no pass at all."""
+    """The passes on offer, each with what it does if μ is `guess`. Index 0 is no pass at all.
 
-    def __init__(self, guess: Measure, reach: float, cap: float, early_stop: bool) -> None:
+    A whole shot may take `cap` copies, and `spread` times the mean copies of a shot.
+    """
+
+    def __init__(
+        self, guess: Measure, reach: float, cap: float, early_stop: bool, spread: float = math.inf
+    ) -> None:
+        self._spread = spread
         self._guess, self._cap, self._early_stop = guess.possible().merged(), cap, early_stop
         points, weights = self._guess.points, self._guess.weights
         longest = min(reach, 2 / max(points[0], 1e-9))
@@ -79,7 +85,11 @@ class FilterSearch:
             return None
         new = RepeatedFilter(tuple(self._passes[i - 1] for i in chosen), self._early_stop)
         scores = {old: self.rate(old, tail) / old.most_copies**_DEPTH_POWER for old in known}
-        return max([new, *known], key=lambda probe: scores.get(probe, _KEEP * rate))
+        usable = (p for p in [new, *known] if p.most_copies <= 2 * self._spread * self._price(p))
+        return max(usable, key=lambda probe: scores.get(probe, _KEEP * rate), default=None)
+
+    def _price(self, probe: RepeatedFilter) -> float:
+        return probe.mean_copies(probe.survival(self._guess.points, self._guess.weights))
 
     def rate(self, probe: RepeatedFilter, tail: Tail) -> float:
         """Return the log-likelihood ratio against the tail that one copy gives."""
@@ -120,6 +130,7 @@ class FilterSearch:
             after = self._matrices @ alive
             depth = 1 + self._steps[slots].sum() - self._steps[slots[place]] + self._steps
             price = paid + self._steps * alive.sum() + after @ copies
+            price = np.maximum(price, depth / self._spread)
             rates = _evidence(after @ chance, kept @ (other * factor))
             rates /= (price if self._early_stop else depth) * depth**_DEPTH_POWER
             rates[depth > self._cap] = -math.inf

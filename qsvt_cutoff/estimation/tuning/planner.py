@@ -34,6 +34,9 @@ from qsvt_cutoff.probes import AnyProbe, Probe, RepeatedFilter, power_probe
 _HORIZON = 8
 # Where rounds are dear, pilots and horizons grow by this further factor.
 FRUGAL_LEAP = 4
+# The budget must cover a round whose every shot makes every pass. Near the budget, a whole shot of
+# a filter is kept to about this many times its mean, or the rounds would be tiny and countless.
+_SPREAD = 8
 
 
 @dataclass(frozen=True)
@@ -176,7 +179,8 @@ class Planner:
         cap, early_stop = limits.max_copies_per_circuit, limits.filters == "dynamic"
         ran = (probe for probe in pooled(self.history) if isinstance(probe, RepeatedFilter))
         longest = max([self.reach / 3, 12.0, *(3 * s.time for probe in ran for s in probe.passes)])
-        return FilterSearch(self.guess, min(longest, MAX_REACH), cap, early_stop)
+        spread = _SPREAD * max(self.left / self.spent, 1)
+        return FilterSearch(self.guess, min(longest, MAX_REACH), cap, early_stop, spread)
 
     def sequences(self, side: int) -> list[ConfidenceSequence]:
         """Return the confidence sequences of one end, as they stand."""
