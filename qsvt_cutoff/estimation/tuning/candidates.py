@@ -40,10 +40,8 @@ class Candidates:
         measure explains would let a design promise any bound at all.
         """
         means = models(self.probes, self.guess.points) @ self.guess.weights
-        near = self.guess.possible().merged()
         for index, (probe, survival) in self._filters.items():
-            alarms = 2 * survival[-1] - 1 - near.integral(probe.model)
-            means[index] += max(alarms, 0.0)
+            means[index] += max(self._near.false_alarms(probe, survival), 0.0)
         return np.clip(means, -1, 1)
 
     @functools.cached_property
@@ -55,10 +53,13 @@ class Candidates:
         return found
 
     @functools.cached_property
+    def _near(self) -> Measure:
+        return self.guess.possible().merged()
+
+    @functools.cached_property
     def _filters(self) -> dict[int, tuple[RepeatedFilter, Floats]]:
-        near = self.guess.possible().merged()
         return {
-            index: (probe, probe.survival(near.points, near.weights))
+            index: (probe, probe.survival(self._near.points, self._near.weights))
             for index, probe in enumerate(self.probes)
             if isinstance(probe, RepeatedFilter)
         }

@@ -1,6 +1,7 @@
 """Choose the passes of a repeated filter that rules out a light tail with the fewest copies."""
 
 import cmath
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -46,15 +47,17 @@ class Tail:
 class FilterSearch:
     """The passes on offer, each with what it does if μ is `guess`. Index 0 is no pass at all.
 
-    A whole shot may take `cap` copies, and `spread` times the mean copies of a shot.
+    A whole shot may take `cap` copies. The search aims to keep it within `spread` times the mean
+    copies of a shot, and returns no filter past twice that.
     """
 
     def __init__(
-        self, guess: Measure, reach: float, cap: float, early_stop: bool, spread: float = math.inf
+        self, guess: Measure, reach: float, cap: float, early_stop: bool, spread: float
     ) -> None:
         self._spread = spread
         self._guess, self._cap, self._early_stop = guess.possible().merged(), cap, early_stop
         points, weights = self._guess.points, self._guess.weights
+        self._survival = functools.cache(lambda probe: probe.survival(points, weights))
         longest = min(reach, 2 / max(points[0], 1e-9))
         times = math.pi / 2 * _RATIO ** np.arange(-1, math.log(longest) / math.log(_RATIO))
         times = times[times >= min(1 / points[-1], times[-1])]
@@ -89,14 +92,14 @@ class FilterSearch:
         return max(usable, key=lambda probe: scores.get(probe, _KEEP * rate), default=None)
 
     def _price(self, probe: RepeatedFilter) -> float:
-        return probe.mean_copies(probe.survival(self._guess.points, self._guess.weights))
+        return probe.mean_copies(self._survival(probe))
 
     def rate(self, probe: RepeatedFilter, tail: Tail) -> float:
         """Return the log-likelihood ratio against the tail that one copy gives."""
-        survival = probe.survival(self._guess.points, self._guess.weights)
+        ours = self._survival(probe)[-1:]
         bulk = (1 + self._guess.integral(probe.model)) / 2
         theirs = tail.rest * bulk + tail.weight * _least_kept(probe.passes, tail)
-        return float(_evidence(survival[-1:], np.array([theirs]))[0]) / probe.mean_copies(survival)
+        return float(_evidence(ours, np.array([theirs]))[0]) / self._price(probe)
 
     def _greedy(self, at_tail: Floats, weight: float) -> list[int]:
         """Add the pass that most favours the tail, until the false alarms are well under it."""

@@ -9,6 +9,7 @@ from scipy.optimize import nnls
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.domain import Domain
+from qsvt_cutoff.probes import RepeatedFilter
 
 # The weight of the row that holds ∫ dμ/λ ≤ N, against rows in standard errors.
 _STIFFNESS = 1e3
@@ -31,6 +32,10 @@ class Measure:
     def integral(self, function: Callable[[Floats], Floats]) -> float:
         """Return the integral of a function."""
         return float(function(self.points) @ self.weights)
+
+    def false_alarms(self, probe: RepeatedFilter, survival: Floats) -> float:
+        """Return how far a filter's mean exceeds ∫ model dμ, given its `survival` on this μ."""
+        return float(2 * survival[-1] - 1 - self.integral(probe.model))
 
     def possible(self) -> "Measure":
         """Return the measure without the specks of weight that no state could have.

@@ -79,8 +79,7 @@ def _fit(history: History, domain: Domain) -> _Fit:
         near = Measure(grid[rough > 0], rough[rough > 0]).possible().merged()
         for index, probe in enumerate(totals):
             if isinstance(probe, RepeatedFilter):
-                mean = 2 * probe.survival(near.points, near.weights)[-1] - 1
-                alarms = mean - near.integral(probe.model)
+                alarms = near.false_alarms(probe, probe.survival(near.points, near.weights))
                 gaps[index] += alarms
                 errors[index] = np.hypot(errors[index], _DOUBT * alarms)
     return _Fit(grid, gaps / errors[:, None], float(errors.min()), reach, filters)
