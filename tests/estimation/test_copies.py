@@ -48,6 +48,7 @@ def test_filters_follow_a_graded_tail_on_a_very_wide_state():
     options = {"method": "moments", "max_copies": 1e10, **SPECTRAL}
     runs = [estimate_entropy(state, seed=seed, **options) for seed in range(3)]
     assert all(run.status == "certified" and covers(run, state) for run in runs)
+    assert share(runs[0], "filter") > 0.5
     assert statistics.median(share(run, "filter") for run in runs) > 0.5
 
 
