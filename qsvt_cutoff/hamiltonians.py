@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from qsvt_cutoff.arrays import Complexes, Floats
 from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.readers.arrays import as_numbers
 from qsvt_cutoff.states import read_matrix
-from qsvt_cutoff.states.readers.numeric import as_numbers
-from qsvt_cutoff.states.readers.shapes import candidates
+from qsvt_cutoff.states.shapes import candidates
 
 # H is diagonalised to check its range, which takes about a minute at this size.
 MAX_QUBITS = 12

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qsvt_cutoff.states.programs.program import Program
+from qsvt_cutoff.programs.program import Program
 from qsvt_cutoff.states.reading import Reading, listed, named
 from qsvt_cutoff.states.sources.base import Origin, Source
 

@@ -6,16 +6,16 @@ from dataclasses import replace
 from typing import Any
 
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.states.programs.program import Program
-from qsvt_cutoff.states.readers import shapes
-from qsvt_cutoff.states.readers.content import ArrayInput, CircuitInput
-from qsvt_cutoff.states.readers.inputs import Input, read_input
+from qsvt_cutoff.programs.program import Program
+from qsvt_cutoff.readers.content import ArrayInput, CircuitInput
+from qsvt_cutoff.readers.formats import Input, read_input
+from qsvt_cutoff.refusals import brief, naming
+from qsvt_cutoff.states import shapes
 from qsvt_cutoff.states.reading import Flags, Reading
-from qsvt_cutoff.states.refusals import brief, naming
 from qsvt_cutoff.states.selection import Selection
 from qsvt_cutoff.states.sources.base import Origin, Source
 from qsvt_cutoff.states.sources.circuit import CircuitSource
-from qsvt_cutoff.states.sources.families import parse_family
+from qsvt_cutoff.states.sources.families import is_family, parse_family
 from qsvt_cutoff.states.sources.repair import TOLERANCE, array_source
 from qsvt_cutoff.states.state import State
 
@@ -90,13 +90,19 @@ def assemble(origin: Origin, label: str, reading: Reading) -> State:
 
 
 def _load(sources: Sequence[Any], qubits: Selection | None, flags: Flags) -> tuple[State, ...]:
-    inputs = [source if isinstance(source, State) else read_input(source) for source in sources]
+    inputs = [_read(source) for source in sources]
     _require_applicable(flags, inputs)
     states = [_whole_state(given, flags, len(inputs) == 1) for given in inputs]
     return tuple(state if qubits is None else _subsystem(state, qubits) for state in states)
 
 
-def _require_applicable(flags: Flags, inputs: Sequence[Input | State]) -> None:
+def _read(source: Any) -> Input | State | str:
+    """Return the content of a source. A `State` and a family's text need no reader."""
+    ready = isinstance(source, State) or (isinstance(source, str) and is_family(source))
+    return source if ready else read_input(source)
+
+
+def _require_applicable(flags: Flags, inputs: Sequence[Input | State | str]) -> None:
     arrays = [given.array for given in inputs if isinstance(given, ArrayInput)]
     if flags.read_as and not arrays:
         raise InputError("--read-as applies only to an array of numbers; leave it out")
@@ -114,7 +120,7 @@ def _require_applicable(flags: Flags, inputs: Sequence[Input | State]) -> None:
         )
 
 
-def _whole_state(given: Input | State, flags: Flags, alone: bool) -> State:
+def _whole_state(given: Input | State | str, flags: Flags, alone: bool) -> State:
     if isinstance(given, State):
         return given
     if isinstance(given, str):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.states.refusals import brief
+from qsvt_cutoff.refusals import brief
 
 ARRAY_KINDS = {
     "matrix": "a density matrix",

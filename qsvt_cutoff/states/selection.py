@@ -3,19 +3,19 @@
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from qsvt_cutoff import limits
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.states import limits
+from qsvt_cutoff.readers.content import Registers
+from qsvt_cutoff.refusals import brief
 from qsvt_cutoff.states.reading import listed
-from qsvt_cutoff.states.refusals import brief
 
 Selection = str | int | Sequence[int | str]
-Registers = Mapping[str, tuple[int, ...]]
 
 # Eighteen digits are past any qubit count, and short of Python's limit on reading an integer.
 _RANGE = re.compile(r"([0-9]{1,18})(?:-([0-9]{1,18}))?")

@@ -6,10 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qsvt_cutoff.arrays import Floats
-
-# A computed eigenvalue below this is the rounding error of a simulation or of the eigensolver.
-ROUNDING = 1e-13
+from qsvt_cutoff.arrays import Complexes, Floats
+from qsvt_cutoff.programs.subsystems import ROUNDING
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,3 +46,9 @@ class Spectrum:
         negated, group = np.unique(-listed[kept], return_inverse=True)
         merged = np.bincount(group, counts[kept]).astype(float)
         return cls(negated / np.sum(negated * merged), merged)
+
+
+def factor_spectrum(factor: Complexes) -> Spectrum:
+    """Return the spectrum of AA†, from the smaller of AA† and A†A."""
+    wide = factor if factor.shape[0] <= factor.shape[1] else factor.T
+    return Spectrum.of(np.linalg.eigvalsh(wide @ wide.conj().T), floor=ROUNDING)

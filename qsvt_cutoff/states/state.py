@@ -8,10 +8,12 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from qsvt_cutoff import limits
 from qsvt_cutoff.arrays import Complexes
-from qsvt_cutoff.states import ambiguities, limits
+from qsvt_cutoff.readers.content import Registers
+from qsvt_cutoff.states import ambiguities
 from qsvt_cutoff.states.reading import Reading, describe
-from qsvt_cutoff.states.selection import Registers, Selection, is_physical, select_qubits
+from qsvt_cutoff.states.selection import Selection, is_physical, select_qubits
 from qsvt_cutoff.states.sources.base import Origin, Source
 from qsvt_cutoff.states.sources.circuit import CircuitSource
 from qsvt_cutoff.states.spectrum import Spectrum
@@ -133,7 +135,7 @@ class State:
 
     @cached_property
     def _preparation(self) -> Preparation:
-        from qsvt_cutoff.states.programs.emit import to_circuit  # Qiskit is slow to import.
+        from qsvt_cutoff.programs.to_qiskit import to_circuit  # Qiskit is slow to import.
 
         return Preparation(to_circuit(self.source.program(self.qubits)), self.num_qubits)
 

@@ -22,10 +22,10 @@ from typing import Any
 import numpy as np
 
 from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.programs.program import Program
+from qsvt_cutoff.refusals import naming, refusing
 from qsvt_cutoff.states.load import assemble
-from qsvt_cutoff.states.programs.program import Program
 from qsvt_cutoff.states.reading import Reading
-from qsvt_cutoff.states.refusals import naming, refusing
 from qsvt_cutoff.states.sources.base import Origin
 from qsvt_cutoff.states.spectrum import Spectrum
 from qsvt_cutoff.states.state import State

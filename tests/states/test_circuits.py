@@ -15,9 +15,9 @@ from qiskit.quantum_info import (
     random_unitary,
 )
 
+from qsvt_cutoff.programs.program import GATES
+from qsvt_cutoff.programs.to_qiskit import CLASSES
 from qsvt_cutoff.states import load_state
-from qsvt_cutoff.states.programs.program import GATES
-from qsvt_cutoff.states.programs.standard import CLASSES
 
 
 def scrambled(width):

@@ -10,9 +10,9 @@ from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.quantum_info import DensityMatrix, Kraus, Operator, random_statevector, random_unitary
 from scipy.linalg import expm, fractional_matrix_power
 
+from qsvt_cutoff.programs.program import GATES
+from qsvt_cutoff.programs.to_qiskit import CLASSES
 from qsvt_cutoff.states import load_state
-from qsvt_cutoff.states.programs.program import GATES
-from qsvt_cutoff.states.programs.standard import CLASSES
 
 ONE, X, Y, Z = np.eye(2), *np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 HEADS = {

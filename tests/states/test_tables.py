@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.readers.text import parse_text
 from qsvt_cutoff.states import read_matrix
-from qsvt_cutoff.states.readers.text import parse_text
 
 MATRIX = [[0.75, 0.1 - 0.2j], [0.1 + 0.2j, 0.25]]
 COLUMN = [[0.5], [0.3], [0.2]]

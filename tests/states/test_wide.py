@@ -11,8 +11,9 @@ from qiskit_aer.noise import amplitude_damping_error, depolarizing_error
 from scipy.special import entr
 
 from benchmarks.wide_circuits import adder, brickwork, ghz, qft, w_state
+from qsvt_cutoff import limits
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.states import limits, load_state, restore_state, save_state
+from qsvt_cutoff.states import load_state, restore_state, save_state
 from qsvt_cutoff.states.simulation import methods
 from qsvt_cutoff.states.simulation.wide import WideSimulation
 

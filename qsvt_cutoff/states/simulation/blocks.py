@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from qsvt_cutoff import limits
 from qsvt_cutoff.arrays import Complexes, Floats
-from qsvt_cutoff.states import limits
-from qsvt_cutoff.states.programs.program import Op, Program
-from qsvt_cutoff.states.programs.standard import matrix_of
-from qsvt_cutoff.states.programs.synthesis import require_synthesis, rotations
+from qsvt_cutoff.programs.program import Op, Program
+from qsvt_cutoff.programs.synthesis import require_synthesis, rotations
+from qsvt_cutoff.programs.to_qiskit import matrix_of
 
 # A singular value this small is dropped, from a gate or from a state, and added to the error bound.
 NEGLIGIBLE = 1e-11

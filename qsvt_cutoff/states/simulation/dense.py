@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qsvt_cutoff import limits
 from qsvt_cutoff.arrays import Complexes
-from qsvt_cutoff.states import limits
-from qsvt_cutoff.states.programs.channels import dilated
-from qsvt_cutoff.states.programs.emit import layout, to_circuit
-from qsvt_cutoff.states.programs.program import Program
-from qsvt_cutoff.states.refusals import refusing
-from qsvt_cutoff.states.spectrum import Spectrum
-from qsvt_cutoff.states.subsystems import factor_spectrum, split
+from qsvt_cutoff.programs.channels import dilated
+from qsvt_cutoff.programs.program import Program
+from qsvt_cutoff.programs.subsystems import split
+from qsvt_cutoff.programs.to_qiskit import layout, to_circuit
+from qsvt_cutoff.refusals import refusing
+from qsvt_cutoff.states.spectrum import Spectrum, factor_spectrum
 
 # Gates that both of Aer's methods take as they are.
 _BASIS = {"u", "x", "h", "sx", "p", "rx", "ry", "rz", "cx", "cz", "cp", "rzz", "ccx", "unitary"}

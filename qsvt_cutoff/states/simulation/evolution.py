@@ -7,10 +7,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from qsvt_cutoff.arrays import Complexes
+from qsvt_cutoff.programs.subsystems import ROUNDING, split
 from qsvt_cutoff.states.simulation.mps import Account, MatrixProductState
 from qsvt_cutoff.states.simulation.ordering import Part
-from qsvt_cutoff.states.spectrum import ROUNDING, Spectrum
-from qsvt_cutoff.states.subsystems import factor_spectrum, split
+from qsvt_cutoff.states.spectrum import Spectrum, factor_spectrum
 
 # So few neighbours are joined into one tensor where they stand.
 FEW = 4

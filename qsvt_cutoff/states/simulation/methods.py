@@ -4,9 +4,9 @@ import contextlib
 from collections.abc import Callable
 from typing import TypeVar
 
+from qsvt_cutoff import limits
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.states import limits
-from qsvt_cutoff.states.programs.program import Program
+from qsvt_cutoff.programs.program import Program
 from qsvt_cutoff.states.simulation.dense import DenseSimulation
 from qsvt_cutoff.states.simulation.wide import WideSimulation
 

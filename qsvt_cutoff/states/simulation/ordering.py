@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
-from qsvt_cutoff.states import limits
+from qsvt_cutoff import limits
 from qsvt_cutoff.states.simulation.blocks import Block, Blocks
 
 # Authors number their qubits with care, and choose neighbours. Another order must beat theirs well.

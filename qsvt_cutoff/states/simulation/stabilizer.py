@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from qiskit.quantum_info import Pauli
 
 from qsvt_cutoff.arrays import Complexes
-from qsvt_cutoff.states.programs.channels import paulis
+from qsvt_cutoff.programs.channels import paulis
 from qsvt_cutoff.states.simulation.ordering import Part
 from qsvt_cutoff.states.spectrum import Spectrum
 

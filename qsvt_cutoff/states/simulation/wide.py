@@ -9,11 +9,11 @@ from typing import TypeVar
 from scipy.special import entr
 from threadpoolctl import threadpool_limits
 
+from qsvt_cutoff import limits
 from qsvt_cutoff.arrays import Complexes
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.states import limits
-from qsvt_cutoff.states.programs.channels import dilated
-from qsvt_cutoff.states.programs.program import Program
+from qsvt_cutoff.programs.channels import dilated
+from qsvt_cutoff.programs.program import Program
 from qsvt_cutoff.states.simulation import blocks, evolution
 from qsvt_cutoff.states.simulation.mps import MAX_LOSS, Account, TooEntangled, svd_seconds
 from qsvt_cutoff.states.simulation.ordering import Part, independent_parts

@@ -6,7 +6,7 @@ from typing import Protocol
 from numpy.typing import NDArray
 
 from qsvt_cutoff.arrays import Complexes
-from qsvt_cutoff.states.programs.program import Program
+from qsvt_cutoff.programs.program import Program
 from qsvt_cutoff.states.spectrum import Spectrum
 
 

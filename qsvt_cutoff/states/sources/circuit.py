@@ -5,7 +5,7 @@ from typing import Any
 
 from qsvt_cutoff.arrays import Complexes
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.states.programs.program import Program
+from qsvt_cutoff.programs.program import Program
 from qsvt_cutoff.states.spectrum import Spectrum
 
 

@@ -6,10 +6,10 @@ from numpy.typing import NDArray
 
 from qsvt_cutoff.arrays import Complexes
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.states.programs.program import Program
-from qsvt_cutoff.states.programs.synthesis import purify
-from qsvt_cutoff.states.spectrum import ROUNDING, Spectrum
-from qsvt_cutoff.states.subsystems import factor_spectrum, padded, qubits_for, split
+from qsvt_cutoff.programs.program import Program
+from qsvt_cutoff.programs.subsystems import ROUNDING, padded, qubits_for, split
+from qsvt_cutoff.programs.synthesis import purify
+from qsvt_cutoff.states.spectrum import Spectrum, factor_spectrum
 
 
 @dataclass(frozen=True, eq=False)

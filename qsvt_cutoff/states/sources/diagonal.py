@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from qsvt_cutoff import limits
 from qsvt_cutoff.arrays import Complexes, Floats
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.states import limits
-from qsvt_cutoff.states.programs.program import Op, Program
-from qsvt_cutoff.states.programs.synthesis import mixture, purify, require_synthesis
+from qsvt_cutoff.programs.program import Op, Program
+from qsvt_cutoff.programs.subsystems import padded, qubits_for, split
+from qsvt_cutoff.programs.synthesis import mixture, purify, require_synthesis
 from qsvt_cutoff.states.spectrum import Spectrum
-from qsvt_cutoff.states.subsystems import padded, qubits_for, split
 
 # Up to here a circuit from the listed weights is narrower than a structured one, and no deeper.
 _FEW_QUBITS = 3

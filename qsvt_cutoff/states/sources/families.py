@@ -1,18 +1,22 @@
 """Read a named family of states, such as `noisy:rank=2,qubits=20,p=0.002`."""
 
 import math
+import os
+import re
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from qsvt_cutoff import limits
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.states import limits
-from qsvt_cutoff.states.refusals import brief
+from qsvt_cutoff.programs.subsystems import qubits_for
+from qsvt_cutoff.refusals import brief
 from qsvt_cutoff.states.sources.diagonal import FlatSource, ListedSource
 from qsvt_cutoff.states.sources.repair import Repaired, nearest_spectrum
-from qsvt_cutoff.states.subsystems import qubits_for
 
+# Two letters or more, so that a Windows drive is not taken for a family.
+_FAMILY = re.compile(r"\s*([A-Za-z]{2,})\s*(:[^/\\]|:$|$)")
 # A Gaussian weight this small counts as zero, so that 1/λ and λ² stay within floating point.
 _LEAST_WEIGHT = 1e-150
 
@@ -50,6 +54,14 @@ FAMILIES = {
     "noisy": _Family(_noisy, ("rank", "qubits", "p"), "noisy:rank=2,qubits=20,p=0.002"),
     "gaussian": _Family(_gaussian, ("rank", "sigma"), "gaussian:rank=1024,sigma=5"),
 }
+
+
+def is_family(text: str) -> bool:
+    """Whether the text is meant as a family, and not as the name of a file."""
+    match = _FAMILY.match(text)
+    if not match or os.path.isfile(text):
+        return False
+    return bool(match[2]) or match[1].lower() in FAMILIES
 
 
 def parse_family(text: str, rescale: bool = True) -> Repaired:

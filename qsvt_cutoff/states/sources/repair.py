@@ -5,11 +5,10 @@ from numpy.typing import NDArray
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.programs.subsystems import ROUNDING, qubits_for
 from qsvt_cutoff.states.sources.base import Source
 from qsvt_cutoff.states.sources.dense import DenseSource
 from qsvt_cutoff.states.sources.diagonal import ListedSource
-from qsvt_cutoff.states.spectrum import ROUNDING
-from qsvt_cutoff.states.subsystems import qubits_for
 
 Repaired = tuple[Source, tuple[str, ...]]
 

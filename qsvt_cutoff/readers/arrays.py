@@ -1,0 +1,199 @@
+"""Arrays of numbers, as Python objects and in the files of NumPy, SciPy and MATLAB.
+
+Nothing is ever unpickled. Each size is checked against the limits before the array is read, since
+the libraries set aside whatever memory a header claims.
+"""
+
+import functools
+import math
+import re
+import warnings
+import zipfile
+from collections.abc import Mapping, Sequence
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from qsvt_cutoff import limits
+from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.readers.content import ArrayInput, Entry, part_of
+from qsvt_cutoff.readers.files import Location, pick_index
+from qsvt_cutoff.refusals import brief, refusing
+
+# Lists that are saved beside an array to describe it.
+_DESCRIPTIVE = ("dim", "dims", "shape", "qubits", "wires", "index", "columns", "labels")
+
+
+def picked(entries: Mapping[str, Entry], location: Location) -> ArrayInput:
+    """Return the array that the location picks, or the only one, or two parts joined."""
+    picks, arrays = location.picks, [name for name, entry in entries.items() if entry.is_array]
+    arrays = [name for name in arrays if name.lower() not in _DESCRIPTIVE] or arrays
+    parts = {part_of(name): name for name in arrays}
+    by_name = bool(picks) and not re.fullmatch("-?[0-9]+", picks[0])
+    if picks and picks[0] in entries:
+        content, picks = entries[picks[0]].read(), picks[1:]
+    elif len(arrays) == 2 and parts.keys() == {"real", "imaginary"} and not by_name:
+        real, imaginary = (
+            as_numbers(entries[parts[p]].read().array) for p in ("real", "imaginary")
+        )
+        if real.shape != imaginary.shape:
+            raise InputError("the real and imaginary parts differ in shape")
+        content = ArrayInput(real + 1j * imaginary, form=f"from {brief(' and '.join(arrays))}")
+    elif len(entries) == 1 and not (by_name and "" not in entries):
+        content = next(iter(entries.values())).read()
+    elif len(arrays) == 1 and not by_name:
+        content = entries[arrays[0]].read()._replace(form=f"the variable {brief(arrays[0])}")
+    else:
+        example = brief(f"{location.path.name}[{(arrays or list(entries))[0]}]", 200)
+        raise InputError(
+            f"the file holds {brief(', '.join(entries), 200)}; pick one, like '{example}'"
+        )
+    array = content.array
+    for pick in picks:
+        if not array.ndim:
+            raise InputError(f"cannot pick [{brief(pick)}] from a single number")
+        array = array[pick_index(pick, len(array))]
+    return content._replace(array=as_numbers(array))
+
+
+def as_numbers(source: Any) -> NDArray:
+    """Return a private copy as finite doubles, complex only if it must be."""
+    with refusing("not an array of numbers"):
+        is_qobj = type(source).__name__ == "Qobj"
+        if is_qobj:
+            limits.require(int(np.prod(source.shape)), limits.ENTRIES, "entries in the array")
+            source = source.dag().full() if source.isbra else source.full()
+        array = np.asarray(densified(source))
+    if array.dtype.kind not in "biufc" or not array.ndim:
+        given = f"{array.dtype} entries" if array.ndim else f"a single {type(source).__name__}"
+        raise InputError(
+            f"expected a circuit, an array of numbers, a file or a family, not {given}"
+        )
+    if not array.size:
+        raise InputError("the array is empty")
+    limits.require(array.size, limits.ENTRIES, "entries in the array")
+    if array.ndim > 2:
+        array = np.atleast_1d(array.squeeze())
+    if not np.isfinite(array).all():
+        where = ", ".join(map(str, np.argwhere(~np.isfinite(array))[0]))
+        raise InputError(f"entry [{where}] is not a finite number")
+    if np.iscomplexobj(array) and array.imag.any():
+        return np.array(array, dtype=complex, order="C")
+    return np.array(array.real, dtype=float, order="C")
+
+
+_MATLAB_CONTAINERS = ("cell", "struct", "object", "function", "opaque", "unknown")
+
+
+def npy_entries(file: IO[bytes]) -> dict[str, Entry]:
+    """Return the one array of a `.npy` file."""
+    return {"": Entry(True, lambda: _read_npy(file))}
+
+
+def npz_entries(file: IO[bytes]) -> dict[str, Entry]:
+    """Return the arrays of `numpy.savez`, or the one matrix of `scipy.sparse.save_npz`."""
+    with refusing("not a valid NumPy file"):
+        archive = zipfile.ZipFile(file)
+        if "[Content_Types].xml" in archive.namelist() or "mimetype" in archive.namelist():
+            raise InputError("this is a spreadsheet or a document; save the table as CSV")
+        members = {name.removesuffix(".npy"): name for name in archive.namelist()}
+        headers = {key: _header(archive.open(name)) for key, name in members.items()}
+    if not members:
+        raise InputError("the archive holds no arrays")
+    if {"format", "shape", "data"} <= members.keys() and headers["format"][1].kind in "SU":
+        for shape, dtype in headers.values():
+            limits.require(
+                math.prod(shape) * dtype.itemsize, limits.ARRAY_BYTES, "bytes in an array"
+            )
+        return {"": Entry(True, lambda: _read_sparse(file))}
+
+    def read(name: str) -> ArrayInput:
+        return _read_npy(archive.open(name))
+
+    return {
+        key: Entry(
+            math.prod(shape) > 1 and dtype.kind not in "SU", functools.partial(read, members[key])
+        )
+        for key, (shape, dtype) in headers.items()
+    }
+
+
+def mat_entries(file: IO[bytes]) -> dict[str, Entry]:
+    """Return the variables of a MATLAB file, of version 4 to 7."""
+    from scipy.io import loadmat, whosmat
+
+    def read(name: str, shape: Sequence[int], kind: str) -> ArrayInput:
+        if kind in (*_MATLAB_CONTAINERS, "char"):
+            raise InputError(
+                f"'{brief(name)}' is a {kind}; save the array as a variable of its own"
+            )
+        _require_entries(shape)
+        with refusing("not a valid MATLAB file"), warnings.catch_warnings(action="ignore"):
+            return ArrayInput(densified(loadmat(file, variable_names=[name])[name]))
+
+    with refusing("not a valid MATLAB file"), warnings.catch_warnings(action="ignore"):
+        variables = whosmat(file)
+    if not variables:
+        raise InputError("the file holds no variables")
+    return {
+        name: Entry(
+            math.prod(shape) > 1 and kind != "char", functools.partial(read, name, shape, kind)
+        )
+        for name, shape, kind in variables
+    }
+
+
+def market_entries(file: IO[bytes]) -> dict[str, Entry]:
+    """Return the matrix of a Matrix Market file."""
+    from scipy.io import mminfo, mmread
+
+    with refusing("not a valid Matrix Market file"):
+        rows, columns, stored = mminfo(file)[:3]
+        _require_entries([max(rows * columns, stored)])
+        file.seek(0)
+        content = ArrayInput(densified(mmread(file)))
+    return {"": Entry(True, lambda: content)}
+
+
+def densified(matrix: Any) -> Any:
+    """Return a sparse matrix of SciPy as an array, and anything else as it is."""
+    if not hasattr(matrix, "tocoo"):
+        return matrix
+    _require_entries(matrix.shape)
+    if hasattr(matrix, "check_format"):  # An index out of range would be written to unchecked.
+        matrix.check_format(full_check=True)
+    return matrix.toarray()
+
+
+def _require_entries(shape: Sequence[int]) -> None:
+    limits.require(math.prod(map(int, shape)), limits.ENTRIES, "entries in the array")
+
+
+def _header(file: IO[bytes]) -> tuple[tuple[int, ...], Any]:
+    file.seek(0)
+    major, _ = npy.read_magic(file)
+    shape, _, dtype = (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(file)
+    file.seek(0)
+    return shape, dtype
+
+
+def _read_npy(file: IO[bytes]) -> ArrayInput:
+    with refusing("not a valid NumPy file"):
+        shape, dtype = _header(file)
+        if dtype.hasobject:
+            raise InputError("the file holds pickled objects, which are never loaded; save numbers")
+        if dtype.kind not in "biufc":
+            raise InputError(f"the file holds {brief(dtype)} entries, not numbers")
+        _require_entries(shape)
+        return ArrayInput(npy.read_array(file, allow_pickle=False))
+
+
+def _read_sparse(file: IO[bytes]) -> ArrayInput:
+    from scipy.sparse import load_npz  # It loads with allow_pickle=False.
+
+    with refusing("not a valid sparse matrix of SciPy"):
+        file.seek(0)
+        matrix: NDArray = densified(load_npz(file))
+    return ArrayInput(matrix)

@@ -1,0 +1,109 @@
+"""Tell from its content whether a file or an object is a circuit or an array, and read it."""
+
+import functools
+import gzip
+import io
+import os
+import re
+import sys
+from typing import Any
+
+from numpy.typing import NDArray
+
+from qsvt_cutoff import limits
+from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.readers import arrays
+from qsvt_cutoff.readers.arrays import as_numbers, picked
+from qsvt_cutoff.readers.content import ArrayInput, CircuitInput, Entry
+from qsvt_cutoff.readers.files import Location, decoded, locate, read_bytes
+from qsvt_cutoff.readers.text import parse_text
+from qsvt_cutoff.refusals import naming, refusing
+
+_ARRAYS = {
+    b"\x93NUMPY": arrays.npy_entries,
+    b"PK\x03\x04": arrays.npz_entries,
+    b"PK\x05\x06": arrays.npz_entries,
+    b"MATLAB 5.0 MAT": arrays.mat_entries,
+}
+_UNREAD = {
+    rb"\x80[\x02-\x05]": "the file holds pickled objects, which are never loaded; use numpy.save",
+    rb"MATLAB 7\.3": "this MATLAB file is of version 7.3; save it with save(..., '-v7')",
+    rb"Octave-1-": "this is Octave's own binary format; save the array with save -v7",
+    rb"\x89HDF": "this is an HDF5 file; save the array with numpy.save",
+    rb"\xd0\xcf\x11\xe0": "this is a spreadsheet or a document; save the table as CSV",
+}
+_QASM_SUFFIXES = (".qasm", ".qasm2", ".qasm3")
+_QASM = re.compile(
+    r"""^[ \t]*(?:OPENQASM +[0-9.]+ *;|include *["']|[a-z][^\n$]{0,200}\$[0-9]+ *;"""
+    r"|(?:qreg|qubit)\b *(?:\[\w+\] *\w+|\w+ *(?:\[\w+\])?) *;$)",
+    re.MULTILINE,
+)
+
+
+def read_file(path: str | os.PathLike) -> ArrayInput | CircuitInput:
+    """Return what a file holds. `stack.npy[0]` and `runs.npz[key]` pick one item from several."""
+    location = locate(path)
+    with naming(str(location.path)):
+        return _content(location)._replace(label=location.label, path=str(location.path))
+
+
+def read_matrix(path: str | os.PathLike) -> NDArray:
+    """Return the finite numbers in a file, as they stand, and complex only if some entry is."""
+    if not isinstance(content := read_file(path), ArrayInput):
+        raise InputError(f"{content.path}: this is a circuit, not an array of numbers")
+    return content.array
+
+
+def _content(location: Location) -> ArrayInput | CircuitInput:
+    data = read_bytes(location.path, limits.ARRAY_BYTES)
+    if data.startswith(b"\x1f\x8b"):
+        with refusing("not a valid gzip file"), gzip.open(io.BytesIO(data)) as file:
+            data = file.read(limits.ARRAY_BYTES + 1)
+        limits.require(len(data), limits.ARRAY_BYTES, "bytes in the unpacked file")
+    for mark, list_entries in _ARRAYS.items():
+        if data.startswith(mark):
+            return picked(list_entries(io.BytesIO(data)), location)
+    for mark, advice in _UNREAD.items():
+        if re.match(mark, data):
+            raise InputError(advice)
+    if location.suffix == ".mat" and b"\0\0" in data[:20]:  # Version 4 has no mark.
+        return picked(arrays.mat_entries(io.BytesIO(data)), location)
+    limits.require(len(data), limits.FILE_BYTES, "bytes in the file")
+    if data.startswith(b"QISKIT"):
+        from qsvt_cutoff.readers.circuits import read_qpy  # Qiskit is slow to import.
+
+        return read_qpy(location, io.BytesIO(data))
+    if data.startswith(b"%%MatrixMarket"):
+        return picked(arrays.market_entries(io.BytesIO(data)), location)
+    text = decoded(data)
+    if location.suffix in _QASM_SUFFIXES or _QASM.search(text):
+        from qsvt_cutoff.readers.qasm.read import read_qasm
+
+        return read_qasm(location, text)
+    found = parse_text(text).items()
+    entries = {
+        n: Entry(c.array.size > 1 or not n, functools.partial(ArrayInput, *c)) for n, c in found
+    }
+    return picked(entries, location)
+
+
+Input = ArrayInput | CircuitInput
+
+
+def read_input(source: Any) -> Input:
+    """Return the content of a file, a circuit or an array."""
+    if isinstance(source, str | os.PathLike):
+        return read_file(source)
+    if _is_qiskit(source, "qiskit.circuit", "QuantumCircuit"):
+        from qsvt_cutoff.readers.circuits import circuit_input  # Qiskit is slow to import.
+
+        return circuit_input(source)
+    for name, kind in (("Statevector", "vector"), ("DensityMatrix", "matrix")):
+        if _is_qiskit(source, "qiskit.quantum_info", name):
+            return ArrayInput(as_numbers(source.data), kind, from_qiskit=True)
+    return ArrayInput(as_numbers(source))
+
+
+def _is_qiskit(source: Any, module: str, name: str) -> bool:
+    # If the module is not loaded, nothing is an instance of its classes, and we spare the import.
+    return module in sys.modules and isinstance(source, getattr(sys.modules[module], name))

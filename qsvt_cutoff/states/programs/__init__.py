@@ -1,1 +1,0 @@
-"""Circuits as plain data: made from Qiskit's, pruned, simulated and turned back."""
