@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from qsvt_cutoff.api import (
+    from qsvt_cutoff.api.estimates import (
         estimate_entropy,
         estimate_mutual_information,
         estimate_profile,
@@ -56,7 +56,7 @@ _HOMES = (
     "results",
     "plans",
     "polynomials.phases",
-    "api",
+    "api.estimates",
     "circuits.dme",
     "circuits.builders",
     "circuits.filters",

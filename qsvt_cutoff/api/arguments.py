@@ -1,37 +1,270 @@
-"""The types of the public functions' arguments, and the sorting of their keywords."""
+"""The arguments of each public function: its own, and the groups of options that it serves.
 
+Signatures, docstrings and the command's flags are all made from these classes. This file imports
+nothing heavy, so that `--help` is quick.
+"""
+
+import inspect
 import os
-from collections.abc import Mapping
-from dataclasses import fields
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeAlias
 
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.options import READING, Options
-from qsvt_cutoff.states.selection import Selection
+from qsvt_cutoff.options import (
+    READING,
+    About,
+    Backend,
+    BaseOption,
+    CallerOptions,
+    CertificateOptions,
+    CircuitOptions,
+    EngineOptions,
+    EpsilonOption,
+    FolderOption,
+    MethodOptions,
+    Options,
+    PresetOption,
+    Qubits,
+    ReadingOptions,
+    RunOptions,
+    declared,
+)
 
-Qubits: TypeAlias = Selection
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
     from qiskit import QuantumCircuit
-    from qiskit.primitives import BaseSamplerV2
-    from qiskit.providers import BackendV2
     from qiskit.quantum_info import DensityMatrix, Statevector
 
     StateLike: TypeAlias = (
         QuantumCircuit | DensityMatrix | Statevector | ArrayLike | str | os.PathLike[str]
     )
-    Backend: TypeAlias = str | BackendV2 | BaseSamplerV2
-else:  # Qiskit is slow to import, so at run time these two are only names for `help` to show.
-    StateLike, Backend = type("StateLike", (), {}), type("Backend", (), {})
+else:  # Qiskit is slow to import, so at run time this is only a name for `help` to show.
+    StateLike = type("StateLike", (), {})
+
+StateArgument: TypeAlias = Annotated[
+    StateLike,
+    About(
+        "A `QuantumCircuit`, `DensityMatrix`, `Statevector`, array, file or family.",
+        metavar="STATE",
+        help="A file or family.",
+    ),
+]
+Alpha: TypeAlias = Annotated[
+    float, About("The Renyi order, above 0. Order 1 is von Neumann's entropy.")
+]
+EtaInstead: TypeAlias = Annotated[
+    float | None, About("Search for a cutoff with this eta, in place of an entropy.")
+]
+
+
+@dataclass(frozen=True)
+class Arguments:
+    """What a caller gave to a public function."""
+
+    # Options that the function does not serve, but accepts because a release did.
+    UNLISTED: ClassVar[tuple[str, ...]] = ()
+    unlisted: dict[str, Any] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def names(cls) -> list[str]:
+        """Return the arguments in the order in which they are shown: the shared options last."""
+        parameters, shared = inspect.signature(cls).parameters, [*READING, *declared(Options)]
+        own = [name for name, p in parameters.items() if p.kind != p.KEYWORD_ONLY]
+        own += [name for name in parameters if name not in own + shared]
+        return own + [name for name in shared if name in parameters and name not in own]
+
+    def given_options(self) -> dict[str, Any]:
+        """Return the arguments that are options of a run."""
+        names = declared(type(self)).keys() & declared(Options).keys()
+        return {name: getattr(self, name) for name in names} | self.unlisted
+
+    def options(self, **changes: Any) -> Options:
+        """Return the checked options. Those that the function does not take have their defaults."""
+        options = Options(**self.given_options() | changes)
+        chooses_engine = isinstance(self, EngineOptions) and options.backend is None
+        if chooses_engine and (options.circuits != "auto" or options.instances):
+            flag = "--instances" if options.instances else "--circuits"
+            raise InputError(f"{flag} says how to use a device: add --backend, or drop {flag}")
+        return options
+
+
+@dataclass(frozen=True)
+class _Estimate(Arguments, ReadingOptions, RunOptions, PresetOption, MethodOptions, EpsilonOption):
+    """The options of every estimate of a trace."""
+
+
+@dataclass(frozen=True)
+class EntropyArguments(_Estimate, BaseOption):
+    state: StateArgument
+    _: KW_ONLY
+    alpha: Alpha = 1.0
+
+
+@dataclass(frozen=True)
+class CutoffArguments(Arguments, ReadingOptions, RunOptions, PresetOption):
+    UNLISTED = ("epsilon", "base", "method", "degree")
+    state: StateArgument
+    eta: Annotated[float, About("The most weight at or below the cutoff, between 0 and 1.")] = 0.1
+    _: KW_ONLY
+    hamiltonian: Annotated[
+        Any,
+        About(
+            "Search the eigenvalues of this H, weighted by the state. It is a matrix, a file, a "
+            "SparsePauliOp or a sum like 0.5*II+0.2*ZZ, with eigenvalues from 0 to 1.",
+            metavar="H",
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
+class TraceArguments(_Estimate):
+    UNLISTED = ("base",)
+    state: StateArgument
+    f: Annotated[
+        Callable[..., object] | str,
+        About(
+            'A real function of an eigenvalue, "purity", or "tsallis".',
+            flag="--function",
+            metavar="{purity,tsallis}",
+            default="purity",
+            help="What to estimate. (purity)",
+        ),
+    ]
+    _: KW_ONLY
+    shape: Annotated[
+        str | None,
+        About('You know that f is "convex", "concave" or "monotone" on (0, 1].', flag=False),
+    ] = None
+    lipschitz: Annotated[
+        float | None, About("You know that f has this Lipschitz constant.", flag=False)
+    ] = None
+    alpha: Annotated[float, About("The order of the Tsallis entropy.")] = 2.0
+
+
+@dataclass(frozen=True)
+class RelativeEntropyArguments(_Estimate, BaseOption):
+    rho: StateArgument
+    sigma: Annotated[StateLike, About("The second state.", metavar="SIGMA")]
+    _: KW_ONLY
+    least_eigenvalue: Annotated[
+        float | None,
+        About(
+            "You know that sigma has no eigenvalue under this. It gives the interval an upper end.",
+            metavar="X",
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
+class MutualInformationArguments(_Estimate, BaseOption):
+    state: StateArgument
+    first: Annotated[Qubits, About("One group. Its numbers count within `qubits`.", flag=False)]
+    second: Annotated[Qubits, About("The other group.", flag=False)]
+
+
+@dataclass(frozen=True)
+class _EntropyOrCutoff(
+    Arguments,
+    ReadingOptions,
+    CircuitOptions,
+    CertificateOptions,
+    PresetOption,
+    MethodOptions,
+    BaseOption,
+    EpsilonOption,
+):
+    """What defines a run that this package does not carry out."""
+
+    state: StateArgument
+    _: KW_ONLY
+    alpha: Alpha = 1.0
+    eta: EtaInstead = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanArguments(_EntropyOrCutoff, EngineOptions):
+    UNLISTED = ("run_dir", *declared(CallerOptions))
+    logical: Annotated[
+        bool, About("Also count T gates and logical qubits, and find the tolerable gate error.")
+    ] = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class CircuitArguments(_EntropyOrCutoff, EngineOptions):
+    """The command `circuit`, which has no function of its own."""
+
+    state: Annotated[StateLike, About("A file or family.", metavar="STATE", nargs="?")] = field(
+        kw_only=False
+    )
+    run_dir: Annotated[
+        str | None, About("The circuits of this stored run, in place of STATE.", metavar="DIR")
+    ] = None
+    listing: Annotated[bool, About("List the run's circuits.", flag="--list")] = False
+    pick: Annotated[
+        str | None, About("An index, stage or kind from --list, or deepest.", metavar="WHICH")
+    ] = None
+    logical: Annotated[bool, About("In Clifford and T gates, as `plan --logical` counts.")] = False
+    draw: Annotated[
+        str | None,
+        About("As text, or into .txt, .png or .svg.", metavar="FILE", nargs="?", const="-"),
+    ] = None
+    export: Annotated[
+        str | None, About("Into .qasm or .qpy. May be repeated.", metavar="FILE", action="append")
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExperimentArguments(_EntropyOrCutoff, FolderOption):
+    UNLISTED = (*declared(EngineOptions), *declared(CallerOptions))
+    noiseless: Annotated[
+        bool, About("Your machine has no noise. Without this the result is `uncertified`.")
+    ] = False
+    reset: Annotated[
+        bool, About("False gives each copy fresh qubits, for a machine that cannot reset.")
+    ] = True
+    filters: Annotated[
+        str | None,
+        About(
+            'Let batches hold repeated filters, which measure a bit for each pass: "dynamic" stops '
+            'a shot early with `if_test`, and "static" has no control flow.'
+        ),
+    ] = None
+
+
+class _AsStored:
+    def __repr__(self) -> str:
+        return "<as stored>"
+
+
+AS_STORED: Any = _AsStored()
+
+
+@dataclass(frozen=True)
+class ResumeArguments(Arguments, CallerOptions):
+    # These cannot change. If they are given, they must be those of the run.
+    UNLISTED = (
+        *("base", "confidence", "method", "preset", "dme", "access", "engine", "mitigation"),
+        *("circuits", "instances", "max_copies_per_circuit", "seed"),
+    )
+    run_dir: Annotated[str | os.PathLike[str], About("The run's folder.", metavar="DIR")]
+    _: KW_ONLY
+    epsilon: Annotated[
+        float, About("A new half-width. The run goes on from the shots that it has.")
+    ] = AS_STORED
+    max_copies: Annotated[
+        float | None,
+        About("A new budget for the whole run, the copies so far included.", metavar="N"),
+    ] = AS_STORED
+    backend: Annotated[
+        Backend | None,
+        About("The `BackendV2` or `SamplerV2`, if the run was given an object.", flag=False),
+    ] = AS_STORED
 
 
 def options_among(given: Mapping[str, Any]) -> Options:
     """Return the options among a function's arguments."""
-    options = Options(**{field.name: given[field.name] for field in fields(Options)})
-    if options.backend is None and (options.circuits != "auto" or options.instances):
-        flag = "--instances" if options.instances else "--circuits"
-        raise InputError(f"{flag} says how to use a device: add --backend, or drop {flag}")
-    return options
+    return Options(**{name: given[name] for name in declared(Options)})
 
 
 def reading_among(given: Mapping[str, Any]) -> dict[str, Any]:

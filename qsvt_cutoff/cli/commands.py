@@ -1,5 +1,6 @@
 """What each command does, and what it prints."""
 
+import functools
 import json
 import shlex
 import sys
@@ -8,47 +9,34 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from qsvt_cutoff import api
+import qsvt_cutoff
+from qsvt_cutoff.cli.parser import COMMANDS
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.report.text import count, counted
-from qsvt_cutoff.results import Interrupted, Progress, Result
+from qsvt_cutoff.results import Interrupted, Progress
 
 # Runs that end sooner than this print no progress.
 _QUIET_SECONDS = 2.0
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
-_RUNS: dict[str, Callable[..., Result]] = {
-    "entropy": api.estimate_entropy,
-    "profile": api.estimate_profile,
-    "cutoff": api.find_cutoff,
-    "trace": api.estimate_trace,
-    "relative-entropy": lambda state, **rest: api.estimate_relative_entropy(state, **rest),
-    "mutual-information": lambda state, between, **rest: api.estimate_mutual_information(
-        state, *between, **rest
-    ),
-    "resume": api.resume,
-}
-
 
 def run_command(name: str, arguments: dict[str, Any]) -> int:
     """Run one command with the flags that were given, and return its exit status."""
-    as_json = arguments.pop("json", False)
-    if name == "plan":
-        show(api.plan(**arguments), as_json)
-        return 0
-    if name == "circuit":
+    command, as_json = COMMANDS[name], arguments.pop("json", False)
+    if command.function is None:
         from qsvt_cutoff.cli.circuit import circuit_report  # it needs Qiskit
 
         show(circuit_report(**arguments), as_json)
         return 0
-    plot = arguments.pop("plot", None)
-    if plot is not None:
+    if (plot := arguments.pop("plot", None)) is not None:
         _check_plot_path(Path(plot))
-    confirm = (
-        (lambda summary: _agree(summary, ask=False)) if arguments.pop("yes", False) else _agree
-    )
+    if "between" in arguments:
+        arguments["first"], arguments["second"] = arguments.pop("between")
+    if "confirm" in command.arguments.names():
+        arguments["confirm"] = functools.partial(_agree, ask=not arguments.pop("yes", False))
+        arguments["progress"] = _progress_printer()
     try:
-        result = _RUNS[name](**arguments, progress=_progress_printer(), confirm=confirm)
+        result = getattr(qsvt_cutoff, command.function)(**arguments)
     except Interrupted as stop:
         show(stop.result, as_json)
         folder = stop.result.run_dir
@@ -61,7 +49,7 @@ def run_command(name: str, arguments: dict[str, Any]) -> int:
             result.plot().savefig(plot, dpi=130)
         except OSError as error:
             raise InputError(f"cannot write {plot}: {error.strerror}") from error
-    return 0 if result.reached else 3
+    return 0 if getattr(result, "reached", True) else 3  # a plan has nothing to reach
 
 
 _NO_FOLDER = "interrupted; with --run-dir DIR, 'qsvt-cutoff resume DIR' could go on from here"
@@ -89,7 +77,7 @@ def _progress_printer() -> Callable[[Progress], None]:
     return report
 
 
-def _agree(summary: str, ask: bool = True) -> bool:
+def _agree(summary: str, ask: bool) -> bool:
     _note(summary)
     if not ask:
         return True
