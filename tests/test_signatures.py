@@ -19,9 +19,16 @@ RELEASED = {
     **dict.fromkeys(["qubits", "read_as", "max_rank", "least_eigenvalue", "method", "degree"]),
     **dict.fromkeys(["dme", "gate_error", "backend", "instances", "max_copies", "seed"]),
     **dict.fromkeys(["max_copies_per_circuit", "run_dir", "executor", "progress", "confirm"]),
-    "reverse_qubits": False, "virtual_qubits": False, "epsilon": 0.1, "base": 2,
-    "confidence": 0.95, "preset": "tuned", "access": "copies", "engine": "auto",
-    "mitigation": True, "circuits": "auto",
+    "reverse_qubits": False,
+    "virtual_qubits": False,
+    "epsilon": 0.1,
+    "base": 2,
+    "confidence": 0.95,
+    "preset": "tuned",
+    "access": "copies",
+    "engine": "auto",
+    "mitigation": True,
+    "circuits": "auto",
 }
 RELEASED_FLAGS = """
     --qubits 0 --read-as vector --reverse-qubits --virtual-qubits --epsilon 0.2 --base e
