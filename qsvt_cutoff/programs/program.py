@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qsvt_cutoff.arrays import Complexes
+from qsvt_cutoff.programs.light_cone import light_cone
 
 # Qiskit's standard gates, each with the number of its leading qubits on which it is diagonal.
 # Saved programs use these names, so none may ever be removed.
@@ -106,18 +107,13 @@ class Program:
         """
         outputs = tuple(self.outputs[qubit] for qubit in qubits)
         system = set(outputs)
-        used: set[int] = set()
-        changed: set[int] = set()
-        kept = []
-        for op in reversed(self.ops):
-            support = op.support
-            inside = any_basis and op.name != "kraus" and system.issuperset(support)
-            one_sided = inside or system.isdisjoint(support)
-            if not (one_sided and used.isdisjoint(op.changed) and changed.isdisjoint(support)):
-                kept.append(op)
-                used.update(support)
-                changed.update(op.changed)
-        return Program(tuple(reversed(kept)), outputs, self.declared)
+
+        def essential(op: Op) -> bool:
+            inside = any_basis and op.name != "kraus" and system.issuperset(op.support)
+            return not (inside or system.isdisjoint(op.support))
+
+        kept = light_cone(self.ops, lambda op: op.support, essential, changed=lambda op: op.changed)
+        return Program(tuple(kept), outputs, self.declared)
 
     def to_json(self) -> str:
         """Return the text that is saved and hashed. Changing it changes every fingerprint."""

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from qsvt_cutoff import limits
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.readers.content import ArrayInput, Entry, part_of
+from qsvt_cutoff.readers.content import ArrayInput, NamedItem, part_of
 from qsvt_cutoff.readers.files import Location, pick_index
 from qsvt_cutoff.refusals import brief, refusing
 
@@ -26,7 +26,7 @@ from qsvt_cutoff.refusals import brief, refusing
 _DESCRIPTIVE = ("dim", "dims", "shape", "qubits", "wires", "index", "columns", "labels")
 
 
-def picked(entries: Mapping[str, Entry], location: Location) -> ArrayInput:
+def picked(entries: Mapping[str, NamedItem], location: Location) -> ArrayInput:
     """Return the array that the location picks, or the only one, or two parts joined."""
     picks, arrays = location.picks, [name for name, entry in entries.items() if entry.is_array]
     arrays = [name for name in arrays if name.lower() not in _DESCRIPTIVE] or arrays
@@ -87,12 +87,12 @@ def as_numbers(source: Any) -> NDArray:
 _MATLAB_CONTAINERS = ("cell", "struct", "object", "function", "opaque", "unknown")
 
 
-def npy_entries(file: IO[bytes]) -> dict[str, Entry]:
+def npy_entries(file: IO[bytes]) -> dict[str, NamedItem]:
     """Return the one array of a `.npy` file."""
-    return {"": Entry(True, lambda: _read_npy(file))}
+    return {"": NamedItem(True, lambda: _read_npy(file))}
 
 
-def npz_entries(file: IO[bytes]) -> dict[str, Entry]:
+def npz_entries(file: IO[bytes]) -> dict[str, NamedItem]:
     """Return the arrays of `numpy.savez`, or the one matrix of `scipy.sparse.save_npz`."""
     with refusing("not a valid NumPy file"):
         archive = zipfile.ZipFile(file)
@@ -107,20 +107,20 @@ def npz_entries(file: IO[bytes]) -> dict[str, Entry]:
             limits.require(
                 math.prod(shape) * dtype.itemsize, limits.ARRAY_BYTES, "bytes in an array"
             )
-        return {"": Entry(True, lambda: _read_sparse(file))}
+        return {"": NamedItem(True, lambda: _read_sparse(file))}
 
     def read(name: str) -> ArrayInput:
         return _read_npy(archive.open(name))
 
     return {
-        key: Entry(
+        key: NamedItem(
             math.prod(shape) > 1 and dtype.kind not in "SU", functools.partial(read, members[key])
         )
         for key, (shape, dtype) in headers.items()
     }
 
 
-def mat_entries(file: IO[bytes]) -> dict[str, Entry]:
+def mat_entries(file: IO[bytes]) -> dict[str, NamedItem]:
     """Return the variables of a MATLAB file, of version 4 to 7."""
     from scipy.io import loadmat, whosmat
 
@@ -138,14 +138,14 @@ def mat_entries(file: IO[bytes]) -> dict[str, Entry]:
     if not variables:
         raise InputError("the file holds no variables")
     return {
-        name: Entry(
+        name: NamedItem(
             math.prod(shape) > 1 and kind != "char", functools.partial(read, name, shape, kind)
         )
         for name, shape, kind in variables
     }
 
 
-def market_entries(file: IO[bytes]) -> dict[str, Entry]:
+def market_entries(file: IO[bytes]) -> dict[str, NamedItem]:
     """Return the matrix of a Matrix Market file."""
     from scipy.io import mminfo, mmread
 
@@ -154,7 +154,7 @@ def market_entries(file: IO[bytes]) -> dict[str, Entry]:
         _require_entries([max(rows * columns, stored)])
         file.seek(0)
         content = ArrayInput(densified(mmread(file)))
-    return {"": Entry(True, lambda: content)}
+    return {"": NamedItem(True, lambda: content)}
 
 
 def densified(matrix: Any) -> Any:

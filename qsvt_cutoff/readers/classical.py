@@ -77,7 +77,7 @@ class Word:
 
 
 @dataclass(frozen=True)
-class Table:
+class OutcomeTable:
     """Any value, listed for each outcome of `wires`."""
 
     wires: tuple[int, ...]
@@ -97,24 +97,24 @@ def outcomes(wires: Iterable[int]) -> Iterator[dict[int, int]]:
 
 def lift(function: Callable[..., Any], *operands: Any) -> Any:
     """Apply a function of plain values. The result is plain unless a measurement can change it."""
-    varying = [operand for operand in operands if isinstance(operand, Word | Table)]
+    varying = [operand for operand in operands if isinstance(operand, Word | OutcomeTable)]
     if not varying:
         return function(*operands)
     wires = sorted({wire for operand in varying for wire in operand.wires})
     values = {
         tuple(outcome.values()): function(
-            *(x.at(outcome) if isinstance(x, Word | Table) else x for x in operands)
+            *(x.at(outcome) if isinstance(x, Word | OutcomeTable) else x for x in operands)
         )
         for outcome in outcomes(wires)
     }
     first = next(iter(values.values()))
-    return first if all(v == first for v in values.values()) else Table(tuple(wires), values)
+    return first if all(v == first for v in values.values()) else OutcomeTable(tuple(wires), values)
 
 
 def cases(value: Any) -> dict[Any, Bit]:
     """Return each plain value that `value` can take, with the condition for it."""
     table = lift(lambda plain: plain, value)
-    if not isinstance(table, Table):
+    if not isinstance(table, OutcomeTable):
         return {table: TRUE}
     terms: dict[Any, set[Pattern]] = {}
     for key, plain in table.values.items():

@@ -27,7 +27,7 @@ class ArrayInput(NamedTuple):
     path: str = ""
 
 
-class Entry(NamedTuple):
+class NamedItem(NamedTuple):
     """One of a file's named items. It `is_array` unless it is a single number or a text."""
 
     is_array: bool

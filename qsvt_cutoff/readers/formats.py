@@ -14,7 +14,7 @@ from qsvt_cutoff import limits
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.readers import arrays
 from qsvt_cutoff.readers.arrays import as_numbers, picked
-from qsvt_cutoff.readers.content import ArrayInput, CircuitInput, Entry
+from qsvt_cutoff.readers.content import ArrayInput, CircuitInput, NamedItem
 from qsvt_cutoff.readers.files import Location, decoded, locate, read_bytes
 from qsvt_cutoff.readers.text import parse_text
 from qsvt_cutoff.refusals import naming, refusing
@@ -82,7 +82,7 @@ def _content(location: Location) -> ArrayInput | CircuitInput:
         return read_qasm(location, text)
     found = parse_text(text).items()
     entries = {
-        n: Entry(c.array.size > 1 or not n, functools.partial(ArrayInput, *c)) for n, c in found
+        n: NamedItem(c.array.size > 1 or not n, functools.partial(ArrayInput, *c)) for n, c in found
     }
     return picked(entries, location)
 

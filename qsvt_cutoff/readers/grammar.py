@@ -64,7 +64,7 @@ def evaluate(text: str, depth: int = 0, nested: bool = False) -> Any:
     limits.require(depth, limits.NESTING, "levels of nested brackets")
     try:
         with np.errstate(all="ignore"):
-            return _Parser(text, depth, nested).whole()
+            return _ExpressionParser(text, depth, nested).whole()
     except NotANumber:
         raise
     except (ArithmeticError, TypeError, SyntaxError, RecursionError):
@@ -72,7 +72,7 @@ def evaluate(text: str, depth: int = 0, nested: bool = False) -> Any:
         raise NotANumber(what) from None
 
 
-class _Parser:
+class _ExpressionParser:
     def __init__(self, text: str, depth: int, nested: bool) -> None:
         self.text, self.depth, self.nested = text, depth, nested
         self.advance(0)

@@ -60,7 +60,7 @@ class Row(NamedTuple):
     cells: list[Cell]
 
 
-class Table(NamedTuple):
+class LabelledRows(NamedTuple):
     """The rows of numbers, the line above them, their labels, and what to tell the user."""
 
     rows: list[Row]
@@ -70,18 +70,20 @@ class Table(NamedTuple):
     labels: tuple[str, ...] = ()
 
 
-def without_labels(rows: list[Row]) -> Table:
+def without_labels(rows: list[Row]) -> LabelledRows:
     """Drop titles, a row of column labels, a column of row labels, and an empty margin."""
     if any(cell.is_array for row in rows for cell in row.cells):
         # Brackets say where an array starts and ends, so any words may stand around it.
         kept = [row for row in rows if not _is_title(row) or any(c.is_array for c in row.cells)]
-        return Table([_from(row, [c.is_data for c in row.cells].index(True)) for row in kept], [])
+        return LabelledRows(
+            [_from(row, [c.is_data for c in row.cells].index(True)) for row in kept], []
+        )
     while len(rows) > 1 and any(c.text.startswith("Unnamed: 0") for c in rows[0].cells[1:2]):
         rows = [_from(row, 1) for row in rows]  # pandas adds an index each time it saves a table.
     start = _first_row(rows)
     titles, rows = rows[:start], rows[start:]
     if not rows:
-        return Table([], [])
+        return LabelledRows([], [])
     margin = min(next((i for i, c in enumerate(row.cells) if c.text), 0) for row in rows)
     rows, numbered = [_from(row, margin) for row in rows], []
     corner = not margin and bool(titles) and _has_empty_corner(titles[-1], rows[0])
@@ -101,7 +103,7 @@ def without_labels(rows: list[Row]) -> Table:
     )
     header = [cell.text for cell in titles[-1].cells] if titles else []
     form = f"numbered {' and '.join(numbered)}" * bool(numbered)
-    return Table(rows, header, notices, form, tuple(cell.text for cell in firsts))
+    return LabelledRows(rows, header, notices, form, tuple(cell.text for cell in firsts))
 
 
 def _from(row: Row, start: int) -> Row:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qsvt_cutoff.programs.program import Program
-from qsvt_cutoff.states.reading import Reading, listed, named
+from qsvt_cutoff.states.reading import Interpretation, listed, named
 from qsvt_cutoff.states.sources.base import Origin, Source
 
 # Two subsystems up to this size are compared within a second. Larger ones are taken to differ.
@@ -20,7 +20,7 @@ class Choice:
 
     origin: Origin
     source: Source
-    reading: Reading
+    reading: Interpretation
     qubits: tuple[int, ...]
 
 

@@ -11,7 +11,7 @@ from qsvt_cutoff.readers.content import ArrayInput, CircuitInput
 from qsvt_cutoff.readers.formats import Input, read_input
 from qsvt_cutoff.refusals import brief, naming
 from qsvt_cutoff.states import shapes
-from qsvt_cutoff.states.reading import Flags, Reading
+from qsvt_cutoff.states.reading import Flags, Interpretation
 from qsvt_cutoff.states.selection import Selection
 from qsvt_cutoff.states.sources.base import Origin, Source
 from qsvt_cutoff.states.sources.circuit import CircuitSource
@@ -76,7 +76,7 @@ def load_states(
     return tuple(replace(s, reading=replace(s.reading, order_matters=True)) for s in states)
 
 
-def assemble(origin: Origin, label: str, reading: Reading) -> State:
+def assemble(origin: Origin, label: str, reading: Interpretation) -> State:
     """Return the state of all the qubits of `origin` that the reading numbers."""
     source: Source
     repairs: tuple[str, ...] = ()
@@ -126,12 +126,12 @@ def _whole_state(given: Input | State | str, flags: Flags, alone: bool) -> State
     if isinstance(given, str):
         with naming(given):
             text = "".join(given.lower().split())
-            return assemble(Origin("family", text), brief(given, 80), Reading())
+            return assemble(Origin("family", text), brief(given, 80), Interpretation())
     with naming(given.path) if given.path else nullcontext():
         if isinstance(given, ArrayInput):
             return _from_array(given, flags, alone)
         virtual = bool(flags.virtual_qubits and given.layout)
-        reading = Reading(given.form, virtual=virtual, layout=given.layout)
+        reading = Interpretation(given.form, virtual=virtual, layout=given.layout)
         state = assemble(Origin("circuit", given.program), given.label, reading)
         registers = given.virtual_registers if virtual else given.registers
         return replace(state, repairs=given.notices, registers=registers)
@@ -145,7 +145,7 @@ def _from_array(given: ArrayInput, flags: Flags, alone: bool) -> State:
         )
     kind = flags.read_as if stated else given.kind
     found, notices = shapes.interpret(given.array, kind, given.label or "array")
-    reading = Reading(
+    reading = Interpretation(
         ", ".join(filter(None, [given.form, found.form])),
         kind_stated=bool(kind),
         reverse=bool(flags.reverse_qubits and (alone or not given.from_qiskit)),

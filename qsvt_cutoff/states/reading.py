@@ -35,7 +35,7 @@ class Flags:
 
 
 @dataclass(frozen=True)
-class Reading:
+class Interpretation:
     """The choices that turned an input into a state. A run folder stores these fields by name.
 
     Attributes:
@@ -69,7 +69,12 @@ class Reading:
         return [number[qubit] for qubit in qubits]
 
 
-def describe(kind: str, label: str, reading: Reading, qubits: Sequence[int], width: int) -> str:
+Reading = Interpretation  # The name under which earlier releases pickled it.
+
+
+def describe(
+    kind: str, label: str, reading: Interpretation, qubits: Sequence[int], width: int
+) -> str:
     """Return one line on an input of `width` qubits, of which `qubits` are the state."""
     circuit = "a transpiled circuit" if reading.layout else "a circuit"
     noun = {**ARRAY_KINDS, "circuit": circuit, "family": f"the diagonal state {label}"}[kind]

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 
 from qsvt_cutoff import limits
 from qsvt_cutoff.arrays import Complexes
+from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.readers.content import Registers
 from qsvt_cutoff.states import ambiguities
-from qsvt_cutoff.states.reading import Reading, describe
+from qsvt_cutoff.states.reading import Interpretation, describe
 from qsvt_cutoff.states.selection import Selection, is_physical, select_qubits
 from qsvt_cutoff.states.sources.base import Origin, Source
 from qsvt_cutoff.states.sources.circuit import CircuitSource
@@ -55,7 +56,7 @@ class State:
     registers: Registers = field(repr=False)
     origin: Origin = field(repr=False)
     source: Source = field(repr=False)
-    reading: Reading = field(repr=False)
+    reading: Interpretation = field(repr=False)
     known_spectrum: Spectrum | None = field(default=None, repr=False)
 
     @property
@@ -115,6 +116,14 @@ class State:
             if all(qubit in position for qubit in members)
         }
         return replace(self, qubits=kept, registers=registers, reading=reading, known_spectrum=None)
+
+    def groups(self, first: Selection, second: Selection) -> tuple[State, State, State]:
+        """Return the states of two groups that do not overlap, and then their joint state."""
+        one, other = self.subsystem(first), self.subsystem(second)
+        places = [self.qubits.index(qubit) for qubit in one.qubits + other.qubits]
+        if shared := [place for place in places if places.count(place) > 1]:
+            raise InputError(f"qubit {min(shared)} is in both groups: they must not overlap")
+        return one, other, self.subsystem(places)
 
     def fingerprint(self) -> str:
         """Return a SHA-256 hash of the input's content and the chosen qubits, but not its name."""

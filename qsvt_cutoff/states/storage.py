@@ -10,7 +10,7 @@ The description is a JSON object, and every later version must still read both f
     notices      the `repairs` of `State`
     label, qubits, registers, fingerprint, caveat: as in `State`
     rescale      as in `Origin`
-    reading      the fields of `Reading`
+    reading      the fields of `Interpretation`
 
 Format 1 has no `caveat`, `rescale` or `reading`. It stands for none, false and the defaults.
 """
@@ -25,7 +25,7 @@ from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.programs.program import Program
 from qsvt_cutoff.refusals import naming, refusing
 from qsvt_cutoff.states.load import assemble
-from qsvt_cutoff.states.reading import Reading
+from qsvt_cutoff.states.reading import Interpretation
 from qsvt_cutoff.states.sources.base import Origin
 from qsvt_cutoff.states.spectrum import Spectrum
 from qsvt_cutoff.states.state import State
@@ -84,7 +84,7 @@ def restore_state(description: dict[str, Any], folder: Path) -> State:
             values, counts = np.load(folder / description["spectrum"], allow_pickle=False)
             spectrum = Spectrum(values, counts, description["caveat"])
         fields = description["reading"]
-        reading = Reading(**fields | {"layout": tuple(fields.get("layout", ()))})
+        reading = Interpretation(**fields | {"layout": tuple(fields.get("layout", ()))})
         state = replace(
             assemble(Origin(kind, data, description["rescale"]), description["label"], reading),
             repairs=tuple(description["notices"]),

@@ -12,7 +12,17 @@ from openqasm3 import ast, dumps
 from qsvt_cutoff import limits
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.programs.program import Controls
-from qsvt_cutoff.readers.classical import Bit, Table, Word, binary, lift, select, truth, unary, word
+from qsvt_cutoff.readers.classical import (
+    Bit,
+    OutcomeTable,
+    Word,
+    binary,
+    lift,
+    select,
+    truth,
+    unary,
+    word,
+)
 from qsvt_cutoff.refusals import brief
 
 _CONSTANTS = {"pi": math.pi, "π": math.pi, "tau": math.tau, "τ": math.tau}
@@ -102,7 +112,7 @@ class Evaluator:
     def integer(self, node: Any) -> int:
         """Return a size or an index. A division that rounds down is meant here."""
         value = lift(lambda plain: plain, self.tracked(node)[0])
-        if isinstance(value, Table):
+        if isinstance(value, OutcomeTable):
             raise ValueError("a size or an index depends on a measurement; use if or switch")
         if not isinstance(value, int | float) or value != int(value):
             raise ValueError(f"'{brief(dumps(node))}' is not a whole number")

@@ -8,6 +8,7 @@ import numpy as np
 
 from qsvt_cutoff import limits
 from qsvt_cutoff.arrays import Complexes, Floats
+from qsvt_cutoff.programs.light_cone import light_cone
 from qsvt_cutoff.programs.program import Op, Program
 from qsvt_cutoff.programs.synthesis import require_synthesis, rotations
 from qsvt_cutoff.programs.to_qiskit import matrix_of
@@ -21,7 +22,7 @@ _ROUTED = 1e-3
 _SWAP = np.eye(4, dtype=complex)[[0, 2, 1, 3]]
 
 
-class Block(NamedTuple):
+class MergedGate(NamedTuple):
     """A unitary, with `wires[0]` most significant. It adds about `strength` bits across a cut."""
 
     wires: tuple[int, ...]
@@ -29,10 +30,10 @@ class Block(NamedTuple):
     strength: float = 0.0
 
 
-class Blocks(NamedTuple):
-    """Blocks and the wires of the outputs. `error` bounds the change of the state, in norm."""
+class MergedCircuit(NamedTuple):
+    """The gates and the wires of the outputs. `error` bounds the change of the state, in norm."""
 
-    blocks: list[Block]
+    blocks: list[MergedGate]
     outputs: tuple[int, ...]
     error: float
 
@@ -53,9 +54,9 @@ def without_swaps(program: Program) -> Program:
     return Program(tuple(ops), tuple(map(rename, program.outputs)), program.declared)
 
 
-def merged(program: Program) -> list[Block]:
+def merged(program: Program) -> list[MergedGate]:
     """Multiply out each run of gates on one pair of wires, with the one-qubit gates around it."""
-    blocks: list[Block] = []
+    blocks: list[MergedGate] = []
     last: dict[int, int] = {}
     for count, op in enumerate(_gates(program), 1):
         limits.require(count, limits.WIDE_GATES, "gates to simulate on so many qubits", "use fewer")
@@ -66,23 +67,25 @@ def merged(program: Program) -> list[Block]:
             blocks[place] = before._replace(matrix=_after(before, wires, matrix))
         else:
             last.update(dict.fromkeys(wires, len(blocks)))
-            blocks.append(Block(wires, matrix))
+            blocks.append(MergedGate(wires, matrix))
     return blocks
 
 
-def simplified(blocks: Sequence[Block], outputs: Sequence[int], unroute: bool) -> Blocks:
+def simplified(
+    blocks: Sequence[MergedGate], outputs: Sequence[int], unroute: bool
+) -> MergedCircuit:
     """Split the blocks that do not entangle, and weigh the others.
 
     With `unroute`, a block that is a swap after a simpler gate, as a transpiler's routing makes
     them, becomes that gate and a renaming of its wires.
     """
     name: dict[int, int] = {}
-    kept: list[Block] = []
+    kept: list[MergedGate] = []
     error = 0.0
     for block in blocks:
         wires, matrix = tuple(name.get(wire, wire) for wire in block.wires), block.matrix
         if len(wires) != 2:
-            kept.append(Block(wires, matrix, float(len(wires) > 2)))
+            kept.append(MergedGate(wires, matrix, float(len(wires) > 2)))
             continue
         left, values, right = _schmidt(matrix)
         if unroute and values[2] > _ROUTED > _schmidt(_SWAP @ matrix)[1][2]:
@@ -91,21 +94,23 @@ def simplified(blocks: Sequence[Block], outputs: Sequence[int], unroute: bool) -
         if values[1] < NEGLIGIBLE:
             error += 2 * values[1:].sum()
             factors = (np.sqrt(2) * factor.reshape(2, 2) for factor in (left[:, 0], right[0]))
-            kept += [Block((wire,), factor) for wire, factor in zip(wires, factors, strict=True)]
+            kept += [
+                MergedGate((wire,), factor) for wire, factor in zip(wires, factors, strict=True)
+            ]
         else:
-            kept.append(Block(wires, matrix, float(2 * np.log2(values.sum()))))
-    return Blocks(kept, tuple(name.get(wire, wire) for wire in outputs), error)
+            kept.append(MergedGate(wires, matrix, float(2 * np.log2(values.sum()))))
+    return MergedCircuit(kept, tuple(name.get(wire, wire) for wire in outputs), error)
 
 
-def light_cone(circuit: Blocks, any_basis: bool) -> Blocks:
+def pruned(circuit: MergedCircuit, any_basis: bool) -> MergedCircuit:
     """Drop the last blocks on traced-out wires, and with `any_basis` those on the outputs too."""
-    system, used, kept = set(circuit.outputs), set[int](), []
-    for block in reversed(circuit.blocks):
-        one_sided = system.isdisjoint(block.wires) or (any_basis and system.issuperset(block.wires))
-        if not (one_sided and used.isdisjoint(block.wires)):
-            kept.append(block)
-            used.update(block.wires)
-    return circuit._replace(blocks=kept[::-1])
+    system = set(circuit.outputs)
+
+    def essential(block: MergedGate) -> bool:
+        inside = any_basis and system.issuperset(block.wires)
+        return not (inside or system.isdisjoint(block.wires))
+
+    return circuit._replace(blocks=light_cone(circuit.blocks, lambda block: block.wires, essential))
 
 
 def _gates(program: Program) -> Iterator[Op]:
@@ -124,7 +129,7 @@ def _gates(program: Program) -> Iterator[Op]:
             yield op
 
 
-def _after(block: Block, wires: tuple[int, ...], matrix: Complexes) -> Complexes:
+def _after(block: MergedGate, wires: tuple[int, ...], matrix: Complexes) -> Complexes:
     """Return the block's matrix followed by a gate on some of its wires."""
     if wires == block.wires:
         return matrix @ block.matrix

@@ -8,8 +8,8 @@ import numpy as np
 
 from qsvt_cutoff.arrays import Complexes
 from qsvt_cutoff.programs.subsystems import ROUNDING, split
-from qsvt_cutoff.states.simulation.mps import Account, MatrixProductState
-from qsvt_cutoff.states.simulation.ordering import Part
+from qsvt_cutoff.states.simulation.mps import MatrixProductState, TruncationBudget
+from qsvt_cutoff.states.simulation.ordering import IndependentPart
 from qsvt_cutoff.states.spectrum import Spectrum, factor_spectrum
 
 # So few neighbours are joined into one tensor where they stand.
@@ -18,13 +18,13 @@ FEW = 4
 _MOMENT_BOND, _FLAT = 6, 1e-10
 
 
-def evolve(part: Part, account: Account) -> MatrixProductState:
+def evolve(part: IndependentPart, budget: TruncationBudget) -> MatrixProductState:
     """Return the state that the part prepares, with its wires in their order.
 
     A wire that has left its place for a gate does all the gates that it can before it goes back. So
     a row of a QFT, or a fan of CX gates, costs one trip along the chain.
     """
-    state, blocks = MatrixProductState.zero(part.wires, account), part.blocks
+    state, blocks = MatrixProductState.zero(part.wires, budget), part.blocks
     home = {wire: place for place, wire in enumerate(part.wires)}
     queues: dict[int, deque[int]] = defaultdict(deque)
     for index, block in enumerate(blocks):

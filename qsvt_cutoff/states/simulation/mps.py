@@ -30,7 +30,7 @@ def svd_seconds(rows: int, columns: int) -> float:
 
 
 @dataclass
-class Account:
+class TruncationBudget:
     """What a simulation may use, and what it has dropped: `loss` in weight and `error` in norm."""
 
     bond: int
@@ -67,14 +67,14 @@ class MatrixProductState:
 
     wires: list[int]
     sites: list[Complexes]
-    account: Account
+    budget: TruncationBudget
     centre: int = 0
 
     @staticmethod
-    def zero(wires: Sequence[int], account: Account) -> "MatrixProductState":
+    def zero(wires: Sequence[int], budget: TruncationBudget) -> "MatrixProductState":
         """Return |0…0⟩."""
         site = np.array([1, 0], dtype=complex).reshape(1, 2, 1)
-        return MatrixProductState(list(wires), [site] * len(wires), account)
+        return MatrixProductState(list(wires), [site] * len(wires), budget)
 
     def apply(self, wires: Sequence[int], matrix: Complexes) -> None:
         """Apply a gate to wires that are neighbours, in any order."""
@@ -83,7 +83,7 @@ class MatrixProductState:
         if count == 1:
             self.sites[first] = matrix @ self.sites[first]
             return
-        axes, self.account.gates = np.argsort(places), self.account.gates + 1
+        axes, self.budget.gates = np.argsort(places), self.budget.gates + 1
         gate = matrix.reshape((2,) * 2 * count).transpose(*axes, *count + axes)
         self._split(first, count, gate.reshape(matrix.shape) @ self.joined(first, count))
 
@@ -93,7 +93,7 @@ class MatrixProductState:
         for first in range(now, place) if now < place else reversed(range(place, now)):
             pair = slice(first, first + 2)
             if all(site.size == 2 for site in self.sites[pair]):  # Neither one is entangled.
-                self.account.spend(svd_seconds(0, 0) / 50)
+                self.budget.spend(svd_seconds(0, 0) / 50)
                 self.sites[pair] = self.sites[pair][::-1]
             else:
                 self._split(first, 2, self.joined(first, 2)[:, [0, 2, 1, 3]], now > place)
@@ -122,16 +122,16 @@ class MatrixProductState:
             if site.shape[2] == 1:
                 centre = min(max(self.centre, start), end - 1) - start
                 wires, sites = self.wires[start:end], self.sites[start:end]
-                yield MatrixProductState(wires, sites, self.account, centre)
+                yield MatrixProductState(wires, sites, self.budget, centre)
                 start = end
 
     def _split(self, first: int, count: int, tensor: Complexes, leftward: bool = False) -> None:
         """Put the joined `tensor` back as sites. Two sites may leave the centre on the left one."""
         for place in range(first, first + count - 1):
             matrix = tensor.reshape(2 * len(tensor), -1)
-            self.account.spend(svd_seconds(*matrix.shape))
+            self.budget.spend(svd_seconds(*matrix.shape))
             left, values, right = _svd(matrix)
-            kept = self.account.keep(values)
+            kept = self.budget.keep(values)
             left, values, right = left[:, :kept], values[:kept], right[:kept]
             values = values / math.sqrt(values @ values)
             left, tensor = (left * values, right) if leftward else (left, values[:, None] * right)
@@ -147,7 +147,7 @@ class MatrixProductState:
                 here, there = here.T, there.T
             if here.shape[2] > 1:  # Across a bond of 1 both sides are normalised already.
                 matrix = here.reshape(-1, here.shape[2])
-                self.account.spend(svd_seconds(*matrix.shape) / 2)
+                self.budget.spend(svd_seconds(*matrix.shape) / 2)
                 isometry, rest = np.linalg.qr(matrix)
                 here = isometry.reshape(len(here), 2, -1)
                 there = (rest @ there.reshape(len(there), -1)).reshape(len(rest), 2, -1)

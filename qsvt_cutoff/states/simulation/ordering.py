@@ -9,7 +9,7 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
 from qsvt_cutoff import limits
-from qsvt_cutoff.states.simulation.blocks import Block, Blocks
+from qsvt_cutoff.states.simulation.blocks import MergedCircuit, MergedGate
 
 # Authors number their qubits with care, and choose neighbours. Another order must beat theirs well.
 _PREFERENCE = 0.75
@@ -17,15 +17,15 @@ _PREFERENCE = 0.75
 _SPECTRAL_WIRES = 2000
 
 
-class Part(NamedTuple):
-    """Blocks that act on `wires` alone. The `cost` sums their strength times their length."""
+class IndependentPart(NamedTuple):
+    """MergedCircuit that act on `wires` alone. The `cost` sums their strength times their length."""
 
-    blocks: list[Block]
+    blocks: list[MergedGate]
     wires: list[int]
     cost: float
 
 
-def independent_parts(circuit: Blocks) -> list[Part]:
+def independent_parts(circuit: MergedCircuit) -> list[IndependentPart]:
     """Return the parts that hold an output, the widest first."""
     wires = sorted(
         {wire for block in circuit.blocks for wire in block.wires}.union(circuit.outputs)
@@ -41,14 +41,14 @@ def independent_parts(circuit: Blocks) -> list[Part]:
     rows, columns, weights = np.reshape(edges, (-1, 3)).T
     graph = sparse.csr_array((weights, (rows.astype(int), columns.astype(int))), (len(wires),) * 2)
     _, labels = csgraph.connected_components(graph, directed=False)
-    grouped: dict[int, list[Block]] = {labels[index[wire]]: [] for wire in circuit.outputs}
+    grouped: dict[int, list[MergedGate]] = {labels[index[wire]]: [] for wire in circuit.outputs}
     for block in circuit.blocks:
         grouped.get(labels[index[block.wires[0]]], []).append(block)
     parts = []
     for label, blocks in grouped.items():
         members = np.flatnonzero(labels == label)
         order, cost = _line_up(graph[members][:, members])
-        parts.append(Part(blocks, [wires[i] for i in members[order]], cost))
+        parts.append(IndependentPart(blocks, [wires[i] for i in members[order]], cost))
     return sorted(parts, key=lambda part: -len(part.wires))
 
 

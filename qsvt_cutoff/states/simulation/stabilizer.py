@@ -14,7 +14,7 @@ from qiskit.quantum_info import Pauli
 
 from qsvt_cutoff.arrays import Complexes
 from qsvt_cutoff.programs.channels import paulis
-from qsvt_cutoff.states.simulation.ordering import Part
+from qsvt_cutoff.states.simulation.ordering import IndependentPart
 from qsvt_cutoff.states.spectrum import Spectrum
 
 # Gates count as Clifford while their distances add up to less than this. It allows for the rounding
@@ -34,7 +34,7 @@ class Tableau:
     error: float
 
     @staticmethod
-    def of(part: Part) -> "Tableau | None":
+    def of(part: IndependentPart) -> "Tableau | None":
         """Run the part, or return None if one of its blocks is not a Clifford gate."""
         row = {wire: index for index, wire in enumerate(part.wires)}
         digits, signs = _Z * np.eye(len(row), dtype=np.uint8), np.zeros(len(row), dtype=bool)

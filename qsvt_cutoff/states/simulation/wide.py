@@ -15,8 +15,8 @@ from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.programs.channels import dilated
 from qsvt_cutoff.programs.program import Program
 from qsvt_cutoff.states.simulation import blocks, evolution
-from qsvt_cutoff.states.simulation.mps import MAX_LOSS, Account, TooEntangled, svd_seconds
-from qsvt_cutoff.states.simulation.ordering import Part, independent_parts
+from qsvt_cutoff.states.simulation.mps import MAX_LOSS, TooEntangled, TruncationBudget, svd_seconds
+from qsvt_cutoff.states.simulation.ordering import IndependentPart, independent_parts
 from qsvt_cutoff.states.simulation.products import product_matrix, product_spectrum
 from qsvt_cutoff.states.simulation.stabilizer import Tableau
 from qsvt_cutoff.states.spectrum import Spectrum
@@ -52,77 +52,85 @@ class WideSimulation:
         circuit, parts = self._parts(any_basis=True)
         system = set(circuit.outputs)
 
-        def solve(part: Part, tableau: Tableau | None, account: Account) -> list[Spectrum]:
+        def solve(
+            part: IndependentPart, tableau: Tableau | None, budget: TruncationBudget
+        ) -> list[Spectrum]:
             if tableau:
                 return [tableau.spectrum(sorted(system.intersection(part.wires)))]
-            return list(evolution.spectra(self._evolved(part, account), system))
+            return list(evolution.spectra(self._evolved(part, budget), system))
 
         cut = [part for part in parts if not system.issuperset(part.wires)]
-        results, account = self._run(cut, solve)
+        results, budget = self._run(cut, solve)
         spectrum, merging = product_spectrum(s for found in results for s in found)
         sides = [(system.intersection(p.wires), set(p.wires) - system) for p in cut]
-        self._judge(account, circuit.error, sum(min(map(len, s)) for s in sides), merging)
+        self._judge(budget, circuit.error, sum(min(map(len, s)) for s in sides), merging)
         return Spectrum(spectrum.values, spectrum.multiplicities, self.caveat)
 
     def density_matrix(self) -> Complexes:
         """Return the state of the outputs."""
         circuit, parts = self._parts(any_basis=False)
 
-        def solve(part: Part, tableau: Tableau | None, account: Account) -> tuple:
+        def solve(
+            part: IndependentPart, tableau: Tableau | None, budget: TruncationBudget
+        ) -> tuple:
             system = [wire for wire in circuit.outputs if wire in part.wires]
             if tableau:
                 return system, tableau.density_matrix(system)
-            return system, evolution.density_matrix(self._evolved(part, account), system)
+            return system, evolution.density_matrix(self._evolved(part, budget), system)
 
-        results, account = self._run(parts, solve)
-        self._judge(account, circuit.error, len(circuit.outputs), 0.0)
+        results, budget = self._run(parts, solve)
+        self._judge(budget, circuit.error, len(circuit.outputs), 0.0)
         return product_matrix(results, circuit.outputs)
 
-    def _parts(self, any_basis: bool) -> tuple[blocks.Blocks, list[Part]]:
+    def _parts(self, any_basis: bool) -> tuple[blocks.MergedCircuit, list[IndependentPart]]:
         """Return the simplified circuit and its parts, with routing undone if that shortens it."""
         program = blocks.without_swaps(dilated(self.program))
         program = program.reduced(range(len(program.outputs)), any_basis=any_basis)
         merged, options = blocks.merged(program), []
         for unroute in (True, False):
             circuit = blocks.simplified(merged, program.outputs, unroute)
-            circuit = blocks.light_cone(circuit, any_basis)
+            circuit = blocks.pruned(circuit, any_basis)
             options.append((circuit, independent_parts(circuit)))
         return min(options, key=lambda option: sum(part.cost for part in option[1]))
 
     def _run(
-        self, parts: Sequence[Part], solve: Callable[[Part, Tableau | None, Account], T]
-    ) -> tuple[list[T], Account]:
+        self,
+        parts: Sequence[IndependentPart],
+        solve: Callable[[IndependentPart, Tableau | None, TruncationBudget], T],
+    ) -> tuple[list[T], TruncationBudget]:
         """Solve at a low bond dimension if that is harmless, else the highest that time allows."""
         tableaux = [Tableau.of(part) for part in parts]
         hard = [part for part, tableau in zip(parts, tableaux, strict=True) if not tableau]
 
-        def attempt(account: Account) -> tuple[list[T], Account]:
-            account.error = sum(tableau.error for tableau in tableaux if tableau)
+        def attempt(budget: TruncationBudget) -> tuple[list[T], TruncationBudget]:
+            budget.error = sum(tableau.error for tableau in tableaux if tableau)
             with threadpool_limits(1):  # Threads only slow down matrices this small.
-                return [solve(*p, account) for p in zip(parts, tableaux, strict=True)], account
+                return [solve(*p, budget) for p in zip(parts, tableaux, strict=True)], budget
 
         with contextlib.suppress(TooEntangled):
             harmless = HARMLESS_BITS / 2 / (sum(len(part.wires) for part in parts) + _TAIL_BITS)
-            return attempt(Account(min(_FIRST_BOND, limits.BOND), self.seconds, harmless))
-        account = Account(limits.BOND, self.seconds)
+            return attempt(TruncationBudget(min(_FIRST_BOND, limits.BOND), self.seconds, harmless))
+        budget = TruncationBudget(limits.BOND, self.seconds)
         with contextlib.suppress(TooEntangled):
-            return attempt(account)
-        lower = self._affordable_bond(hard, account)
-        if account.loss <= MAX_LOSS and _LEAST_BOND <= lower < account.largest_bond:
+            return attempt(budget)
+        lower = self._affordable_bond(hard, budget)
+        if budget.loss <= MAX_LOSS and _LEAST_BOND <= lower < budget.largest_bond:
             with contextlib.suppress(TooEntangled):
-                return attempt(account := Account(lower, self.seconds))
-        raise InputError(self._refusal(hard, account))
+                return attempt(budget := TruncationBudget(lower, self.seconds))
+        raise InputError(self._refusal(hard, budget))
 
-    def _evolved(self, part: Part, account: Account) -> evolution.MatrixProductState:
+    def _evolved(
+        self, part: IndependentPart, budget: TruncationBudget
+    ) -> evolution.MatrixProductState:
         self._scattered = False
-        state = evolution.evolve(part, account)
+        state = evolution.evolve(part, budget)
         self._scattered = True  # From here on, only bringing the chosen qubits together can fail.
         return state
 
-    def _affordable_bond(self, parts: Sequence[Part], account: Account) -> int:
+    def _affordable_bond(self, parts: Sequence[IndependentPart], budget: TruncationBudget) -> int:
         """Return the bond dimension at which all the gates fit, at the steps for each so far."""
         gates = sum(len(block.wires) > 1 for part in parts for block in part.blocks)
-        steps = account.steps * gates / max(account.gates, 1)
+        steps = budget.steps * gates / max(budget.gates, 1)
         fitting = [
             bond
             for bond in range(_LEAST_BOND, limits.BOND, _LEAST_BOND)
@@ -130,8 +138,8 @@ class WideSimulation:
         ]
         return max(fitting, default=0)
 
-    def _refusal(self, parts: Sequence[Part], account: Account) -> str:
-        width, bond = sum(len(part.wires) for part in parts), account.largest_bond
+    def _refusal(self, parts: Sequence[IndependentPart], budget: TruncationBudget) -> str:
+        width, bond = sum(len(part.wires) for part in parts), budget.largest_bond
         cause, fix = "the circuit is too entangled", "use fewer layers of entangling gates"
         if self._scattered:
             cause = "the chosen qubits are too entangled with those between them"
@@ -139,7 +147,7 @@ class WideSimulation:
         elif bond <= _LEAST_BOND:
             cause, fix = "the circuit has too many gates between distant qubits", "use fewer"
         failure = (
-            f"loses over {MAX_LOSS:.0%} of its weight" if account.loss > MAX_LOSS else "is too slow"
+            f"loses over {MAX_LOSS:.0%} of its weight" if budget.loss > MAX_LOSS else "is too slow"
         )
         return (
             f"{cause} to simulate: the state depends on {width} qubits, the gates are not all "
@@ -147,16 +155,18 @@ class WideSimulation:
             "measure the state on a real device with --backend, which needs no simulation"
         )
 
-    def _judge(self, account: Account, dropped: float, num_qubits: int, merging: float) -> None:
+    def _judge(
+        self, budget: TruncationBudget, dropped: float, num_qubits: int, merging: float
+    ) -> None:
         """Bound the entropy's error by the Fannes–Audenaert inequality, and state it if need be."""
-        distance = min(account.error + dropped, 0.5)
+        distance = min(budget.error + dropped, 0.5)
         bits = distance * num_qubits + (entr(distance) + entr(1 - distance)) / math.log(2) + merging
         if bits <= HARMLESS_BITS:
             return
         bound = f"by up to {bits:.1g} bits" if distance < 0.5 else "by an amount that has no bound"
         how = (
-            f"as a matrix product state, truncated at bond dimension {account.largest_bond} with "
-            f"a loss of {account.loss:.1g} of its weight"
+            f"as a matrix product state, truncated at bond dimension {budget.largest_bond} with "
+            f"a loss of {budget.loss:.1g} of its weight"
             if merging < bits / 2
             else "with its closest eigenvalues merged, which truncates the spectrum"
         )
