@@ -18,7 +18,7 @@ _SPECTRAL_WIRES = 2000
 
 
 class IndependentPart(NamedTuple):
-    """MergedCircuit that act on `wires` alone. The `cost` sums their strength times their length."""
+    """Gates that act on `wires` alone. The `cost` sums their strength times their length."""
 
     blocks: list[MergedGate]
     wires: list[int]
