@@ -26,6 +26,7 @@ class EntryLog:
     tag: str
     read: Callable[[], dict[str, Any]]
     write: Callable[[dict[str, Any]], None]
+    keep: Callable[[str, bytes], None]
 
 
 class Journal:
@@ -62,7 +63,8 @@ class Journal:
             entry.jobs = notes
             self.save("jobs")
 
-        return EntryLog(f"qsvt-{self.name}-{len(self.entries)}", lambda: entry.jobs, write)
+        tag = f"qsvt-{self.name}-{len(self.entries)}"
+        return EntryLog(tag, lambda: entry.jobs, write, self.keep)
 
     def count(self, tallies: tuple[Tally, ...]) -> None:
         """Close the open entry."""
@@ -75,3 +77,6 @@ class Journal:
 
     def save(self, piece: str) -> None:
         """Store one piece of the last entry: "plan", "jobs" or "counts"."""
+
+    def keep(self, name: str, content: bytes) -> None:
+        """Store a file of evidence for the last entry, such as the raw outcomes of a job."""

@@ -12,6 +12,7 @@ import pytest
 from qsvt_cutoff import (
     InputError,
     Interrupted,
+    RunError,
     estimate_entropy,
     estimate_mutual_information,
     estimate_trace,
@@ -103,6 +104,7 @@ def test_a_half_written_last_record(unbroken, tmp_path, kept):
         file.unlink()
     files[kept].write_bytes(files[kept].read_bytes()[:60])
     assert resume(folder) == unbroken[1]
+    assert [len(file.read_bytes()) for file in folder.glob("rounds/*.damaged-*")] == [60]
 
 
 @pytest.mark.parametrize(
@@ -112,7 +114,9 @@ def test_a_half_written_last_record(unbroken, tmp_path, kept):
         ("rounds/0002.counts.json", None, "missing"),
         ("run.json", "[", "run.json is damaged"),
         ("run.json", '{"format": 99, "name": "x"}', "upgrade"),
+        ("run.json", '{"format": 3, "name": "x"}', "run.json is damaged"),
         ("run.json", None, "not a run folder"),
+        ("state-0/state-spectrum.npy", None, "saved state is missing"),
     ],
 )
 def test_other_damage_is_named_and_nothing_is_removed(unbroken, tmp_path, name, content, cause):
@@ -122,6 +126,89 @@ def test_other_damage_is_named_and_nothing_is_removed(unbroken, tmp_path, name, 
     with pytest.raises(InputError, match=cause):
         resume(folder)
     assert set(folder.rglob("*.json")) == before
+
+
+def contents(folder):
+    return {file: file.read_bytes() for file in folder.rglob("*.*")}
+
+
+@pytest.mark.parametrize("lock", [True, False])
+def test_a_new_run_does_not_overwrite_counts_that_lost_their_settings(unbroken, tmp_path, lock):
+    folder = shutil.copytree(unbroken[0], tmp_path / "run")
+    (folder / "run.json").unlink()
+    (folder / "lock").touch() if lock else (folder / "lock").unlink(missing_ok=True)
+    before = contents(folder)
+    with pytest.raises(InputError, match=r"run\.json is missing"):
+        estimate_entropy("spectrum:0.7,0.3", run_dir=folder, **OPTIONS)
+    assert contents(folder) == before
+
+
+@pytest.fixture(scope="module")
+def twin(tmp_path_factory):
+    """A run with the same seed and options, so its first plan is the same, on another state."""
+    folder = tmp_path_factory.mktemp("twin")
+    estimate_entropy("spectrum:0.4,0.3,0.2,0.1", run_dir=folder, **OPTIONS)
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("pattern", "cause"),
+    [
+        ("run.json", "not the file that this run began with"),
+        ("state-0/*", "not the file that this run began with"),
+        ("state-0/* run.json", "another run"),
+        ("rounds/0001.counts.json", "0001.counts.json belongs to another run"),
+        ("rounds/*", "0001.plan.json belongs to another run"),
+        ("result.json", "not the result of this folder's rounds"),
+    ],
+)
+def test_a_file_of_another_run_is_refused(unbroken, twin, tmp_path, pattern, cause):
+    folder = shutil.copytree(unbroken[0], tmp_path / "run")
+    for file in (file for part in pattern.split() for file in twin.glob(part)):
+        shutil.copy(file, folder / file.relative_to(twin))
+    before = contents(folder)
+    with pytest.raises(InputError, match=cause):
+        resume(folder)
+    with pytest.raises(InputError, match=cause):
+        estimate_entropy(STATE, run_dir=folder, **OPTIONS)
+    assert contents(folder) == before
+
+
+def test_copies_of_one_run_that_went_different_ways_do_not_mix(unbroken, tmp_path):
+    first, second = (shutil.copytree(unbroken[0], tmp_path / name) for name in "ab")
+    resume(first, epsilon=0.2), resume(second, epsilon=0.17)
+    name = f"rounds/{unbroken[1].rounds + 1:04d}.counts.json"
+    shutil.copy(second / name, first / name)
+    with pytest.raises(InputError, match="does not follow from the files before it"):
+        resume(first)
+
+
+def test_a_hamiltonian_of_another_run_is_refused(tmp_path):
+    find_cutoff(STATE, 0.5, hamiltonian="0.5*II+0.3*ZX", run_dir=tmp_path, seed=1)
+    np.save(tmp_path / "hamiltonian.npy", np.eye(4) / 2)
+    with pytest.raises(InputError, match=r"hamiltonian\.npy is missing, or is not"):
+        resume(tmp_path)
+
+
+def test_counts_that_appear_during_a_run_are_kept(tmp_path):
+    theirs = tmp_path / "rounds/0001.counts.json"
+    with pytest.raises(RunError, match="another process"):
+        estimate_entropy(STATE, run_dir=tmp_path, progress=lambda _: theirs.write_text("7"), seed=1)
+    assert theirs.read_text() == "7"
+
+
+def test_records_that_were_laid_out_anew_still_open(unbroken, tmp_path):
+    folder = shutil.copytree(unbroken[0], tmp_path / "run")
+    for file in folder.glob("rounds/*"):
+        file.write_text(json.dumps(json.loads(file.read_text()), indent=2, sort_keys=True))
+    assert resume(folder) == unbroken[1]
+
+
+def test_an_engine_can_keep_evidence(unbroken, tmp_path):
+    with locked(shutil.copytree(unbroken[0], tmp_path / "run")) as folder:
+        folder.job_log().keep("job-1.bin", b"bits")
+    assert (folder.path / f"evidence/{unbroken[1].rounds:04d}/job-1.bin").read_bytes() == b"bits"
+    assert resume(folder.path) == unbroken[1]
 
 
 def test_a_second_process_is_turned_away(unbroken):
@@ -144,11 +231,13 @@ def test_a_folder_of_another_run_is_refused(unbroken, state, change, cause):
         estimate_entropy(state, run_dir=unbroken[0], **{**OPTIONS, **change})
 
 
-def test_a_folder_of_other_files_is_left_alone(tmp_path):
-    (tmp_path / "notes.txt").write_text("mine")
+@pytest.mark.parametrize("names", [{"notes.txt"}, {"lock", "result.json"}, {"hamiltonian.npy"}])
+def test_a_folder_of_other_files_is_left_alone(tmp_path, names):
+    for name in names:
+        (tmp_path / name).write_text("mine")
     with pytest.raises(InputError, match="other files"):
-        estimate_entropy(STATE, run_dir=tmp_path)
-    assert [file.name for file in tmp_path.iterdir()] == ["notes.txt"]
+        estimate_entropy(STATE, run_dir=tmp_path, seed=1)
+    assert {file.name for file in tmp_path.iterdir()} == names
 
 
 def test_a_larger_budget_goes_on_from_the_copies_already_spent(tmp_path):
@@ -214,7 +303,7 @@ def test_a_finished_run_is_narrowed_on_top_of_its_shots(method, tmp_path):
     ],
 )
 def test_what_cannot_change_is_refused_and_the_run_is_kept(run, change, cause, tmp_path):
-    first = run(run_dir=tmp_path, max_copies=1000, engine="spectral")
+    first = run(run_dir=tmp_path, max_copies=1000, engine="spectral", seed=1)
     with pytest.raises(InputError, match=cause):
         resume(tmp_path, **change)
     assert resume(tmp_path) == first

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from qsvt_cutoff import resume
+from qsvt_cutoff import InputError, estimate_entropy, resume
 
 # The entropy of each sample's state, in bits.
 EXACT = {1: 0.721928, 2: 1.0}
@@ -55,4 +55,38 @@ def test_it_goes_on(sample, narrow):
     assert result.status == "certified"
     assert result.interval[0] <= exact <= result.interval[1] <= result.interval[0] + 2 * epsilon
     assert contents(folder, "rounds/*").items() > rounds.items()
-    assert json.loads((folder / "run.json").read_text())["format"] == 2
+    assert json.loads((folder / "run.json").read_text())["format"] == 3
+    assert resume(folder) == result
+
+
+def test_rounds_that_its_result_does_not_count_are_refused(sample):
+    """A release could write a shorter run over a longer one whose run.json was gone."""
+    folder, _ = sample
+    last = sorted(folder.glob("rounds/*"))[-2:]
+    for file in last:
+        shutil.copy(file, file.with_name(f"{int(file.name[:4]) + 1:04d}{file.name[4:]}"))
+    with pytest.raises(InputError, match="not the result of this folder's rounds"):
+        resume(folder)
+
+
+def test_old_and_new_records_do_not_mix(sample, tmp_path):
+    folder, _ = sample
+    estimate_entropy("spectrum:0.7,0.3", engine="spectral", seed=1, run_dir=tmp_path / "new")
+    ours, theirs = (run / "rounds/0001.plan.json" for run in (folder, tmp_path / "new"))
+    old, new = ours.read_bytes(), theirs.read_bytes()
+    ours.write_bytes(new)
+    theirs.write_bytes(old)
+    for run in (folder, tmp_path / "new"):
+        with pytest.raises(InputError, match=r"0001\.plan\.json belongs to another run"):
+            resume(run)
+
+
+def test_once_it_has_gone_on_its_old_records_are_tied_to_it(sample):
+    folder, _ = sample
+    resume(folder, epsilon=0.5)
+    file = folder / "rounds/0001.counts.json"
+    counts = json.loads(file.read_text())
+    counts["tallies"][0]["plus"] //= 2
+    file.write_text(json.dumps(counts))
+    with pytest.raises(InputError, match=r"0001\.counts\.json belongs to another run"):
+        resume(folder)
