@@ -56,7 +56,7 @@ def test_each_command_prints_one_object_and_the_same_as_text(command, words, exa
 
 
 def test_running_out_of_copies_is_status_3(command):
-    status, out, _ = command("entropy", "flat:rank=4,qubits=10", "--max-copies", "1e4")
+    status, out, _ = command("entropy", "flat:rank=4,qubits=10", "--max-copies", "1e4", "--seed", 1)
     assert status == 3
     assert "raise --max-copies" in out
 
@@ -89,7 +89,9 @@ def test_a_narrow_encoding_or_a_closed_pipe_gives_no_traceback():
 
 
 def test_a_plot_is_written(command):
-    assert command("entropy", QUBIT, "--engine", "spectral", "--plot", "run.png")[0] == 0
+    assert (
+        command("entropy", QUBIT, "--engine", "spectral", "--plot", "run.png", "--seed", 1)[0] == 0
+    )
     assert imread("run.png").std() > 0.05
 
 
