@@ -1,5 +1,11 @@
-"""Every example in the README and docs/ runs, every link leads somewhere, and the notebooks run."""
+"""Every example in the README and docs/ runs, every link leads somewhere, and the notebooks run.
 
+`pytest tests/test_manual.py --refresh` rewrites the outputs that the pages show. With `-m notebook`
+it rewrites those of the notebooks.
+"""
+
+import importlib.metadata
+import platform
 import re
 import shlex
 from pathlib import Path
@@ -7,25 +13,63 @@ from pathlib import Path
 import nbformat
 import pytest
 from nbclient import NotebookClient
+from threadpoolctl import threadpool_info
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 BLOCKS = [
-    pytest.param(kind, text, id=f"{page.stem}-{index}")
+    pytest.param(page, kind, text, id=f"{page.stem}-{index}")
     for page in PAGES
     for index, (kind, text) in enumerate(
         re.findall(r"^```(console|python)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
     )
 ]
+PRINTED_ON = Path(__file__).with_name("manual-platform.txt")
+NUMBER = re.compile(r"\d+(?:,\d{3})*(?:\.\d+)?(?:e[+-]?\d+)?")
 
 
-def shape(text):
-    """Another platform's rounding can steer a seeded run elsewhere, so numbers may differ."""
-    return re.sub(r"\d[\d.,e+]*", "#", re.sub(r"\(pilot.*\)", "", text)).strip()
+def this_platform():
+    """Return what sets the rounding of a run: the processor, its BLAS kernels and the libraries."""
+    importlib.import_module("numpy")
+    kernels = {info.get("architecture") for info in threadpool_info()} - {None}
+    names = ("numpy", "scipy", "piqp", "qiskit", "qiskit-aer")
+    versions = [f"{name}=={importlib.metadata.version(name)}" for name in names]
+    return " ".join([platform.system(), platform.machine(), *sorted(kernels), *versions]) + "\n"
 
 
-@pytest.mark.parametrize(("kind", "text"), BLOCKS)
-def test_examples(kind, text, command, tmp_path, monkeypatch):
+def agrees(printed, shown, same_platform):
+    """Another platform's rounding can steer a seeded run elsewhere, but not far."""
+    if same_platform:
+        return printed.strip() == shown.strip()
+    printed, shown = (re.sub(r"\(pilot.*\)", "", text).strip() for text in (printed, shown))
+    if NUMBER.sub("#", printed).split() != NUMBER.sub("#", shown).split():
+        return False
+    pairs = zip(NUMBER.findall(printed), NUMBER.findall(shown), strict=True)
+    return all(near(*pair) for pair in pairs)
+
+
+def near(printed, shown):
+    """An estimate may move by its usual half-width, and a count by a factor of 3."""
+    first, second = (float(text.replace(",", "")) for text in (printed, shown))
+    is_count = "." not in shown or "e+" in shown
+    return second / 3 <= first <= 3 * second if is_count else abs(first - second) <= 0.1
+
+
+def test_a_wrong_number_or_word_is_noticed():
+    shown = "entropy: 0.682 +/- 0.099 bits, from 70,055 copies"
+    assert agrees(shown + "\n", shown, True)
+    assert not agrees(shown.replace("0.682", "0.683"), shown, True)
+    assert agrees(shown.replace("0.682", "0.701").replace("70,", "91,"), shown, False)
+    for old, new in [("0.682", "0.882"), ("70,", "700,"), ("bits", "nats")]:
+        assert not agrees(shown.replace(old, new), shown, False)
+
+
+@pytest.mark.parametrize(("page", "kind", "text"), BLOCKS)
+def test_examples(page, kind, text, command, tmp_path, monkeypatch, pytestconfig):
+    if (refresh := pytestconfig.getoption("refresh")) and not (
+        kind == "console" and re.search(r"^[^$\n]", text, re.M)
+    ):
+        pytest.skip("it shows no output")
     monkeypatch.chdir(tmp_path)
     Path("circuits").symlink_to(ROOT / "circuits")
     if kind == "python":
@@ -36,7 +80,11 @@ def test_examples(kind, text, command, tmp_path, monkeypatch):
         program, *words = shlex.split(line)
         status, out, err = command(*words)
         assert (program, status) == ("qsvt-cutoff", 0), err
-        assert not shown or shape(out) == shape(shown)
+        if shown and refresh:
+            page.write_text(page.read_text("utf-8").replace(example, f"{line}\n{out}"), "utf-8")
+            PRINTED_ON.write_text(this_platform())
+        elif shown:
+            assert agrees(out, shown, PRINTED_ON.read_text() == this_platform()), out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
@@ -51,7 +99,7 @@ def test_links(page):
 
 @pytest.mark.notebook
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
-def test_notebooks(path, tmp_path, monkeypatch):
+def test_notebooks(path, tmp_path, monkeypatch, pytestconfig):
     def pictures(book):
         outputs = [output for cell in book.cells for output in cell.get("outputs", [])]
         return sum("image/png" in output.get("data", {}) for output in outputs)
@@ -59,5 +107,9 @@ def test_notebooks(path, tmp_path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)  # it would replace the inline backend
     book = nbformat.read(path, as_version=4)
     kept = pictures(book)
-    NotebookClient(book, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    resources = {"metadata": {"path": tmp_path}}
+    NotebookClient(book, timeout=600, resources=resources, record_timing=False).execute()
+    if pytestconfig.getoption("refresh"):
+        nbformat.write(book, path)
+        kept = pictures(book)
     assert pictures(book) == kept > 0
