@@ -7,6 +7,7 @@ The options come in small groups, so that a function can take just those that it
 import math
 import numbers
 import os
+import sys
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, fields
@@ -275,8 +276,9 @@ class Options(RunOptions, PresetOption, MethodOptions, BaseOption, EpsilonOption
         self._set("base", 2 if self.base in (2, "2") else "e")
         self._set("epsilon", number("epsilon", self.epsilon, above=0))
         if self.epsilon < LEAST_EPSILON:
+            shots = 4 / self.epsilon / self.epsilon
             raise InputError(
-                f"epsilon {self.epsilon:g} needs over {4 / self.epsilon / self.epsilon:.0e} shots, "
+                f"epsilon {self.epsilon:g} needs over {min(shots, 1e300):.0e} shots, "
                 f"and no engine can certify it: use {LEAST_EPSILON:g} or more"
             )
         self._set("confidence", number("confidence", self.confidence, above=0, below=1))
@@ -289,6 +291,8 @@ class Options(RunOptions, PresetOption, MethodOptions, BaseOption, EpsilonOption
         for name, (_, about) in declared(Options).items():
             if about.least is not None and (value := getattr(self, name)) is not None:
                 self._set(name, whole_number(name.replace("_", "-"), value, about.least))
+        if self.max_copies_per_circuit is not None:  # it is compared with floats
+            number("max-copies-per-circuit", self.max_copies_per_circuit, above=0)
         if (value := self.least_eigenvalue) is not None:
             self._set("least_eigenvalue", number("least-eigenvalue", value, above=0))
             if value > 1:
@@ -354,7 +358,7 @@ CHOICES = {
 
 def number(name: str, value: Any, *, above: float, below: float = math.inf) -> float:
     """Return a real number that lies strictly between the limits, or refuse it."""
-    if not _is_real(value) or not above < value < below:
+    if not _is_real(value) or not above < value < below or value > sys.float_info.max:
         limits = f"between {above:g} and {below:g}" if below < math.inf else f"above {above:g}"
         raise InputError(f"{name} must be a finite number {limits}, not {value!r}")
     return float(value)

@@ -8,12 +8,14 @@ from qsvt_cutoff.states import State
 
 # The grids need some room under 1. A weaker statement is still true.
 _HIGHEST_LEAST = 0.999
+# A statement that rules out less weight than this saves no copies, and 1/λ could overflow there.
+_NEGLIGIBLE = 1e-12
 
 
 def joint_domain(state: State, options: Options) -> Domain:
     """Return the domain of the state that the options speak of."""
     rank, least = min(2**state.num_qubits, options.max_rank or math.inf), options.least_eigenvalue
-    if least is None:
+    if least is None or least * rank < _NEGLIGIBLE:
         return Domain(float(rank))
     # The eigenvalues sum to 1. The margin is for a stated 1/3 that was rounded up.
     most = math.floor(min(1.000001 / least, 1e305))

@@ -1,0 +1,40 @@
+"""A number at the edge of a double's range gives a right answer or a clear refusal."""
+
+import json
+
+import pytest
+
+QUBIT = ("spectrum:0.7,0.3", "--engine", "spectral", "--seed", 1, "--json")
+ENTROPY = 0.881291
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ("--least-eigenvalue", 1e-310),
+        ("--least-eigenvalue", 1e-299),
+        ("--least-eigenvalue", 1e-11),
+        ("--max-rank", 10**400),
+        ("--max-copies", 1.7e308),
+        ("--max-copies-per-circuit", 1e308),
+        ("--epsilon", 1e308),
+        ("--confidence", 1 - 2**-53),
+    ],
+    ids=lambda flags: f"{flags[0]}={str(flags[1])[:8]}",
+)
+def test_an_extreme_is_served(command, flags):
+    status, out, _ = command("entropy", *QUBIT, "--method", "moments", *flags)
+    low, high = json.loads(out)["interval"]
+    assert status == 0
+    assert low <= ENTROPY <= high
+
+
+@pytest.mark.parametrize(
+    ("flag", "value"), [("max-copies-per-circuit", 10**400), ("epsilon", 1e-320)], ids=["cap", "ε"]
+)
+def test_or_it_is_refused_by_name(command, flag, value):
+    status, _, err = command("entropy", *QUBIT, f"--{flag}", value)
+    assert status == 2
+    assert flag in err
+    assert "inf " not in err
