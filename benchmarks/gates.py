@@ -7,7 +7,6 @@ from qiskit import QuantumCircuit, transpile
 
 from benchmarks.harness import Bench, main, table
 from qsvt_cutoff.circuits.assembly import assemble
-from qsvt_cutoff.circuits.blocks import one_circuit
 from qsvt_cutoff.circuits.dme import dme_step
 from qsvt_cutoff.circuits.gadgets import DmeGadget
 from qsvt_cutoff.circuits.shallow import swap_test
@@ -15,7 +14,7 @@ from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import best_form, size_of, total_load
 from qsvt_cutoff.devices.hosts import find_host
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.probes import Instance, Probe, power_probe
+from qsvt_cutoff.probes import HadamardTest, Instance, one_circuit, power_probe
 from qsvt_cutoff.signals import Compensated
 from qsvt_cutoff.states import load_state
 
@@ -34,7 +33,7 @@ def build(kind: str, qubits: int, form: str, reset: bool) -> QuantumCircuit:
     product.ry(1.0, range(qubits))
     inputs = StateAndGenerator(load_state(product))
     if kind == "three steps":
-        instance = Instance(Probe(Compensated(ANGLE, 3), "imag"), (((ANGLE, 3),),), 1)
+        instance = Instance(HadamardTest(Compensated(ANGLE, 3), "imag"), (((ANGLE, 3),),), 1)
         return assemble(instance, inputs, reset=reset, gadget=DmeGadget(inputs, form))
     if form == "bell":
         return swap_test(inputs, math.pi / 2)

@@ -11,14 +11,13 @@ from scipy.stats import entropy
 from benchmarks.harness import Bench, figure_of, main, seeded_runs, table
 from benchmarks.spectra import eigenvalues
 from qsvt_cutoff import Result, estimate_entropy, plan
-from qsvt_cutoff.circuits.blocks import one_circuit
 from qsvt_cutoff.circuits.counting import CxCounter
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.logical.compiler import Compiler
 from qsvt_cutoff.logical.rotations import TCounter
 from qsvt_cutoff.options import MAX_FIXED_DEGREE
-from qsvt_cutoff.probes import Probe
-from qsvt_cutoff.runs.logical_costs import SYNTHESIS_SHARE, shift
+from qsvt_cutoff.planning.logical_costs import SYNTHESIS_SHARE, shift
+from qsvt_cutoff.probes import HadamardTest, one_circuit
 from qsvt_cutoff.signals import Compensated
 from qsvt_cutoff.states import load_state
 
@@ -64,7 +63,7 @@ def fixed_degree(state: str, degree: int, epsilon: float) -> dict[str, Any]:
     """
     inputs, scale = StateAndGenerator(load_state(state)), math.log(degree) / 2
     signal = Compensated.for_qsvt(degree, 0.0)
-    steps = Probe(Compensated(signal.step, degree * signal.steps), "real")  # with no phases
+    steps = HadamardTest(Compensated(signal.step, degree * signal.steps), "real")  # with no phases
     compiler = Compiler(inputs)
     precision = SYNTHESIS_SHARE * epsilon / scale / shift(compiler.rotations(steps), 1.0)
     size = compiler.size(one_circuit(steps, 0), TCounter(precision))

@@ -17,7 +17,8 @@ from qsvt_cutoff.devices.schedule import duration
 from qsvt_cutoff.devices.steps import Step
 from qsvt_cutoff.engines.base import JobLog
 from qsvt_cutoff.engines.sampler import SamplerEngine
-from qsvt_cutoff.probes import AnyProbe, Tally
+from qsvt_cutoff.extrapolation.means import Measurement
+from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.runs.journal import Journal
 from qsvt_cutoff.runs.parts import Problem
 from qsvt_cutoff.runs.run import Run
@@ -129,11 +130,11 @@ class MismatchedEngine(SamplerEngine):
 
     def run(
         self,
-        probes: Sequence[AnyProbe],
+        probes: Sequence[Probe],
         shots: Sequence[int],
         rng: np.random.Generator,
         log: JobLog,
-    ) -> list[Tally]:
+    ) -> list[Measurement]:
         self.simulated = self._states[rng.integers(len(self._states))]
         return super().run(probes, shots, rng, log)
 

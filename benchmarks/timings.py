@@ -19,11 +19,11 @@ from qiskit_aer.primitives import SamplerV2
 from benchmarks.harness import peak_mebibytes
 from qsvt_cutoff import estimate_entropy, qsp_phases
 from qsvt_cutoff.arrays import Complexes
-from qsvt_cutoff.circuits.blocks import build, one_circuit
+from qsvt_cutoff.circuits.blocks import build
 from qsvt_cutoff.engines.registry import open_engines
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import AnyProbe, Probe
+from qsvt_cutoff.probes import HadamardTest, Probe, one_circuit
 from qsvt_cutoff.runs.folder import Folder
 from qsvt_cutoff.signals import Compensated
 from qsvt_cutoff.states import load_state
@@ -55,7 +55,7 @@ def circuit_seconds(engine: str, qubits: int, steps: int) -> float:
 
     def work(state: Any, steps: int) -> None:
         inputs = StateAndGenerator(load_state(state))
-        probe = Probe(Compensated(1 / math.sqrt(steps), steps), "real")
+        probe = HadamardTest(Compensated(1 / math.sqrt(steps), steps), "real")
         if engine == PLAIN:
             _sample(inputs, [(probe, SHOTS)])
         else:
@@ -116,7 +116,7 @@ def _run(qubits: int, **options: Any) -> int:
     return estimate_entropy(_state(qubits), epsilon=0.1, seed=0, **options).copies
 
 
-def _sample(inputs: StateAndGenerator, jobs: Sequence[tuple[AnyProbe, int]]) -> None:
+def _sample(inputs: StateAndGenerator, jobs: Sequence[tuple[Probe, int]]) -> None:
     circuits = [build(one_circuit(probe, 0), inputs) for probe, _ in jobs]
     circuits = transpile(circuits, AerSimulator(), optimization_level=0, num_processes=1)
     pubs = [(circuit, None, shots) for circuit, (_, shots) in zip(circuits, jobs, strict=True)]

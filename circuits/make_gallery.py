@@ -13,7 +13,7 @@ from qsvt_cutoff.circuits.export import circuit_counts, exported
 from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import compile_instance
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.probes import Instance, Probe, RepeatedFilter
+from qsvt_cutoff.probes import HadamardTest, Instance, RepeatedFilter
 from qsvt_cutoff.signals import Compensated, Purified, Virtual
 from qsvt_cutoff.states import load_state
 
@@ -60,30 +60,32 @@ def exhibits() -> list[Exhibit]:
         _probe(
             "swap_test",
             "One step of angle π/2. The mean outcome is −tr ρ².",
-            Instance(Probe(Compensated(math.pi / 2, 1), "imag"), (((math.pi / 2, 1),),), 1),
+            Instance(HadamardTest(Compensated(math.pi / 2, 1), "imag"), (((math.pi / 2, 1),),), 1),
             transpiled=True,
         ),
         _probe(
             "moment",
             "Three steps of angle Δ = 0.5. The mean outcome is Re tr[ρ (cos Δ − iρ sin Δ)³].",
-            Instance(Probe(Compensated(0.5, 3), "real"), (((0.5, 3),),), 1),
+            Instance(HadamardTest(Compensated(0.5, 3), "real"), (((0.5, 3),),), 1),
             transpiled=True,
         ),
         _probe(
             "virtual",
             "One draw of two virtual DME steps of size 0.5: term 2 of the series, then term 0.",
-            Instance(Probe(Virtual(0.5, 2), "real"), (rare_term,), 1),
+            Instance(HadamardTest(Virtual(0.5, 2), "real"), (rare_term,), 1),
         ),
         _probe(
             "qsvt",
             "QSVT of 0.2 − 0.6 cos 2y. Each of its two calls has an offset and two DME steps.",
-            Instance(Probe(Compensated(0.45, 2, 0.6), "imag", phases), (((0.45, 2),),) * 2, 1),
+            Instance(
+                HadamardTest(Compensated(0.45, 2, 0.6), "imag", phases), (((0.45, 2),),) * 2, 1
+            ),
             transpiled=True,
         ),
         _probe(
             "purified",
             "QSVT of 0.2 − 0.6 T₂(ρ), from the state's own circuit and its inverse.",
-            Instance(Probe(Purified(1.0, 1), "imag", phases), (((1.0, 1),),) * 2, 1),
+            Instance(HadamardTest(Purified(1.0, 1), "imag", phases), (((1.0, 1),),) * 2, 1),
         ),
         _filter(
             "filter",
@@ -146,7 +148,7 @@ def _probe(name: str, caption: str, instance: Instance, transpiled: bool = False
 
 
 def _filter(name: str, caption: str, probe: RepeatedFilter) -> Exhibit:
-    return Exhibit(name, caption, probe.most_copies, build(probe, EXAMPLE), boxed(probe, EXAMPLE))
+    return _probe(name, caption, Instance(probe, (), 1))
 
 
 if __name__ == "__main__":

@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from qsvt_cutoff.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from qsvt_cutoff.api.estimates import (
         estimate_entropy,
@@ -23,8 +25,6 @@ if TYPE_CHECKING:
     from qsvt_cutoff.plans import Plan
     from qsvt_cutoff.polynomials.phases import qsp_phases
     from qsvt_cutoff.results import Interrupted, Result
-
-__version__ = "0.1.0"
 
 __all__ = [
     "Experiment",

@@ -96,6 +96,8 @@ class Result:
     rounds: int
     max_copies_per_circuit: int
     seed: int
+    version: str | None = None
+    device: Mapping[str, Any] | None = None
     notices: tuple[str, ...]
     polynomial: tuple[float, ...] | None = field(default=None, repr=False)
     phases: tuple[float, ...] | None = field(default=None, repr=False)

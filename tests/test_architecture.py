@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import random
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 
 import qsvt_cutoff
+from qsvt_cutoff.probes import PROBES
 
 PACKAGE = Path(qsvt_cutoff.__file__).parent
 MODULES = {
@@ -50,13 +52,15 @@ def loaded_by(code):
     return set(done.stderr.split())
 
 
-def test_the_estimator_reaches_no_state_circuit_or_engine():
-    ours = {name.split(".")[1] for name in reached("qsvt_cutoff.estimation") if name in MODULES}
+@pytest.mark.parametrize("part", ["estimation", "extrapolation"])
+def test_the_estimator_reaches_no_state_circuit_or_engine(part):
+    ours = {name.split(".")[1] for name in reached(f"qsvt_cutoff.{part}") if name in MODULES}
     assert ours == {
         "arrays",
         "certificate",
         "errors",
         "estimation",
+        "extrapolation",
         "polynomials",
         "probes",
         "signals",
@@ -68,9 +72,15 @@ def test_the_certificate_imports_nothing_that_only_saves_copies():
     assert ours == {"arrays", "certificate", "errors", "polynomials", "probes", "signals"}
 
 
-@pytest.mark.parametrize("part", ["estimation", "polynomials", "signals"])
+@pytest.mark.parametrize("part", ["estimation", "extrapolation", "polynomials", "signals"])
 def test_the_mathematics_needs_no_qiskit(part):
     assert not [name for name in reached(f"qsvt_cutoff.{part}") if name.startswith("qiskit")]
+
+
+def test_no_code_asks_for_the_class_of_a_probe():
+    names = "|".join({kind.__name__ for kind in PROBES.values()} | {"Probe", "Instance"})
+    asks = re.compile(rf"isinstance\([^)]*\b({names})\b")
+    assert not [name for name, path in MODULES.items() if asks.search(path.read_text("utf-8"))]
 
 
 def test_there_is_no_import_cycle():

@@ -6,7 +6,7 @@ nothing heavy, so that `--help` is quick.
 
 import inspect
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeAlias
 
@@ -260,13 +260,3 @@ class ResumeArguments(Arguments, CallerOptions):
         Backend | None,
         About("The `BackendV2` or `SamplerV2`, if the run was given an object.", flag=False),
     ] = AS_STORED
-
-
-def options_among(given: Mapping[str, Any]) -> Options:
-    """Return the options among a function's arguments."""
-    return Options(**{name: given[name] for name in declared(Options)})
-
-
-def reading_among(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the arguments that say how to read a state."""
-    return {name: given[name] for name in READING}

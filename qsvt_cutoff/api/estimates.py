@@ -193,7 +193,7 @@ def plan(given: PlanArguments) -> Plan:
         >>> costs["moments"].copies < costs["qsvt"].copies < 1e6
         True
     """
-    from qsvt_cutoff.runs.planning import make_plan  # it counts gates, so it needs Qiskit
+    from qsvt_cutoff.planning.costs import make_plan  # it counts gates, so it needs Qiskit
 
     options, reading = given.options(), given.reading()
     request = single_state_request(

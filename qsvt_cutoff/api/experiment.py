@@ -2,22 +2,21 @@
 
 import contextlib
 import numbers
-import os
 import re
-from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Executor
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
 from qiskit import QuantumCircuit
 
-from qsvt_cutoff.api.arguments import Backend, Qubits, StateLike, options_among, reading_among
-from qsvt_cutoff.circuits.assembly import assemble
-from qsvt_cutoff.circuits.blocks import Drawn
-from qsvt_cutoff.circuits.filters import assemble_filter, survivors
+from qsvt_cutoff.api.arguments import ExperimentArguments
+from qsvt_cutoff.api.signatures import method_takes
+from qsvt_cutoff.circuits.blocks import build
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.probes import NO_SHOTS, RepeatedFilter, Tally
-from qsvt_cutoff.results import Progress, Result
+from qsvt_cutoff.estimation.task import Resources
+from qsvt_cutoff.probes import NO_SHOTS, Instance, Probe, bit_rows, shallow_form
+from qsvt_cutoff.probes.shift import SHIFT_EIGENVALUES
+from qsvt_cutoff.results import Result
 from qsvt_cutoff.runs.problems import PROBLEMS
 from qsvt_cutoff.runs.request import single_state_request
 from qsvt_cutoff.runs.run import Run
@@ -33,7 +32,7 @@ _CAVEAT = (
 
 @dataclass(frozen=True)
 class Batch:
-    """The circuits of one round, and the shots of each. A Hadamard test measures one bit."""
+    """The circuits of one round, and the shots of each."""
 
     stage: str
     circuits: tuple[QuantumCircuit, ...]
@@ -44,21 +43,8 @@ class Experiment:
     """An entropy estimate, or a cutoff search, whose circuits you run yourself.
 
     With `run_dir` it holds that folder until it is closed, and a new `Experiment` with the same
-    arguments goes on where it stopped.
-
-    Args:
-        state: A `QuantumCircuit`, `DensityMatrix`, `Statevector`, array, file or family.
-        alpha: The Rényi order.
-        eta: Search for a cutoff with this η, in place of an entropy.
-        noiseless: Your machine has no noise. Without this the result is `uncertified`.
-        reset: False gives each copy fresh qubits, for a machine that cannot reset.
-        filters: Let batches hold repeated filters, which measure a bit for each pass:
-            "dynamic" stops a shot early with `if_test`, and "static" has no control flow.
-        engine, backend, gate_error: Leave these out, as you run the circuits.
-        qubits, read_as, reverse_qubits, virtual_qubits, epsilon, base, confidence, max_rank,
-            least_eigenvalue, method, degree, preset, dme, access, mitigation, circuits, instances,
-            max_copies, max_copies_per_circuit, seed, run_dir, executor, progress, confirm: As for
-            `estimate_entropy`.
+    arguments goes on where it stopped. With `circuits="shallow"` every circuit measures tr ρ²,
+    tr ρ³ or tr ρ⁴ site by site, with no ancilla and no reset.
 
     Raises:
         InputError: The input or a keyword cannot be served. The message names the cause.
@@ -71,58 +57,38 @@ class Experiment:
         1
     """
 
-    def __init__(
-        self,
-        state: StateLike,
-        *,
-        qubits: Qubits | None = None,
-        alpha: float = 1.0,
-        eta: float | None = None,
-        noiseless: bool = False,
-        reset: bool = True,
-        filters: str | None = None,
-        read_as: str | None = None,
-        reverse_qubits: bool = False,
-        virtual_qubits: bool = False,
-        epsilon: float = 0.1,
-        base: int | float | str = 2,
-        confidence: float = 0.95,
-        max_rank: int | None = None,
-        least_eigenvalue: float | None = None,
-        method: str | None = None,
-        degree: int | None = None,
-        preset: str = "tuned",
-        dme: str | None = None,
-        access: str = "copies",
-        engine: str = "auto",
-        gate_error: float | None = None,
-        backend: Backend | None = None,
-        mitigation: bool = True,
-        circuits: str = "auto",
-        instances: int | None = None,
-        max_copies: float | None = None,
-        max_copies_per_circuit: int | None = None,
-        seed: int | None = None,
-        run_dir: str | os.PathLike[str] | None = None,
-        executor: Executor | None = None,
-        progress: Callable[[Progress], None] | None = None,
-        confirm: Callable[[str], bool] | None = None,
-    ) -> None:
-        given = locals()
-        options, reading = options_among(given), reading_among(given)
-        if backend is not None or engine != "auto" or gate_error is not None:
+    @method_takes(ExperimentArguments)
+    def __init__(self, given: ExperimentArguments) -> None:
+        """Pose the problem, and open its folder if it has one."""
+        options, filters = given.options(), given.filters
+        if (
+            options.backend is not None
+            or options.engine != "auto"
+            or options.gate_error is not None
+        ):
             raise InputError(
                 "you run an Experiment's circuits yourself: drop engine, backend and gate_error"
             )
         if filters not in (None, "dynamic", "static"):
             raise InputError(f"filters must be dynamic, static or None, not {filters!r}")
-        request = single_state_request(state, options, alpha=alpha, eta=eta, **reading)
+        alpha, eta = given.alpha, given.eta
+        request = single_state_request(
+            given.state, options, alpha=alpha, eta=eta, **given.reading()
+        )
         problem = PROBLEMS[request.kind](request)
-        self._caveat, self._reset = None if noiseless else _CAVEAT, reset
+        self._caveat, self._reset = None if given.noiseless else _CAVEAT, given.reset
+
+        def limit(resources: Resources) -> Resources:
+            if options.circuits != "shallow":
+                return replace(resources, frugal_jobs=True, filters=filters)
+            cap = min(resources.max_copies_per_circuit, max(SHIFT_EIGENVALUES))
+            advice = 'use circuits="auto", or a larger epsilon'
+            shallow = replace(resources, max_copies_per_circuit=cap, deeper_advice=advice)
+            return replace(shallow, frugal_jobs=True, powers_only=True)
+
         with contextlib.ExitStack() as stack:
             request, journal = stack.enter_context(open_journal(request))
-            limits = [lambda resources: replace(resources, frugal_jobs=True, filters=filters)]
-            self._run = Run(problem, request.options, journal, limits)
+            self._run = Run(problem, request.options, journal, [limit])
             record_settings(request, journal, _ENGINE)
             self._stack = stack.pop_all()
 
@@ -130,14 +96,9 @@ class Experiment:
         """Return the circuits to run next, or None at the end. It repeats until `submit`."""
         if (entry := self._run.pending()) is None:
             return None
-        inputs, jobs = self._run.problem.parts[0].inputs, self._jobs()
-        circuits = tuple(
-            assemble_filter(drawn, inputs, reset=self._reset)
-            if isinstance(drawn, RepeatedFilter)
-            else assemble(drawn, inputs, reset=self._reset)
-            for drawn, _ in jobs
-        )
-        return Batch(entry.round.stage, circuits, tuple(shots for _, shots in jobs))
+        inputs, jobs = self._run.problem.parts[0].inputs, [drawn for _, drawn in self._jobs()]
+        circuits = tuple(build(drawn, inputs, reset=self._reset) for drawn in jobs)
+        return Batch(entry.round.stage, circuits, tuple(drawn.shots for drawn in jobs))
 
     def submit(self, counts: Sequence[Mapping[str, int]]) -> None:
         """Take the counts of the batch.
@@ -154,13 +115,10 @@ class Experiment:
         if isinstance(counts, Mapping) or len(counts) != len(jobs):
             raise InputError(f"the batch needs a list of {len(jobs)} dictionaries of counts")
         tallies = dict.fromkeys(entry.round.probes, NO_SHOTS)
-        for index, ((drawn, shots), seen) in enumerate(zip(jobs, counts, strict=True)):
-            if isinstance(drawn, RepeatedFilter):
-                _check(seen, len(drawn.passes), shots, index)
-                tallies[drawn] += drawn.tally(shots, survivors(drawn, seen))
-            else:
-                _check(seen, 1, shots, index)
-                tallies[drawn.probe] += Tally(int(seen.get("0", 0)), shots, shots * drawn.copies)
+        rng, qubits = self._run.shot_rng(), self._run.problem.parts[0].inputs.state.num_qubits
+        for index, ((probe, drawn), seen) in enumerate(zip(jobs, counts, strict=True)):
+            _check(seen, drawn.probe.num_bits(qubits), drawn.shots, index)
+            tallies[probe] += drawn.decode(*bit_rows(seen), rng)
         self._run.journal.count(tuple(tallies.values()))
 
     def result(self) -> Result:
@@ -181,15 +139,15 @@ class Experiment:
     def __exit__(self, *details: object) -> None:
         self.close()
 
-    def _jobs(self) -> list[tuple[Drawn, int]]:
+    def _jobs(self) -> list[tuple[Probe, Instance]]:
+        """Return each circuit of the open round, with the probe whose outcome it gives."""
         planned, rng = self._run.journal.entries[-1].round, self._run.shot_rng()
-        jobs: list[tuple[Drawn, int]] = []
-        for probe, shots in zip(planned.probes, planned.shots, strict=True):
-            if isinstance(probe, RepeatedFilter):
-                jobs.append((probe, shots))
-            else:
-                jobs += [(instance, instance.shots) for instance in probe.draw(shots, rng)]
-        return jobs
+        shallow = self._run.options.circuits == "shallow"
+        return [
+            (probe, drawn)
+            for probe, shots in zip(planned.probes, planned.shots, strict=True)
+            for drawn in ((shallow and shallow_form(probe)) or probe).draw(shots, rng)
+        ]
 
 
 def _check(counts: Mapping[str, int], bits: int, shots: int, index: int) -> None:

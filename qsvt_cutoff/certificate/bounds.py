@@ -32,13 +32,12 @@ _STEP_TOLERANCE = 1e-5
 class CertifiedBounds:
     """The bounds that a history gives. All hold at once, except with `failure_probability`.
 
-    With `noisy` they allow for the device's errors.
+    They allow for the bounds on bias that its counts carry.
     """
 
     domain: Domain
     failure_probability: float
     history: History
-    noisy: bool = False
 
     def __post_init__(self) -> None:
         if not allocation.is_kept(self.failure_probability, self.history):
@@ -87,14 +86,14 @@ class CertifiedBounds:
 
     @functools.cached_property
     def _sequences(self) -> dict[int, list[list[ConfidenceSequence]]]:
-        return {side: sequences(self.history, side, noisy=self.noisy) for side in (1, -1)}
+        return {side: sequences(self.history, side) for side in (1, -1)}
 
     @functools.cached_property
     def _pool(self) -> Pool:
         every = [states for found in self._sequences.values() for states in found]
         constraints = [state.constraint for states in every for state in states]
-        constraints += exact_constraints(self.history, noisy=self.noisy)
-        constraints += circuit_constraints(self.history, self.failure_probability, noisy=self.noisy)
+        constraints += exact_constraints(self.history)
+        constraints += circuit_constraints(self.history, self.failure_probability)
         return Pool(constraints, self.domain)
 
 

@@ -9,8 +9,8 @@ from scipy.special import betaincinv, xlog1py
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate import allocation
 from qsvt_cutoff.certificate.envelopes import Constraint, combine
-from qsvt_cutoff.certificate.history import History, Record, Update, pooled
-from qsvt_cutoff.probes import AnyProbe, Probe, Tally
+from qsvt_cutoff.certificate.history import History, Record, Update, pooled_linear
+from qsvt_cutoff.probes import Counts, Probe
 
 # So many circuits get an interval, in the order of first use; more would only be slow.
 _MOST_CIRCUITS = 400
@@ -30,20 +30,15 @@ class ConfidenceSequence:
         return combine([(1 / self.weight, self.constraint)])
 
 
-def sequences(
-    history: History, side: int, *, noisy: bool = False
-) -> list[list[ConfidenceSequence]]:
-    """Return each sequence of one side, as it stood after each of its updates.
-
-    `noisy` widens them by the tallies' noise.
-    """
+def sequences(history: History, side: int) -> list[list[ConfidenceSequence]]:
+    """Return each sequence of one side, as it stood after each of its updates."""
     found: dict[int, list[ConfidenceSequence]] = {}
     for record in history:
         for update in (u for u in record.round.updates if u.side == side):
             states, chance = found.setdefault(update.sequence, []), update.failure_probability
             start = ConfidenceSequence(Constraint({}, -math.log(chance)), 0.0, chance)
             last = states[-1] if states else start
-            total = combine([(1.0, last.constraint), (1.0, _increment(record, update, noisy))])
+            total = combine([(1.0, last.constraint), (1.0, _increment(record, update))])
             states.append(
                 ConfidenceSequence(total, last.weight + update.weight, last.failure_probability)
             )
@@ -63,9 +58,9 @@ def sequence_terms(coefficients: Floats, forecast: Floats, plus: Floats, shots: 
     return coefficients * r - log_ratio
 
 
-def circuit_constraints(history: History, theta: float, *, noisy: bool = False) -> list[Constraint]:
+def circuit_constraints(history: History, theta: float) -> list[Constraint]:
     """Return an interval for the mean of each probe, valid after any number of rounds."""
-    totals = list(pooled(history).items())[:_MOST_CIRCUITS]
+    totals = list(pooled_linear(history).items())[:_MOST_CIRCUITS]
     plus = np.array([float(tally.plus) for _, tally in totals])
     shots = np.array([float(tally.shots) for _, tally in totals])
     chances = np.array([allocation.for_circuit(theta, j) for j in range(1, len(totals) + 1)])
@@ -74,24 +69,19 @@ def circuit_constraints(history: History, theta: float, *, noisy: bool = False) 
     lows = 1 - 2 * _highest_chance(shots - plus, shots, radius)
     highs = 2 * _highest_chance(plus, shots, radius) - 1
     constraints = []
-    for (probe, tally), low, high, chance in zip(totals, lows, highs, chances, strict=True):
-        if isinstance(probe, Probe) and (reading := tally.corrected):
-            # A noisy device's corrected mean has a normal interval, which is no certificate.
-            bracket = (reading.widened if noisy else reading.ideal).times(probe.contrast)
-            constraints += _between(probe, tally, bracket.interval(chance), False)
-        else:
-            constraints += _between(probe, tally, (low, high), noisy)
+    for (probe, tally), low, high in zip(totals, lows, highs, strict=True):
+        constraints += _between(probe, tally, (low, high))
     return constraints
 
 
-def exact_constraints(history: History, *, noisy: bool = False) -> list[Constraint]:
+def exact_constraints(history: History) -> list[Constraint]:
     """Return the Clopper–Pearson interval of each round that set a share aside for one."""
     constraints = []
     for record in history:
         if chance := record.round.exact_failure_probability:
             (probe,), (tally,) = record.round.probes, record.tallies
             ends = exact_interval(tally.plus, tally.shots, chance)
-            constraints += _between(probe, tally, ends, noisy)
+            constraints += _between(probe, tally, ends)
     return constraints
 
 
@@ -103,31 +93,25 @@ def exact_interval(plus: float, shots: float, failure_probability: float) -> tup
     return float(low), float(high)
 
 
-def _increment(record: Record, update: Update, noisy: bool) -> Constraint:
+def _increment(record: Record, update: Update) -> Constraint:
     probes, tallies, c = record.round.probes, record.tallies, np.array(update.coefficients)
     plus, shots = np.array([(t.plus, t.shots) for t in tallies], dtype=float).T
-    slack = [_slack(probe, tally, noisy) for probe, tally in zip(probes, tallies, strict=True)]
+    slack = [_slack(probe, tally) for probe, tally in zip(probes, tallies, strict=True)]
     bound = sequence_terms(c, np.array(record.round.forecast), plus, shots).sum() + abs(c) @ slack
-    scaled = [k * _kept(t, noisy) for k, t in zip(update.coefficients, tallies, strict=True)]
+    scaled = [k * t.bias.fault_free for k, t in zip(update.coefficients, tallies, strict=True)]
     terms = {probe: k for probe, k in zip(probes, scaled, strict=True) if k}
     return Constraint(terms, float(bound))
 
 
-def _between(
-    probe: AnyProbe, tally: Tally, ends: tuple[float, float], noisy: bool
-) -> list[Constraint]:
-    slack, kept = _slack(probe, tally, noisy), _kept(tally, noisy)
+def _between(probe: Probe, tally: Counts, ends: tuple[float, float]) -> list[Constraint]:
+    slack, kept = _slack(probe, tally), tally.bias.fault_free
     upper = Constraint({probe: kept}, ends[1] + slack)
     return [upper] if probe.one_sided else [upper, Constraint({probe: -kept}, slack - ends[0])]
 
 
-def _kept(tally: Tally, noisy: bool) -> float:
-    return tally.fault_free if noisy else 1.0
-
-
-def _slack(probe: AnyProbe, tally: Tally, noisy: bool) -> float:
-    """Bound how far the probe's mean can be from `_kept` times ∫ model dμ."""
-    return probe.bias + (tally.noise if noisy else 0.0)
+def _slack(probe: Probe, tally: Counts) -> float:
+    """Bound how far the probe's mean can be from `fault_free` times ∫ model dμ."""
+    return probe.bias + tally.bias.noise
 
 
 def _highest_chance(hits: Floats, shots: Floats, radius: Floats) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.certificate.targets import Target
-from qsvt_cutoff.probes import AnyProbe, models
+from qsvt_cutoff.probes import Probe, models
 
 # Cells end here. The eigenvalues below are covered by their number, at most N.
 SMALLEST = 1e-300
@@ -25,7 +25,7 @@ class Constraint:
     be at least ∫ model dμ, so its coefficient must not be negative.
     """
 
-    coefficients: Mapping[AnyProbe, float]
+    coefficients: Mapping[Probe, float]
     bound: float
 
     def __post_init__(self) -> None:
@@ -61,7 +61,7 @@ class Envelope:
 
 def combine(weighted: Iterable[tuple[float, Constraint]]) -> Constraint:
     """Add constraints with non-negative weights."""
-    coefficients: dict[AnyProbe, float] = {}
+    coefficients: dict[Probe, float] = {}
     bound = 0.0
     for weight, constraint in weighted:
         if weight > 0:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from qsvt_cutoff.probes import NO_SHOTS, AnyProbe, QsvtPolynomial, Tally
+from qsvt_cutoff.probes import NO_SHOTS, Counts, Probe, QsvtPolynomial
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Round:
     """
 
     stage: str
-    probes: tuple[AnyProbe, ...]
+    probes: tuple[Probe, ...]
     shots: tuple[int, ...]
     forecast: tuple[float, ...] = ()
     updates: tuple[Update, ...] = ()
@@ -50,10 +50,14 @@ class Round:
 
 @dataclass(frozen=True)
 class Record:
-    """A round and its tallies, one for each probe."""
+    """A round and the counts of each of its probes. The certificate takes nothing but these."""
 
     round: Round
-    tallies: tuple[Tally, ...]
+    tallies: tuple[Counts, ...]
+
+    def __post_init__(self) -> None:
+        if not all(isinstance(tally, Counts) for tally in self.tallies):
+            raise TypeError("the certificate takes counts of shots, and no other measurement")
 
     @property
     def copies(self) -> int:
@@ -69,10 +73,15 @@ def spent(history: History) -> int:
     return sum(record.copies for record in history)
 
 
-def pooled(history: History) -> dict[AnyProbe, Tally]:
-    """Add up the tallies of each probe, in the order of first use."""
-    totals: dict[AnyProbe, Tally] = {}
+def pooled(history: History) -> dict[Probe, Counts]:
+    """Add up the counts of each probe, in the order of first use."""
+    totals: dict[Probe, Counts] = {}
     for record in history:
         for probe, new in zip(record.round.probes, record.tallies, strict=True):
             totals[probe] = totals.get(probe, NO_SHOTS) + new
     return totals
+
+
+def pooled_linear(history: History) -> dict[Probe, Counts]:
+    """Return `pooled` for the probes whose mean outcome is an integral over μ."""
+    return {probe: counts for probe, counts in pooled(history).items() if probe.is_linear}

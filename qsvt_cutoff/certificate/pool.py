@@ -16,7 +16,7 @@ from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.certificate.envelopes import NOTHING, Constraint, combine
 from qsvt_cutoff.certificate.targets import Target
-from qsvt_cutoff.probes import AnyProbe, models
+from qsvt_cutoff.probes import Probe, models
 
 _PASSES = 30
 
@@ -82,7 +82,7 @@ class Pool:
         return self._solve(Target(np.sqrt), 1e-3, np.empty(0))[1]
 
     @functools.cached_property
-    def _probes(self) -> list[AnyProbe]:
+    def _probes(self) -> list[Probe]:
         return list({probe: None for each in self.constraints for probe in each.coefficients})
 
     @functools.cached_property

@@ -8,14 +8,14 @@ from qiskit.circuit import Qubit
 from qsvt_cutoff.circuits.gadgets import GADGETS, Gadget
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.probes import Instance
+from qsvt_cutoff.probes import HadamardTest, Instance
 
 # A circuit with this many gates takes about a gigabyte, and is past any device.
 MAX_GATES = 10_000_000
 
 
 def assemble(
-    instance: Instance,
+    instance: Instance[HadamardTest],
     inputs: StateAndGenerator,
     *,
     reset: bool = True,

@@ -1,7 +1,8 @@
-"""Any circuit of a run, Hadamard test or filter: as a `QuantumCircuit`, or as a list of blocks."""
+"""The circuits of each kind of probe. Register a new kind in `BUILDERS`."""
 
+from abc import ABC, abstractmethod
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -9,11 +10,10 @@ from qiskit import QuantumCircuit
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.circuits.assembly import assemble
 from qsvt_cutoff.circuits.filters import assemble_filter
+from qsvt_cutoff.circuits.shallow import shift_test
+from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.probes import AnyProbe, Instance, RepeatedFilter
-
-# What fixes one circuit. A filter is never random, so it needs no instance.
-Drawn = Instance | RepeatedFilter
+from qsvt_cutoff.probes import HadamardTest, Instance, Probe, RepeatedFilter
 
 
 class Block(NamedTuple):
@@ -39,63 +39,121 @@ class Outline(NamedTuple):
     runs: tuple[tuple[Block, int], ...]
 
 
-def outline(drawn: Drawn) -> Outline:
+class Builder(ABC):
+    """Makes the circuits of one kind of probe.
+
+    Only `circuit` is needed to run them on a sampler or hand them out. The simulators of gates and
+    the logical compiler work from blocks.
+    """
+
+    @abstractmethod
+    def circuit(
+        self, drawn: Instance[Any], inputs: StateAndGenerator, reset: bool
+    ) -> QuantumCircuit:
+        """Return the circuit, with its measurements. Without `reset` each copy has fresh qubits."""
+
+    def blocks(self, drawn: Instance[Any]) -> list[tuple[Block, int]]:
+        """Return the blocks of one circuit in order, each with its repeats."""
+        raise InputError(f"a {drawn.probe.kind} circuit cannot be compiled block by block")
+
+    def mean_blocks(self, probe: Any, survival: Floats | None) -> list[tuple[Block, float]]:
+        """Return how often a shot runs each block, on average."""
+        return [*self.blocks(Instance(probe, (), 1))]
+
+    def part(self, probe: Any) -> str | None:
+        """Return the part that a Hadamard qubit reads at the end, if the circuit has one."""
+        return None
+
+
+class _HadamardTests(Builder):
+    def circuit(
+        self, drawn: Instance[HadamardTest], inputs: StateAndGenerator, reset: bool
+    ) -> QuantumCircuit:
+        return assemble(drawn, inputs, reset=reset)
+
+    def blocks(self, drawn: Instance[HadamardTest]) -> list[tuple[Block, int]]:
+        offset, phases = (
+            drawn.probe.signal.offset,
+            [(Block("phase", a), 1) for a in drawn.probe.phases],
+        )
+        runs = []
+        for index, call in enumerate(drawn.schedule):
+            runs += phases[index : index + 1]
+            runs += [(Block("offset", offset), 1)] if offset else []
+            runs += [(Block("step", size), repeats) for size, repeats in call]
+        return runs + phases[-1:]
+
+    def mean_blocks(
+        self, probe: HadamardTest, survival: Floats | None
+    ) -> list[tuple[Block, float]]:
+        signal, runs = probe.signal, [(Block("phase", phase), 1.0) for phase in probe.phases]
+        runs += [(Block("offset", signal.offset), probe.calls)] if signal.offset else []
+        return runs + [
+            (Block("step", size), chance * repeats * signal.steps * probe.calls)
+            for chance, call in signal.terms()
+            for size, repeats in call
+        ]
+
+    def part(self, probe: HadamardTest) -> str:
+        return probe.part
+
+
+class _Filters(Builder):
+    def circuit(
+        self, drawn: Instance[RepeatedFilter], inputs: StateAndGenerator, reset: bool
+    ) -> QuantumCircuit:
+        return assemble_filter(drawn.probe, inputs, reset=reset)
+
+    def blocks(self, drawn: Instance[RepeatedFilter]) -> list[tuple[Block, int]]:
+        passes = [(Block("filter_step", each.step), each.steps) for each in drawn.probe.passes]
+        return [run for steps in passes for run in (steps, (Block("measure"), 1))]
+
+    def mean_blocks(
+        self, probe: RepeatedFilter, survival: Floats | None
+    ) -> list[tuple[Block, float]]:
+        reached = np.ones(len(probe.passes)) if survival is None else [1.0, *survival[:-1]]
+        return [
+            (Block("filter_step", signal.step), float(share) * signal.steps)
+            for share, signal in zip(reached, probe.passes, strict=True)
+        ]
+
+
+class _Shifts(Builder):
+    def circuit(self, drawn: Instance, inputs: StateAndGenerator, reset: bool) -> QuantumCircuit:
+        return shift_test(inputs, drawn.probe.most_copies)
+
+
+BUILDERS: dict[str, Builder] = {
+    "moment": _HadamardTests(),
+    "qsvt": _HadamardTests(),
+    "filter": _Filters(),
+    "shift": _Shifts(),
+    "bell": _Shifts(),
+}
+
+
+def build(drawn: Instance, inputs: StateAndGenerator, *, reset: bool = True) -> QuantumCircuit:
+    """Return the circuit, with its measurements."""
+    return BUILDERS[drawn.probe.kind].circuit(drawn, inputs, reset)
+
+
+def outline(drawn: Instance) -> Outline:
     """Return the blocks of one circuit, in order."""
-    runs: list[tuple[Block, int]] = []
-    if isinstance(drawn, RepeatedFilter):
-        for each in drawn.passes:
-            runs += [(Block("filter_step", each.step), each.steps), (Block("measure"), 1)]
-        return Outline("filter", "dme", tuple(runs))
-    signal, phases = drawn.probe.signal, [(Block("phase", a), 1) for a in drawn.probe.phases]
-    for index, call in enumerate(drawn.schedule):
-        runs += phases[index : index + 1]
-        runs += [(Block("offset", signal.offset), 1)] if signal.offset else []
-        runs += [(Block("step", size), repeats) for size, repeats in call]
-    return Outline(kind_of(drawn.probe), signal.gadget, (*runs, *phases[-1:]))
+    probe = drawn.probe
+    return Outline(probe.kind, probe.gadget, tuple(BUILDERS[probe.kind].blocks(drawn)))
 
 
-def mean_blocks(probe: AnyProbe, survival: Floats | None = None) -> dict[Block, float]:
+def mean_blocks(probe: Probe, survival: Floats | None = None) -> dict[Block, float]:
     """Return how often one shot runs each block, on average.
 
-    With its `survival`, a filter's shot is counted up to its first 1, and otherwise whole.
+    With its `survival`, a shot that stops early is counted up to its first 1, and otherwise whole.
     """
     times: dict[Block, float] = defaultdict(float)
-    if isinstance(probe, RepeatedFilter):
-        reached = np.ones(len(probe.passes)) if survival is None else [1.0, *survival[:-1]]
-        for share, signal in zip(reached, probe.passes, strict=True):
-            times[Block("filter_step", signal.step)] += float(share) * signal.steps
-        return times
-    for phase in probe.phases:
-        times[Block("phase", phase)] += 1
-    if probe.signal.offset:
-        times[Block("offset", probe.signal.offset)] += probe.calls
-    for chance, call in probe.signal.terms():
-        for size, repeats in call:
-            times[Block("step", size)] += chance * repeats * probe.signal.steps * probe.calls
+    for block, count in BUILDERS[probe.kind].mean_blocks(probe, survival):
+        times[block] += count
     return times
 
 
-def kind_of(probe: AnyProbe) -> str:
-    """Return "moment", "qsvt" or "filter"."""
-    if isinstance(probe, RepeatedFilter):
-        return "filter"
-    return "qsvt" if probe.phases else "moment"
-
-
-def gadget_name(probe: AnyProbe) -> str:
-    """Return the key in `GADGETS` of what builds a probe's blocks."""
-    return "dme" if isinstance(probe, RepeatedFilter) else probe.signal.gadget
-
-
-def one_circuit(probe: AnyProbe, seed: int | None) -> Drawn:
-    """Return the circuit of one shot. Only virtual DME has more than one to draw from."""
-    if isinstance(probe, RepeatedFilter):
-        return probe
-    return probe.draw(1, np.random.default_rng(seed))[0]
-
-
-def build(drawn: Drawn, inputs: StateAndGenerator) -> QuantumCircuit:
-    """Return the circuit, with its measurements."""
-    if isinstance(drawn, RepeatedFilter):
-        return assemble_filter(drawn, inputs)
-    return assemble(drawn, inputs)
+def part_of(probe: Probe) -> str | None:
+    """Return "real" or "imag" for a circuit that ends by reading a Hadamard qubit, or else None."""
+    return BUILDERS[probe.kind].part(probe)

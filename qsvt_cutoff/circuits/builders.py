@@ -12,7 +12,7 @@ from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options, number, whole_number
 from qsvt_cutoff.polynomials.phases import qsp_phases
-from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.probes import HadamardTest
 from qsvt_cutoff.signals import SIGNALS, Compensated, Signal, Virtual
 from qsvt_cutoff.states import State, load_state
 from qsvt_cutoff.states.selection import Selection
@@ -75,7 +75,7 @@ def hadamard_test_circuit(
     if steps is None:
         cheapest = math.ceil(time**2)
         steps = cheapest if kind is Compensated else kind.evolution(time, _DEFAULT_BIAS).steps
-    probe = Probe(in_steps(kind, time, steps), part)
+    probe = HadamardTest(in_steps(kind, time, steps), part)
     rho = load_state(
         state, qubits, read_as=read_as, reverse_qubits=reverse_qubits, virtual_qubits=virtual_qubits
     )
@@ -129,7 +129,7 @@ def qsvt_circuit(
         if access == "purified":
             raise InputError("purified access has no DME steps: drop steps")
         signal = in_steps(kind, signal.step * signal.steps, steps)
-    probe = Probe(signal, "imag", phases)
+    probe = HadamardTest(signal, "imag", phases)
     rho = load_state(
         state, qubits, read_as=read_as, reverse_qubits=reverse_qubits, virtual_qubits=virtual_qubits
     )
@@ -160,7 +160,7 @@ def in_steps(kind: type[_Kind], time: float, steps: int) -> _Kind:
 
 
 def _circuit(
-    probe: Probe, state: State, seed: int | None, reset: bool, measure: bool
+    probe: HadamardTest, state: State, seed: int | None, reset: bool, measure: bool
 ) -> QuantumCircuit:
     seed = None if seed is None else whole_number("seed", seed, 0)
     (instance,) = probe.draw(1, np.random.default_rng(seed))

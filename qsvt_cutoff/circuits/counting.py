@@ -6,14 +6,12 @@ from dataclasses import dataclass, replace
 from qiskit import QuantumCircuit
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.circuits.assembly import assemble
-from qsvt_cutoff.circuits.blocks import gadget_name, mean_blocks
+from qsvt_cutoff.circuits.blocks import build, mean_blocks
 from qsvt_cutoff.circuits.export import lowered
-from qsvt_cutoff.circuits.filters import assemble_filter
 from qsvt_cutoff.circuits.gadgets import GADGETS
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.probes import AnyProbe, Instance, RepeatedFilter
+from qsvt_cutoff.probes import Instance, Probe, RepeatedFilter, filters_among, hadamard_tests_among
 
 
 @dataclass(frozen=True)
@@ -25,26 +23,28 @@ class Size:
     two_qubit_gates: int
 
 
-def circuit_size(probe: AnyProbe, inputs: StateAndGenerator) -> Size | None:
+def circuit_size(probe: Probe, inputs: StateAndGenerator) -> Size | None:
     """Extrapolate from short circuits: each further step, phase or pass adds the same gates.
 
     Return None for a state whose preparation is too large to build.
     """
 
+    tests, filters = hadamard_tests_among([probe]), filters_among([probe])
+
     def measured(calls: int, steps: int) -> Size:
-        if isinstance(probe, RepeatedFilter):
-            passes = (replace(probe.passes[0], steps=steps),) * calls
-            circuit = lowered(assemble_filter(RepeatedFilter(passes, early_stop=False), inputs))
-        else:
-            short = replace(probe, phases=(1.0,) * (calls + 1) if probe.phases else ())
-            instance = Instance(short, (((probe.signal.step, steps),),) * calls, 1)
-            circuit = lowered(assemble(instance, inputs))
+        short: Instance = Instance(probe, (), 1)
+        if filters:
+            passes = (replace(filters[0].passes[0], steps=steps),) * calls
+            short = Instance(RepeatedFilter(passes, early_stop=False), (), 1)
+        elif tests:
+            test = replace(tests[0], phases=(1.0,) * (calls + 1) if probe.phases else ())
+            short = Instance(test, (((test.signal.step, steps),),) * calls, 1)
+        circuit = lowered(build(short, inputs))
         return Size(circuit.num_qubits, circuit.depth(), circuit.count_ops().get("cx", 0))
 
-    if isinstance(probe, RepeatedFilter):
-        calls, steps = len(probe.passes), probe.most_copies - 1
-    else:
-        calls, signal = probe.calls, probe.signal
+    calls, steps = probe.listing()["calls"], probe.most_copies - 1
+    if tests:
+        signal = tests[0].signal
         steps = round(calls * signal.copies / (signal.copies_per_step or 1)) or 1
     try:
         base, longer = measured(1, 2), measured(1, 3)
@@ -67,14 +67,14 @@ class CxCounter:
         self._inputs, self._with_preparations = inputs, with_preparations
         self._known: dict[tuple[str, str], int] = {}
 
-    def per_shot(self, probe: AnyProbe, survival: Floats | None = None) -> float:
+    def per_shot(self, probe: Probe, survival: Floats | None = None) -> float:
         """Return the mean CX of a shot. See `mean_blocks` for `survival`."""
-        name, (system, copy) = gadget_name(probe), self._preparations
+        name, (system, copy) = probe.gadget, self._preparations
         total = system + sum(
             times * (self._block(name, block.kind) + copy * (block.is_step and name == "dme"))
             for block, times in mean_blocks(probe, survival).items()
         )
-        if not isinstance(probe, RepeatedFilter) and not probe.phases:
+        if probe.kind == "moment":
             total += self._block(name, "last") - self._block(name, "step")
         return total
 

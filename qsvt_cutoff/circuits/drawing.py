@@ -3,12 +3,13 @@
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Any, cast
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
 
 from qsvt_cutoff.circuits.assembly import assemble
+from qsvt_cutoff.circuits.blocks import build, part_of
 from qsvt_cutoff.circuits.export import without_branches
 from qsvt_cutoff.circuits.filters import assemble_filter
 from qsvt_cutoff.circuits.gadgets import GADGETS, DmeGadget, Gadget
@@ -24,19 +25,21 @@ _COLOURS = {"prepare": "#a7f0ba", "step": "#bae6ff", "phase": "#ffd6e8", "gap": 
 _STEP_NAMES = {"dme": "DME({:.3g})", "walk": "walk", "evolution": "exp(-{:.3g}iH)"}
 
 
-def boxed(instance: Instance | RepeatedFilter, inputs: StateAndGenerator) -> QuantumCircuit:
+def boxed(instance: Instance[Any], inputs: StateAndGenerator) -> QuantumCircuit:
     """Return the circuit with one box for each preparation, step and phase. It is for drawing only.
 
     In a long circuit a box "k x DME" stands for k steps in a row, each on a new copy.
     """
-    if isinstance(instance, RepeatedFilter):
-        return _boxed_filter(instance, inputs)
+    if instance.probe.kind == "filter":
+        return _boxed_filter(instance.probe, inputs)
+    if not part_of(instance.probe):  # it has no steps to put in boxes
+        return build(instance, inputs)
     fold = instance.steps > _MOST_STEPS
     runs = [repeats for call in instance.schedule for _, repeats in call]
     if fold:
         schedule = tuple(tuple((size, 1) for size, _ in call) for call in instance.schedule)
         instance = replace(instance, schedule=schedule)
-    name = instance.probe.signal.gadget
+    name = instance.probe.gadget
     states = [_BoxedState(inputs.state, "rho")]
     if isinstance(inputs.generator, State):
         states.append(_BoxedState(inputs.generator, "sigma"))

@@ -1,8 +1,8 @@
-"""The circuit of a repeated filter, and the reading of its counts."""
+"""The circuit of a repeated filter."""
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from qiskit import ClassicalRegister, QuantumCircuit
@@ -132,14 +132,6 @@ def add_pass(circuit: QuantumCircuit, body: QuantumCircuit, *, conditional: bool
         circuit.if_test((circuit.cregs[0], 0), body, body.qubits, body.clbits)
     else:
         circuit.compose(body, body.qubits, body.clbits, inplace=True)
-
-
-def survivors(probe: RepeatedFilter, counts: Mapping[str, int]) -> list[int]:
-    """Return how many shots read 0 in their first 1, 2, … passes, from Qiskit's counts."""
-    return [
-        sum(int(count) for bits, count in counts.items() if "1" not in bits[-made:])
-        for made in range(1, len(probe.passes) + 1)
-    ]
 
 
 def _is_list(value: object) -> bool:

@@ -1,26 +1,19 @@
 """Short circuits for a device: tr ρᵏ site by site, and the swap test with one ancilla."""
 
-import functools
 import math
 
-import numpy as np
 from qiskit import ClassicalRegister, QuantumCircuit
-from qiskit.quantum_info import Operator
 
-from qsvt_cutoff.arrays import Complexes
 from qsvt_cutoff.circuits.assembly import add_register
 from qsvt_cutoff.circuits.dme import flip_on_singlet
 from qsvt_cutoff.inputs import StateAndGenerator
-
-# The numbers of copies whose cyclic shift has a circuit here.
-SHALLOW_COPIES = (2, 3, 4)
 
 
 def shift_test(inputs: StateAndGenerator, copies: int) -> QuantumCircuit:
     """Return a circuit that measures the cyclic shift of k = `copies` copies, with no ancilla.
 
     The shift has the mean tr ρᵏ, and is a product over the sites. Site j is read into the bits
-    from j·k up of the register `sites`, and `shift_eigenvalues` gives its factor. The product
+    from j·k up of the register `sites`, and `SHIFT_EIGENVALUES` has its factor. The product
     over any subset of the sites has the mean tr ρᵏ of that subset.
     """
     circuit, size = QuantumCircuit(name="shift"), inputs.state.num_qubits
@@ -42,14 +35,6 @@ def shift_basis(copies: int) -> QuantumCircuit:
     circuit = QuantumCircuit(copies)
     {2: _bell_basis, 3: _three_qubit_basis, 4: _four_qubit_basis}[copies](circuit)
     return circuit
-
-
-@functools.cache
-def shift_eigenvalues(copies: int) -> Complexes:
-    """Return the shift's eigenvalue for each outcome of `shift_basis`, qubit 0 being bit 0."""
-    basis, index = Operator(shift_basis(copies)).data, np.arange(2**copies)
-    shifted = (index << 1 | index >> copies - 1) % 2**copies
-    return np.sum(basis[:, shifted] * basis.conj(), axis=1).round(12)
 
 
 def swap_test(inputs: StateAndGenerator, angle: float) -> QuantumCircuit:

@@ -7,24 +7,22 @@ from typing import Any
 
 from qiskit import QuantumCircuit
 
-from qsvt_cutoff.circuits.blocks import Drawn, build, one_circuit
+from qsvt_cutoff.circuits.blocks import build
 from qsvt_cutoff.circuits.drawing import boxed, drawing
 from qsvt_cutoff.circuits.export import circuit_counts, exported
 from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import compile_instance
-from qsvt_cutoff.devices.forms import has_shallow_form
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.logical.compiler import Compiler
 from qsvt_cutoff.logical.rotations import TCounter
 from qsvt_cutoff.options import READING, Options
-from qsvt_cutoff.probes import AnyProbe, RepeatedFilter
+from qsvt_cutoff.planning.costs import rehearse_request
+from qsvt_cutoff.planning.logical_costs import NO_BACKEND, LogicalRun, leaving_room, precision_alone
+from qsvt_cutoff.probes import Instance, Probe, one_circuit, shallow_form
 from qsvt_cutoff.report.circuits import CircuitList, CircuitReport, CircuitRow
 from qsvt_cutoff.runs.catalogue import Item, catalogue, choose, stored_catalogue
-from qsvt_cutoff.runs.logical_costs import NO_BACKEND, LogicalRun, leaving_room, precision_alone
-from qsvt_cutoff.runs.planning import rehearse_request
 from qsvt_cutoff.runs.request import single_state_request
 from qsvt_cutoff.runs.run import Run
-from qsvt_cutoff.signals import Signal
 
 _SUFFIXES = {"--draw": (".txt", ".png", ".svg"), "--export": (".qasm", ".qpy")}
 _RANDOM = "virtual DME draws a new circuit for each shot: this is one draw, which --seed changes"
@@ -84,7 +82,9 @@ def circuit_report(
     )
 
 
-def _clifford_t(item: Item, drawn: Drawn, run: Run | None) -> tuple[QuantumCircuit, dict[str, Any]]:
+def _clifford_t(
+    item: Item, drawn: Instance, run: Run | None
+) -> tuple[QuantumCircuit, dict[str, Any]]:
     """Return the circuit and its T counts: at the plan's precision, unless the run is stored."""
     compiler = Compiler(item.inputs)
     precision = LogicalRun(run).precision if run else precision_alone(compiler, item.probe)
@@ -119,44 +119,26 @@ def _stored(run_dir: str, **flags: Any) -> tuple[list[Item], int]:
 
 
 def _row(item: Item) -> CircuitRow:
-    probe, passes = item.probe, None
-    if isinstance(probe, RepeatedFilter):
-        signal: Signal = max(probe.passes, key=lambda signal: signal.steps)
-        passes = tuple({"steps": signal.steps, "step": signal.step} for signal in probe.passes)
-        part, calls = None, len(passes)
-    else:
-        signal, part, calls = probe.signal, probe.part, probe.calls
-    return CircuitRow(
-        index=item.index,
-        stages=item.stages,
-        kind=item.kind,
-        signal=signal.name,
-        part=part,
-        calls=calls,
-        steps=signal.steps,
-        step=signal.step,
-        copies=probe.copies,
-        shots=item.shots,
-        passes=passes,
-    )
+    sizes: dict[str, Any] = {"copies": item.probe.copies, "shots": item.shots, "passes": None}
+    return CircuitRow(index=item.index, stages=item.stages, **sizes | item.probe.listing())
 
 
 def _transpiled(
-    drawn: Drawn, item: Item, backend: Any, flags: dict[str, Any]
+    drawn: Instance, item: Item, backend: Any, flags: dict[str, Any]
 ) -> tuple[QuantumCircuit, list[str]]:
     """Route as a run does. The form is the one with a single outcome, unless another is asked."""
     mitigation = flags.get("mitigation", True)
-    choice = "shallow" if item.inputs.every_cut else flags.get("circuits", "dme")
+    choice = flags.get("circuits", "dme")
     circuit = compile_instance(drawn, item.inputs, backend, 0, choice, mitigation)
     if circuit.cregs[0].name == "sites":
         return circuit, [_SITES]
-    return circuit, [_SHALLOW] if "circuits" not in flags and has_shallow_form(item.probe) else []
+    return circuit, [_SHALLOW] if "circuits" not in flags and shallow_form(item.probe) else []
 
 
-def _notices(probe: AnyProbe) -> list[str]:
-    if isinstance(probe, RepeatedFilter):
-        return [_EARLY] if probe.early_stop and len(probe.passes) > 1 else []
-    return [_RANDOM] if len(probe.signal.terms()) > 1 else []
+def _notices(probe: Probe) -> list[str]:
+    if probe.stops_early and probe.num_bits(1) > 1:
+        return [_EARLY]
+    return [_RANDOM] if probe.is_random else []
 
 
 def _target(flag: str, name: str) -> Path:

@@ -14,7 +14,6 @@ from qiskit.transpiler import (
 )
 from qiskit.transpiler.passes import ApplyLayout, SetLayout
 
-from qsvt_cutoff.circuits.blocks import Drawn
 from qsvt_cutoff.circuits.counting import Size
 from qsvt_cutoff.circuits.export import lowered
 from qsvt_cutoff.devices.folding import entangler
@@ -25,6 +24,7 @@ from qsvt_cutoff.devices.schedule import timed
 from qsvt_cutoff.devices.steps import Step, circuit_of, light_cone, moved, qubits_of, steps_of
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
+from qsvt_cutoff.probes import Instance
 
 # Routing is random, so the best of some tries is kept. Shallow circuits are quick to route, and a
 # run has few of them.
@@ -47,7 +47,7 @@ class Compiled:
 
 
 def compile_instance(
-    drawn: Drawn,
+    drawn: Instance,
     inputs: StateAndGenerator,
     backend: Any,
     seed: int | None = None,
@@ -59,7 +59,7 @@ def compile_instance(
 
 
 def best_form(
-    drawn: Drawn,
+    drawn: Instance,
     inputs: StateAndGenerator,
     host: Host,
     choice: str,

@@ -2,8 +2,6 @@
 
 import math
 
-from qsvt_cutoff.circuits.blocks import Drawn, one_circuit
-from qsvt_cutoff.circuits.shallow import SHALLOW_COPIES
 from qsvt_cutoff.devices.compile import best_form, total_load
 from qsvt_cutoff.devices.folding import entangler
 from qsvt_cutoff.devices.forms import most_steps
@@ -13,7 +11,16 @@ from qsvt_cutoff.devices.suites import Suite
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import AnyProbe, Instance, Probe, RepeatedFilter, power_probe
+from qsvt_cutoff.probes import (
+    HadamardTest,
+    Instance,
+    Probe,
+    hadamard_tests_among,
+    one_circuit,
+    power_probe,
+    shallow_form,
+)
+from qsvt_cutoff.probes.shift import SHIFT_EIGENVALUES
 
 # With less of the signal sure to be left, the bound on the faults is larger than the signal.
 _LEAST_SURVIVAL = 0.5
@@ -42,11 +49,9 @@ class Gauge:
         foldable = entangler(host.target) and self._kind.name != "virtual"
         self.mitigates = bool(options.mitigation and host.noise and foldable)
 
-    def suite(self, drawn: Drawn) -> Suite:
+    def suite(self, drawn: Instance) -> Suite:
         """Return what is run for a circuit, or refuse one that the host cannot hold."""
-        key: object = drawn
-        if isinstance(drawn, Instance):
-            key = drawn.probe, drawn.schedule
+        key = drawn.probe, drawn.schedule
         if key not in self._suites:
             try:
                 self._suites[key] = self._build(drawn)
@@ -66,25 +71,24 @@ class Gauge:
         """Predict −log of the chance that a shot has no fault. It hardly depends on the angles."""
         if self._host.noise is None:
             return 0.0
-        if probe.power and probe.most_copies in SHALLOW_COPIES:
-            steps = self.suite(one_circuit(power_probe(probe.power), 0)).compiled.steps
-            return total_load(steps, self._host)
+        if shallow_form(probe):
+            probe = power_probe(probe.most_copies - 1)
+        if shallow_form(probe) or not (tests := hadamard_tests_among([probe])):
+            return total_load(self.suite(one_circuit(probe, 0)).compiled.steps, self._host)
         # A QSVT circuit's phases, and the undoing of its last step, take about one step more.
-        return self._of_steps(probe.calls * probe.signal.steps + bool(probe.phases))
+        return self._of_steps(tests[0].calls * tests[0].signal.steps + bool(probe.phases))
 
-    def can_run(self, probe: AnyProbe) -> bool:
+    def can_run(self, probe: Probe) -> bool:
         """Whether the host has room for a probe, and leaves it enough of its signal."""
-        if isinstance(probe, RepeatedFilter):
-            return True  # they are offered only where there is no noise
         least = _LEAST_POWER_SURVIVAL if probe.power and self.mitigates else _LEAST_SURVIVAL
         try:
             return math.exp(-self.load(probe)) >= least
         except InputError:
             return False
 
-    def require(self, probe: AnyProbe) -> None:
+    def require(self, probe: Probe) -> None:
         """Refuse a probe that would lose its signal."""
-        if isinstance(probe, Probe) and not self.can_run(probe):
+        if not self.can_run(probe):
             what = f"this request needs a circuit of {probe.most_copies} copies"
             advice = "use a better backend, or ask for a lower --alpha"
             raise self._refusal(what, self._most_copies(bool(probe.phases)), advice)
@@ -109,9 +113,9 @@ class Gauge:
             return asked
         # The tolerance 0.1 is the loosest that an estimator ever allows a signal.
         if options.method == "qsvt":
-            shortest, name = Probe(kind.for_offset_qsvt(2, 0.1), "imag", (0.0,) * 3), "QSVT"
+            shortest, name = HadamardTest(kind.for_offset_qsvt(2, 0.1), "imag", (0.0,) * 3), "QSVT"
         else:
-            shortest, name = Probe(next(kind.candidates(1.0, 1, 0.1)), "imag"), kind.name
+            shortest, name = HadamardTest(next(kind.candidates(1.0, 1, 0.1)), "imag"), kind.name
         least, default = shortest.most_copies, self.most_copies(_DEFAULT_SURVIVAL)
         # One step gives the purity alone, so a second is worth having while it has any signal.
         if default == 1 + kind.copies_per_step:
@@ -135,7 +139,7 @@ class Gauge:
     def _powers(self, cap: float) -> list[int]:
         """Return the numbers of copies above 2, up to `cap`, whose shallow circuits can run."""
         usable = self._kind.name == "compensated" and not self._inputs.every_cut
-        sizes = [k for k in SHALLOW_COPIES[1:] if usable and k <= cap]
+        sizes = [k for k in SHIFT_EIGENVALUES if usable and 2 < k <= cap]
         return [k for k in sizes if self.can_run(power_probe(k - 1)) and self._fits(k)]
 
     def _fits(self, copies: int) -> bool:
@@ -144,15 +148,13 @@ class Gauge:
         except InputError:
             return False
 
-    def _build(self, drawn: Drawn) -> Suite:
+    def _build(self, drawn: Instance) -> Suite:
         host, options, inputs = self._host, self._options, self._inputs
         choice = "shallow" if inputs.every_cut else options.circuits
-        compiled, most = best_form(drawn, inputs, host, choice, self.mitigates), 1
-        register, contrast = compiled.circuit.cregs[0], 1.0
-        if isinstance(drawn, Instance):
-            contrast = drawn.probe.contrast
-            # Only a device that is paid by the shot, or its model, gains from a full chip.
-            most = options.instances or (_MOST_INSTANCES if host.fills else 1)
+        compiled = best_form(drawn, inputs, host, choice, self.mitigates)
+        register, contrast = compiled.circuit.cregs[0], drawn.probe.contrast
+        # Only a device that is paid by the shot, or its model, gains from a full chip.
+        most = options.instances or (_MOST_INSTANCES if host.fills else 1)
         if host.route == "simulated" and (cost := simulation_cost(compiled.steps)) > _DEAR:
             if cost > 1:
                 raise InputError(
@@ -167,7 +169,7 @@ class Gauge:
         return Suite(compiled, host, mitigated, sites, inputs.every_cut, most, not inputs.generator)
 
     def _sample(self, steps: int) -> Suite:
-        probe = Probe(self._kind(_GENERIC_ANGLE, steps), self._kind.parts[-1])
+        probe = HadamardTest(self._kind(_GENERIC_ANGLE, steps), self._kind.parts[-1])
         return self.suite(Instance(probe, (((_GENERIC_ANGLE, steps),),), 1))
 
     def _most_copies(self, qsvt: bool) -> float:

@@ -6,45 +6,49 @@ from dataclasses import replace
 
 from qiskit import QuantumCircuit
 
-from qsvt_cutoff.circuits.assembly import assemble
-from qsvt_cutoff.circuits.blocks import Drawn
+from qsvt_cutoff.circuits.blocks import build, part_of
 from qsvt_cutoff.circuits.filters import assemble_filter
-from qsvt_cutoff.circuits.shallow import SHALLOW_COPIES, shift_test, swap_test
+from qsvt_cutoff.circuits.shallow import shift_test, swap_test
 from qsvt_cutoff.devices.hosts import Host
 from qsvt_cutoff.devices.steps import PREPARE
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.probes import AnyProbe, Instance, Probe, RepeatedFilter
+from qsvt_cutoff.probes import (
+    Instance,
+    filters_among,
+    shallow_form,
+)
 from qsvt_cutoff.states import State
 
 # Past this width, moving fresh copies in costs more than the resets that they spare.
 _FRESH_QUBITS = 12
 
 
-def has_shallow_form(probe: AnyProbe) -> bool:
-    """Whether `shift_test` has the probe's outcome, up to its sign."""
-    return isinstance(probe, Probe) and 1 + (probe.power or 0) in SHALLOW_COPIES
-
-
-def forms(drawn: Drawn, inputs: StateAndGenerator, host: Host, choice: str) -> list[QuantumCircuit]:
+def forms(
+    drawn: Instance, inputs: StateAndGenerator, host: Host, choice: str
+) -> list[QuantumCircuit]:
     """Return the circuits that the host has room for. `choice` is the option `circuits`.
 
     On a noisy host, barriers set the preparations apart from the gates that measure the copies.
     """
-    resets, probe = "reset" in host.target, drawn.probe if isinstance(drawn, Instance) else drawn
-    walks = isinstance(probe, Probe) and probe.signal.gadget == "walk"
+    resets, probe = "reset" in host.target, drawn.probe
+    walks = probe.gadget == "walk"
     if host.noise and not walks:
         other = inputs.generator
         other = _with_barriers(other) if isinstance(other, State) else other
         inputs = replace(inputs, state=_with_barriers(inputs.state), generator=other)
     found = []
-    if has_shallow_form(probe) and (choice == "shallow" or (choice == "auto" and host.noise)):
+    if shallow_form(probe) and (
+        probe.kind == "bell" or choice == "shallow" or (choice == "auto" and host.noise)
+    ):
         found.append(shift_test(inputs, probe.most_copies))
-    if isinstance(drawn, RepeatedFilter):
+    if filters := filters_among([probe]):
         # The package's own simulator takes no branch: the passes up to the first 1 are the same.
-        branches = drawn.early_stop and "if_else" in host.target and host.route != "simulated"
-        found.append(assemble_filter(replace(drawn, early_stop=branches), inputs, reset=resets))
-    elif choice != "shallow":
+        branches = probe.stops_early and "if_else" in host.target and host.route != "simulated"
+        found.append(
+            assemble_filter(replace(filters[0], early_stop=branches), inputs, reset=resets)
+        )
+    elif choice != "shallow" and probe.kind != "bell":
         found += _dme_forms(drawn, inputs, host)
     elif not found:
         raise InputError("only tr rho^2, tr rho^3 and tr rho^4 have shallow circuits")
@@ -73,11 +77,11 @@ def most_steps(inputs: StateAndGenerator, host: Host) -> float:
 
 def _dme_forms(instance: Instance, inputs: StateAndGenerator, host: Host) -> list[QuantumCircuit]:
     probe, resets = instance.probe, "reset" in host.target
-    found = [assemble(instance, inputs, reset=resets)]
-    if (probe.signal.gadget, instance.steps, probe.part, probe.phases) == ("dme", 1, "imag", ()):
+    found = [build(instance, inputs, reset=resets)]
+    if (probe.gadget, instance.steps, part_of(probe), probe.phases) == ("dme", 1, "imag", ()):
         return [swap_test(inputs, instance.schedule[0][0][0]), *found]
     if resets and host.noise and instance.copies <= _FRESH_QUBITS:
-        fresh = assemble(instance, inputs, reset=False)
+        fresh = build(instance, inputs, reset=False)
         found += [fresh] if fresh.num_qubits <= _FRESH_QUBITS else []
     return found
 

@@ -6,22 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from qsvt_cutoff.circuits.blocks import Drawn
 from qsvt_cutoff.devices import service
 from qsvt_cutoff.devices.consent import time_limit
 from qsvt_cutoff.devices.hosts import Host
-from qsvt_cutoff.devices.mitigation import SETTINGS
 from qsvt_cutoff.devices.outcomes import shots_of, tally_of, trimmed
 from qsvt_cutoff.devices.packing import Job, Limits, Usage, pack, usage
 from qsvt_cutoff.devices.suites import Suite
 from qsvt_cutoff.errors import RunError
-from qsvt_cutoff.probes import NO_SHOTS, Tally
+from qsvt_cutoff.extrapolation.means import Measurement, added, restored, stored
+from qsvt_cutoff.extrapolation.mitigation import SETTINGS
+from qsvt_cutoff.probes import NO_SHOTS, Instance
 
 
 class Order(NamedTuple):
     """A circuit of a round, and the shots that it needs."""
 
-    drawn: Drawn
+    drawn: Instance
     shots: int
 
 
@@ -64,7 +64,9 @@ class Queue:
     clear: Callable[[list[Suite], list[Usage]], None]
     save: Callable[[list[Record]], None]
 
-    def collect(self, records: list[Record], tag: str, rng: np.random.Generator) -> list[Tally]:
+    def collect(
+        self, records: list[Record], tag: str, rng: np.random.Generator
+    ) -> list[Measurement]:
         """Return a tally for each order, from the jobs in `records` and any more that it takes."""
         seed = int(rng.integers(2**62))
         while True:
@@ -119,19 +121,20 @@ class Queue:
             own, results = results[:size], results[size:]
             if len(own) == size:
                 drawn = self.orders[index].drawn
-                tallies.append(tally_of(shots_of(own, notes), drawn, notes, rng).to_dict())
+                tallies.append(stored(tally_of(shots_of(own, notes), drawn, notes, rng)))
         return tallies
 
     def _totals(
         self, records: Sequence[Record], rng: np.random.Generator
-    ) -> tuple[list[Tally], list[int]]:
+    ) -> tuple[list[Measurement], list[int]]:
         """Return the shots that each order still needs, and if none does, each one's tally."""
-        totals, units = [NO_SHOTS] * len(self.orders), [1] * len(self.orders)
+        totals: list[Measurement] = [NO_SHOTS] * len(self.orders)
+        units = [1] * len(self.orders)
         for record in records:
             for index, notes, data in zip(
                 record.pubs, record.notes, record.tallies or (), strict=False
             ):
-                totals[index], units[index] = totals[index] + Tally.from_dict(data), notes["unit"]
+                totals[index], units[index] = added(totals[index], restored(data)), notes["unit"]
         missing = [
             rest if (rest := order.shots - total.shots) >= unit or not total.shots else 0
             for order, total, unit in zip(self.orders, totals, units, strict=True)
@@ -139,6 +142,6 @@ class Queue:
         if any(missing):
             return [], missing
         return [
-            trimmed(total, order.shots, unit > 1, rng)
-            for order, total, unit in zip(self.orders, totals, units, strict=True)
+            trimmed(total, order.shots, rng)
+            for order, total in zip(self.orders, totals, strict=True)
         ], missing

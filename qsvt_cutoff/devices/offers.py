@@ -4,18 +4,18 @@ import functools
 import math
 from dataclasses import replace
 
-from qsvt_cutoff.circuits.blocks import one_circuit
-from qsvt_cutoff.devices import mitigation
 from qsvt_cutoff.devices.consent import ceiling_of, default_shots
 from qsvt_cutoff.devices.depth import Gauge
 from qsvt_cutoff.devices.hosts import Host
-from qsvt_cutoff.devices.outcomes import from_counts, from_readings
+from qsvt_cutoff.devices.outcomes import with_allowance
 from qsvt_cutoff.devices.packing import Usage, rep_delay, shot_seconds
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.estimation.task import Resources
+from qsvt_cutoff.estimation.task import Precision, Resources
+from qsvt_cutoff.extrapolation import mitigation
+from qsvt_cutoff.extrapolation.means import MeanInterval, Measurement, MitigatedMean
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import Bracket, Precision, Probe, Reading, Tally, power_probe, power_sign
+from qsvt_cutoff.probes import Counts, HadamardTest, Probe, one_circuit, power_probe, power_sign
 
 # A sampler that simulates shot by shot takes up to an hour for this many copies.
 _SAMPLER_COPIES = 1e7
@@ -60,11 +60,10 @@ class Offer:
             deeper_advice=self._deeper_advice(cap),
         )
 
-    def precision(self, power: int) -> Precision | None:
-        """Return what to expect of tr ρ^(power + 1), or None if it is not on offer."""
-        probe = power_probe(power)
+    def precision(self, probe: Probe) -> Precision | None:
+        """Return what to expect of a probe for tr ρᵏ, or None if it is not on offer."""
         cap = self._options.max_copies_per_circuit or math.inf
-        if power >= cap or not self.gauge.can_run(probe):
+        if probe.most_copies > cap or not self.gauge.can_run(probe):
             return None
         try:
             suite = self.gauge.suite(one_circuit(probe, 0))
@@ -78,14 +77,13 @@ class Offer:
             return Precision(1, price, 1.0, 0.0)
         return Precision(suite.unit, price, mitigation.expected_spread(load), _bias(load))
 
-    def expected(self, probe: Probe, tally: Tally) -> Tally:
+    def expected(self, probe: Probe, tally: Counts) -> Measurement:
         """Return the tally that a run would give, if the one without noise is `tally`."""
         if self._host.noise is None:
             return tally
         load, drawn = self.gauge.load(probe), one_circuit(probe, 0)
         if not self.gauge.mitigates:
-            found = from_counts([tally.plus], tally.shots, drawn, [load])  # type: ignore[arg-type]
-            return replace(found, copies=tally.copies)
+            return with_allowance(tally, [load], probe.contrast)
         sign = power_sign(probe.power) if probe.power else 1
         by_cut = self.gauge.suite(drawn).raising if probe.power == 1 else None
         raising = by_cut[-1] if by_cut else None
@@ -94,9 +92,8 @@ class Offer:
         scatter = math.sqrt(max(1 - (mean * math.exp(-load)) ** 2, 0.01))
         bias, error = abs(mean) * _bias(load), scatter * mitigation.expected_spread(load) / root
         wide = mitigation.widened(mean * math.exp(-load / 2), 2 / root, load, raising)
-        ideal = Bracket(mean - bias, mean + bias, error)
-        reading = Reading(ideal, wide, ideal).times(sign)
-        return from_readings([reading], tally.shots, tally.copies, probe.contrast)
+        ideal = MeanInterval.around(sign * mean, error, bias)
+        return MitigatedMean(ideal, wide.times(sign), ideal, tally.shots, tally.copies)
 
     def ceiling(self, copies_per_shot: float) -> Usage | None:
         """Return the most that the budget can take, if a run of the chip holds so many copies."""
@@ -133,7 +130,7 @@ class Offer:
             self._inputs.generator is None and self._inputs.state.num_qubits <= 2
         )
 
-    def _contrast(self, probe: Probe) -> float:
+    def _contrast(self, probe: HadamardTest) -> float:
         """Return the contrast at which ±1 outcomes would be as noisy as the corrected mean is."""
         if not self.gauge.mitigates:
             return 1.0

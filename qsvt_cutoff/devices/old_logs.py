@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from qsvt_cutoff.devices.jobs import Order, Record
-from qsvt_cutoff.devices.outcomes import from_counts
-from qsvt_cutoff.probes import NO_SHOTS, AnyProbe, Instance, Probe
+from qsvt_cutoff.devices.outcomes import with_allowance
+from qsvt_cutoff.extrapolation.means import stored
+from qsvt_cutoff.probes import Counts, Instance, Probe
 
 
 def is_old(log: Mapping[str, Any]) -> bool:
@@ -21,12 +22,12 @@ def is_old(log: Mapping[str, Any]) -> bool:
 
 def upgraded(
     log: Mapping[str, Any],
-    probes: Sequence[AnyProbe],
+    probes: Sequence[Probe],
     shots: Sequence[int],
     rng: np.random.Generator,
 ) -> tuple[list[Order], list[Record]]:
     """Return the round's orders, drawn as they were then, and its jobs as they are logged now."""
-    tests = [probe for probe in probes if isinstance(probe, Probe)]
+    tests = probes
     flips = any(probe.contrast != 1 for probe in tests)
     instances, circuits = list[Instance](), []
     for instance in (i for p, n in zip(tests, shots, strict=True) for i in p.draw(n, rng)):
@@ -42,11 +43,11 @@ def upgraded(
         if job["counts"] is not None:
             record.tallies = []
             for index, own, (zeros, count) in zip(pubs, notes, job["counts"], strict=False):
-                plus = [count - zeros if own["flipped"] else zeros]
-                tally = (
-                    from_counts(plus, count, instances[index], own["loads"]) if count else NO_SHOTS
+                drawn, plus = instances[index], count - zeros if own["flipped"] else zeros
+                counts = Counts(plus, count, count * drawn.copies)
+                record.tallies.append(
+                    stored(with_allowance(counts, own["loads"], drawn.probe.contrast))
                 )
-                record.tallies.append(tally.to_dict())
         return record
 
     records = [convert(job) if "faults" in job else Record(**job) for job in log["jobs"]]

@@ -9,15 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qsvt_cutoff.arrays import Complexes, Floats
-from qsvt_cutoff.circuits.blocks import Drawn
-from qsvt_cutoff.circuits.shallow import shift_eigenvalues
-from qsvt_cutoff.devices import mitigation
-from qsvt_cutoff.devices.mitigation import SETTINGS, Job, Setting, Shots
 from qsvt_cutoff.devices.noisy_simulator import Simulator
 from qsvt_cutoff.devices.schedule import timed
 from qsvt_cutoff.devices.suites import Suite
 from qsvt_cutoff.devices.twirling import BLOCK, flips, twirl_angles, with_angles
-from qsvt_cutoff.probes import NO_SHOTS, Instance, Reading, RepeatedFilter, Tally, power_sign
+from qsvt_cutoff.extrapolation import mitigation
+from qsvt_cutoff.extrapolation.means import Measurement, MitigatedMean
+from qsvt_cutoff.extrapolation.mitigation import SETTINGS, Job, Setting, Shots
+from qsvt_cutoff.probes import (
+    NO_SHOTS,
+    Bias,
+    Counts,
+    Instance,
+    power_sign,
+    shallow_form,
+)
+from qsvt_cutoff.probes.shift import SHIFT_EIGENVALUES
 
 Notes = Mapping[str, Any]  # see `Suite.notes`
 PLAIN = Setting(1, 1, 1)
@@ -80,65 +87,51 @@ class SimulatedShots:
         return found
 
 
-def tally_of(job: Job, drawn: Drawn, notes: Notes, rng: np.random.Generator) -> Tally:
-    """Return the tally of all the shots of one job."""
+def tally_of(job: Job, drawn: Instance, notes: Notes, rng: np.random.Generator) -> Measurement:
+    """Return the measurement of all the shots of one job."""
     every = [block for instances in job.values() for blocks in instances for block in blocks]
     if not all(block.counts.any() for block in every):
         return NO_SHOTS
-    shots, (sites, counts) = sum(int(block.counts.sum()) for block in every), every[0]
-    if isinstance(drawn, RepeatedFilter):
-        return drawn.tally(shots, counts @ np.cumprod(sites == 0, axis=1))
-    table, sign, loads = _eigenvalues(notes), _sign(drawn, notes), np.array(notes["loads"])
+    probe, shallow = drawn.probe, notes["register"] == "sites"
     if notes["mitigated"]:
-        readings = [
-            r.times(sign) for r in mitigation.corrected(job, table, loads, notes["raising"])
-        ]
-        tally = from_readings(readings, shots, shots * drawn.copies, drawn.probe.contrast)
-        return replace(tally, shallow=len(table) > 2)
-    # A coin turns a value between −1 and 1, such as the real part of e^{2πi/3}, into ±1.
-    values = sign * mitigation.values(sites, np.tile(table, (sites.shape[1], 1)))[:, -len(loads) :]
-    cuts = rng.binomial(counts[:, None], np.clip((1 + values) / 2, 0, 1).round(12)).sum(axis=0)
-    return replace(from_counts(cuts.tolist(), shots, drawn, notes["loads"]), shallow=len(table) > 2)
+        sign, loads = power_sign(probe.most_copies - 1) if shallow else 1, np.array(notes["loads"])
+        *cuts, whole = mitigation.corrected(job, _eigenvalues(notes), loads, notes["raising"], sign)
+        return replace(whole, copies=whole.shots * drawn.copies, others=(*cuts,), shallow=shallow)
+    (sites, counts), width = every[0], notes["bits"] // notes["sites"]
+    bits = (sites[:, :, None] >> np.arange(width) & 1).reshape(len(sites), -1)
+    bits = (bits ^ notes.get("flipped", False)).astype(np.uint8)
+    reader = (shallow and shallow_form(probe)) or drawn
+    return with_allowance(reader.decode(bits, counts, rng), notes["loads"], probe.contrast)
 
 
-def from_counts(cuts: Sequence[int], shots: int, drawn: Instance, loads: Sequence[float]) -> Tally:
-    """Return the tally of ±1 outcomes that were not corrected, given each cut's count of +1."""
-    tally = Tally(cuts[-1], shots, shots * drawn.copies, cuts=tuple(cuts) if cuts[1:] else ())
-    if not any(loads):
-        return tally
-    readings = [mitigation.uncorrected(n, shots, x) for n, x in zip(cuts, loads, strict=True)]
-    # A shot with no fault has the ideal mean, and any other has some mean in [−1, 1].
-    survival = math.exp(-loads[-1])
-    noise = abs(survival - drawn.probe.contrast) + 1 - survival
-    return replace(tally, noise=noise, readings=tuple(readings))
+def with_allowance(counts: Counts, loads: Sequence[float], contrast: float) -> Counts:
+    """Return counts that were not corrected, with the bound on each cut's bias."""
+
+    def bounded(own: Counts, load: float) -> Counts:
+        # A shot with no fault has the ideal mean, and any other has some mean in [−1, 1].
+        kept = math.exp(-load)
+        bias = Bias(1 - kept, kept) if contrast == 1 else Bias(abs(kept - contrast) + 1 - kept)
+        return replace(own, bias=bias)
+
+    return replace(bounded(counts, loads[-1]), others=tuple(map(bounded, counts.others, loads)))
 
 
-def from_readings(readings: Sequence[Reading], shots: int, copies: int, contrast: float) -> Tally:
-    """Return the tally whose mean is the corrected one, times the probe's contrast."""
-    mean, (low, high, _) = readings[-1].ideal.middle, readings[-1].widened
-    plus = round(shots * (1 + min(max(contrast * mean, -1), 1)) / 2)
-    noise = contrast * max(high - mean, mean - low)
-    return Tally(plus, shots, copies, noise, readings=tuple(readings))
+def trimmed(tally: Measurement, shots: int, rng: np.random.Generator) -> Measurement:
+    """Return a measurement of exactly the planned shots. Spare ones go, and their copies count."""
+    if isinstance(tally, MitigatedMean) or tally.shots == shots:
+        return replace(tally, shots=shots)
 
+    def fewer(own: Counts) -> Counts:
+        plus = int(rng.hypergeometric(own.plus, own.shots - own.plus, shots))
+        return replace(own, plus=plus, shots=shots, others=tuple(map(fewer, own.others)))
 
-def trimmed(tally: Tally, shots: int, mitigated: bool, rng: np.random.Generator) -> Tally:
-    """Return a tally of exactly the planned shots. Spare ones go, and their copies count."""
-    if mitigated or tally.shots == shots:
-        return replace(tally, plus=round(tally.plus * (shots / tally.shots)), shots=shots)
-    cuts = [int(rng.hypergeometric(n, tally.shots - n, shots)) for n in tally.cuts or [tally.plus]]
-    return replace(tally, plus=cuts[-1], shots=shots, cuts=tuple(cuts) if tally.cuts else ())
+    return fewer(tally)
 
 
 def _eigenvalues(notes: Notes) -> Complexes:
     if notes["register"] == "sites":
-        return shift_eigenvalues(notes["bits"] // notes["sites"])
+        return SHIFT_EIGENVALUES[notes["bits"] // notes["sites"]]
     return np.array([1, -1], dtype=complex)
-
-
-def _sign(instance: Instance, notes: Notes) -> int:
-    if notes["register"] == "sites":
-        return power_sign(instance.steps)
-    return -1 if notes.get("flipped") else 1
 
 
 def _from_bits(bits: NDArray[np.uint8], notes: Notes) -> Shots:

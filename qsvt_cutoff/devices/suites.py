@@ -12,10 +12,10 @@ from qiskit.circuit import ParameterVector
 from qsvt_cutoff.devices.compile import Compiled, places, total_load
 from qsvt_cutoff.devices.folding import decoupled, folded, merged_pulses
 from qsvt_cutoff.devices.hosts import Host
-from qsvt_cutoff.devices.mitigation import FOLDS, READOUT, SETTINGS, Setting
 from qsvt_cutoff.devices.schedule import length, timed
 from qsvt_cutoff.devices.steps import Step, circuit_of, light_cone, moved
 from qsvt_cutoff.devices.twirling import BLOCK, twirl_angles, with_angles
+from qsvt_cutoff.extrapolation.mitigation import FOLDS, READOUT, SETTINGS, Setting
 
 # A further instance may have this many times the faults of the best. The error that extrapolation
 # leaves grows as their cube.

@@ -5,16 +5,25 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from qsvt_cutoff.circuits.blocks import Outline, gadget_name, outline
+from qsvt_cutoff.circuits.blocks import Outline, outline
 from qsvt_cutoff.circuits.gadgets import GADGETS
 from qsvt_cutoff.engines.aer_calls import for_density_matrix, prepared
 from qsvt_cutoff.engines.base import draw_plus
 from qsvt_cutoff.engines.gate_level import GateLevel
-from qsvt_cutoff.engines.simulator import Simulator
+from qsvt_cutoff.engines.simulator import ExactEngine
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import NO_SHOTS, AnyProbe, Instance, Probe, RepeatedFilter, Tally
+from qsvt_cutoff.probes import (
+    NO_SHOTS,
+    Counts,
+    HadamardTest,
+    Instance,
+    Probe,
+    filters_among,
+    hadamard_tests_among,
+    one_circuit,
+)
 
 # A density matrix of this many qubits takes 256 MiB, and a fifth of a second for each gate.
 MAX_QUBITS = 12
@@ -26,7 +35,7 @@ _GATE_SECONDS, _ENTRY_SECONDS = 2e-5, 9e-9
 _NOISY_SLOWER = 6
 
 
-class AerEngine(Simulator):
+class AerEngine(ExactEngine):
     """Evolves each distinct circuit's density matrix once, and draws its shots from the result."""
 
     name = "aer"
@@ -39,20 +48,19 @@ class AerEngine(Simulator):
         self._known: dict[Outline, complex] = {}
         self._simulator(inputs.signal(options.signal).gadget)
 
-    def check(self, probes: Sequence[AnyProbe], shots: Sequence[int]) -> None:
+    def check(self, probes: Sequence[Probe], shots: Sequence[int]) -> None:
         work: dict[object, tuple[str, float]] = {}
-        for probe, count in sorted(zip(probes, shots, strict=True), key=lambda job: job[1]):
-            if isinstance(probe, RepeatedFilter):
-                reached = np.minimum(count * probe.survival(*self.inputs.measure)[:-1], 1)
-                steps = np.dot([1, *reached], [signal.steps for signal in probe.passes])
-                work[probe] = "dme", steps / 4  # it has one qubit less
-                continue
-            signal, steps = probe.signal, probe.calls * probe.signal.steps
+        for index, each in filters_among(probes).items():
+            reached = np.minimum(shots[index] * each.survival(*self.inputs.measure)[:-1], 1)
+            steps = np.dot([1, *reached], [signal.steps for signal in each.passes])
+            work[each] = "dme", steps / 4  # it has one qubit less
+        for index, probe in hadamard_tests_among(probes).items():
+            signal, steps, count = probe.signal, probe.calls * probe.signal.steps, shots[index]
             # A random signal has a circuit for each way to place its rare terms among the calls.
-            ways = min(4 * probe.calls**3, count) if len(signal.terms()) > 1 else 1
+            ways = min(4 * probe.calls**3, count) if probe.is_random else 1
             # Moments of one step size are the starts of the longest of them.
             key = probe if probe.phases or ways > 1 else (signal.step, signal.offset)
-            work[key] = gadget_name(probe), max(ways * steps, work.get(key, ("", 0))[1])
+            work[key] = probe.gadget, max(ways * steps, work.get(key, ("", 0))[1])
         for name, _ in work.values():
             self._simulator(name)
         seconds = sum(steps * self._step_seconds[name] for name, steps in work.values())
@@ -63,20 +71,25 @@ class AerEngine(Simulator):
             )
             raise InputError(self.too_large(limit))
 
-    def means(self, instances: Sequence[Instance]) -> list[float]:
+    def means(self, instances: Sequence[Instance[HadamardTest]]) -> list[float]:
         """Return the exact mean outcome of each circuit."""
         found = zip(instances, self._outcomes(instances), strict=True)
         return [float(getattr(coherence, i.probe.part)) for i, coherence in found]
 
-    def survival(self, probe: RepeatedFilter) -> Iterator[float]:
-        return (float(chance.real) for chance in self._simulator("dme").read(outline(probe)))
+    def survival(self, probe: Probe) -> Iterator[float]:
+        chances = self._simulator(probe.gadget).read(outline(one_circuit(probe, 0)))
+        return (float(chance.real) for chance in chances)
 
-    def draw_tests(self, shots: dict[Probe, int], rng: np.random.Generator) -> dict[Probe, Tally]:
+    def draw_tests(
+        self, shots: dict[HadamardTest, int], rng: np.random.Generator
+    ) -> dict[HadamardTest, Counts]:
         drawn = [instance for probe, count in shots.items() for instance in probe.draw(count, rng)]
         tallies = dict.fromkeys(shots, NO_SHOTS)
         for instance, mean in zip(drawn, self.means(drawn), strict=True):
             plus = draw_plus(mean, instance.shots, rng)
-            tallies[instance.probe] += Tally(plus, instance.shots, instance.shots * instance.copies)
+            tallies[instance.probe] += Counts(
+                plus, instance.shots, instance.shots * instance.copies
+            )
         return tallies
 
     def _outcomes(self, circuits: Sequence[Instance]) -> list[complex]:

@@ -8,9 +8,10 @@ from typing import Any, ClassVar, Protocol
 import numpy as np
 
 from qsvt_cutoff.estimation.task import Resources
+from qsvt_cutoff.extrapolation.means import Measurement
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import AnyProbe, RepeatedFilter, Tally
+from qsvt_cutoff.probes import Counts, Probe
 
 
 class JobLog(Protocol):
@@ -47,7 +48,7 @@ class Engine(ABC):
 
     @property
     def caveat(self) -> str | None:
-        """Why results are not certified, with the assumption behind `Tally.noise`; or None."""
+        """Why results are not certified, with the assumption behind `Counts.bias`; or None."""
         return None
 
     @property
@@ -62,22 +63,22 @@ class Engine(ABC):
         """Return the resources, cut down to what this engine can serve. Simulators run filters."""
         return replace(resources, filters="dynamic")
 
-    def expected(self, probe: AnyProbe, tally: Tally) -> Tally:
+    def expected(self, probe: Probe, tally: Counts) -> Measurement:
         """Return a rehearsal's counts with all that `run` would add to them."""
         return tally
 
-    def check(self, probes: Sequence[AnyProbe], shots: Sequence[int]) -> None:  # noqa: B027
+    def check(self, probes: Sequence[Probe], shots: Sequence[int]) -> None:  # noqa: B027
         """Raise `InputError` if this work is too large for the engine."""
 
     @abstractmethod
     def run(
         self,
-        probes: Sequence[AnyProbe],
+        probes: Sequence[Probe],
         shots: Sequence[int],
         rng: np.random.Generator,
         log: JobLog,
-    ) -> list[Tally]:
-        """Return one tally for each probe, of exactly its shots. All randomness is from `rng`."""
+    ) -> Sequence[Measurement]:
+        """Measure each probe, with exactly its shots. All randomness is from `rng`."""
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         """Apply a function to independent items, through the user's executor if there is one."""
@@ -93,17 +94,17 @@ def draw_plus(mean: float, shots: int, rng: np.random.Generator) -> int:
     return int(rng.binomial(shots, min(max(round((1 + mean) / 2, 13), 0.0), 1.0)))
 
 
-def draw_filter(
-    probe: RepeatedFilter, survival: Iterable[float], shots: int, rng: np.random.Generator
-) -> Tally:
-    """Draw the pass at which each shot fails, given the chances of surviving 1, 2, … passes.
+def draw_counts(
+    probe: Probe, survival: Iterable[float], shots: int, rng: np.random.Generator
+) -> Counts:
+    """Draw the bit at which each shot first reads 1, given the chances of `Probe.survival`.
 
-    The chances of passes that no shot reaches are not asked for.
+    The chances of bits that no shot reaches are not asked for.
     """
-    alive, left, before = [0] * len(probe.passes), shots, 1.0
+    alive, left, before = [0] * probe.num_bits(1), shots, 1.0
     for index, chance in enumerate(survival):
         alive[index] = left = draw_plus(2 * chance / before - 1, left, rng)
         if not left:
             break
         before = float(chance)
-    return probe.tally(shots, alive)
+    return probe.counts(shots, alive)

@@ -11,7 +11,7 @@ from qsvt_cutoff.engines.base import Engine, JobLog, draw_plus
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import AnyProbe, Tally
+from qsvt_cutoff.probes import BellMeasurement, Counts, Probe
 from qsvt_cutoff.states import State
 
 # The singlets' joint distribution takes a density matrix, and Aer a state vector of both copies.
@@ -30,13 +30,12 @@ class BellEngine(Engine):
 
     def run(
         self,
-        probes: Sequence[AnyProbe],
+        probes: Sequence[Probe],
         shots: Sequence[int],
         rng: np.random.Generator,
         log: JobLog,
-    ) -> list[Tally]:
-        cuts = tuple(map(int, self.odd(shots[0], rng)))
-        return [Tally(cuts[-1], shots[0], 2 * shots[0], cuts=cuts, shallow=True)]
+    ) -> list[Counts]:
+        return [BellMeasurement().of_cuts(shots[0], np.array(self.odd(shots[0], rng)))]
 
 
 class SpectralBell(BellEngine):
@@ -95,7 +94,7 @@ class AerBell(BellEngine):
                 "leave --engine at auto"
             )
 
-    def check(self, probes: Sequence[AnyProbe], shots: Sequence[int]) -> None:
+    def check(self, probes: Sequence[Probe], shots: Sequence[int]) -> None:
         if sum(shots) > _AER_SHOTS:
             raise InputError(
                 f"this profile needs {sum(shots):.1e} more shots, and Aer runs {_AER_SHOTS:.0e} "

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -14,7 +15,7 @@ from qsvt_cutoff.engines.simulator import AveragingEngine
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import Probe, RepeatedFilter
+from qsvt_cutoff.probes import HadamardTest
 
 # The matrix of a block on this many qubits takes a fifth of a second.
 MAX_QUBITS = 10
@@ -37,7 +38,7 @@ class FusedEngine(AveragingEngine):
         self._weigher, self._copy = prepared(inputs, self.error)
         self._blocks: dict[tuple[str, str, float], Complexes] = {}
 
-    def means(self, probes: Sequence[Probe]) -> list[float]:
+    def means(self, probes: Sequence[HadamardTest]) -> list[float]:
         wanted = [key for probe in probes for key in _block_keys(probe)]
         new = [key for key in dict.fromkeys(wanted) if key not in self._blocks]
         circuits = [getattr(self._gadget(name), block)(size) for name, block, size in new]
@@ -45,7 +46,7 @@ class FusedEngine(AveragingEngine):
             self._blocks[key] = self._reduce(matrix, self._gadget(key[0]))
         return [self._mean(probe) for probe in probes]
 
-    def survival(self, probe: RepeatedFilter) -> Iterator[float]:
+    def survival(self, probe: Any) -> Iterator[float]:
         alive, zero = pauli_vector(self._weigher), np.array([1.0, 0, 0, 1])
         for signal in probe.passes:
             rotation = QuantumCircuit(1)
@@ -58,7 +59,7 @@ class FusedEngine(AveragingEngine):
     def _channel(self) -> StepChannel:
         return StepChannel(self._copy, self.error)
 
-    def _mean(self, probe: Probe) -> float:
+    def _mean(self, probe: HadamardTest) -> float:
         name, power = probe.signal.gadget, np.linalg.matrix_power
         gadget = self._gadget(name)
         coherence = self._opening(gadget, probe)
@@ -76,7 +77,7 @@ class FusedEngine(AveragingEngine):
         last = self._blocks[name, "phase", probe.phases[-1]] if probe.phases else call
         return float(getattr(np.trace(last @ coherence), probe.part))
 
-    def _opening(self, gadget: Gadget, probe: Probe) -> Complexes:
+    def _opening(self, gadget: Gadget, probe: HadamardTest) -> Complexes:
         """Return the first state of the qubits that stay with the circuit, h aside."""
         state = self._weigher
         if gadget.signal:
@@ -105,7 +106,7 @@ class FusedEngine(AveragingEngine):
             raise InputError(self.too_wide(MAX_QUBITS, width))
 
 
-def _block_keys(probe: Probe) -> list[tuple[str, str, float]]:
+def _block_keys(probe: HadamardTest) -> list[tuple[str, str, float]]:
     name = probe.signal.gadget
     steps = [(name, "step", size) for _, runs in probe.signal.terms() for size, _ in runs]
     offsets = [(name, "offset", probe.signal.offset)] if probe.signal.offset else []

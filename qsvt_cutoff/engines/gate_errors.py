@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import cast
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.probes import AnyProbe, RepeatedFilter, Tally
+from qsvt_cutoff.probes import Bias, Counts, Probe, RepeatedFilter
 
 # A constraint is scaled by its share of fault-free shots, and the linear programs cannot take a
 # scale near 0. So a smaller share is raised to this one, and the difference joins the allowance.
@@ -22,26 +22,26 @@ def fault_chance(error: float, gates: float) -> float:
     return -math.expm1(gates * math.log1p(-15 / 16 * error))
 
 
-def with_faults(tally: Tally, probe: AnyProbe, error: float, gates: float) -> Tally:
+def with_faults(tally: Counts, probe: Probe, error: float, gates: float) -> Counts:
     """Return the tally with its allowance for the errors of a circuit of so many CX gates.
 
     A shot with no fault has the ideal mean, and any other has some mean in [−1, 1].
     """
     chance = fault_chance(error, gates)
-    if not isinstance(probe, RepeatedFilter) and len(probe.signal.terms()) > 1:
-        return replace(tally, noise=2 * chance)  # each draw has a chance of its own
+    if probe.is_random:
+        return replace(tally, bias=Bias(2 * chance))  # each draw has a chance of its own
     kept = max(1 - chance, _LEAST_KEPT)
-    return replace(tally, noise=chance + (kept - (1 - chance)), fault_free=kept)
+    return replace(tally, bias=Bias(chance + (kept - (1 - chance)), kept))
 
 
-def faulty_test(tally: Tally, error: float, gates: float) -> Tally:
+def faulty_test(tally: Counts, error: float, gates: float) -> Counts:
     """Predict what faults make of a Hadamard test's ideal counts: a faulty shot is a fair coin."""
     return _moved(tally, fault_chance(error, gates), 0.5)
 
 
 def faulty_filter(
-    tally: Tally, probe: RepeatedFilter, survival: Floats, error: float, gates: tuple[int, int]
-) -> Tally:
+    tally: Counts, probe: RepeatedFilter, survival: Floats, error: float, gates: tuple[int, int]
+) -> Counts:
     """Predict what faults make of a filter's ideal counts, if each leaves the system at λ = 0.
 
     `gates` are the CX of the system's preparation and of one step. A copy's own preparation does
@@ -57,7 +57,7 @@ def faulty_filter(
     return _moved(tally, min(share, 1.0), 1.0)
 
 
-def _moved(tally: Tally, share: float, chance: float) -> Tally:
+def _moved(tally: Counts, share: float, chance: float) -> Counts:
     """Let a share of the shots give +1 with this chance. The new count is not rounded."""
     plus = tally.plus + share * (chance * tally.shots - tally.plus)
     return replace(tally, plus=cast(int, min(plus, tally.shots)))

@@ -12,7 +12,7 @@ from qsvt_cutoff.engines.channels import pauli_vector, powered, transfer_matrix
 from qsvt_cutoff.engines.fused import FusedEngine
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.probes import HadamardTest
 from qsvt_cutoff.signals import Signal
 
 _ZERO, _PLUS = np.array([1.0, 0, 0, 1]), np.array([1.0, 1, 0, 0])  # as ⟨I⟩, ⟨X⟩, ⟨Y⟩, ⟨Z⟩
@@ -33,7 +33,7 @@ class NoisyFusedEngine(FusedEngine):
         self._coherence = functools.cache(self._evolve)
         self._harmonics = functools.cache(self._fitted)
 
-    def means(self, probes: Sequence[Probe]) -> list[float]:
+    def means(self, probes: Sequence[HadamardTest]) -> list[float]:
         return [float(getattr(self._coherence(p.signal, p.phases), p.part)) for p in probes]
 
     def _evolve(self, signal: Signal, phases: tuple[float, ...]) -> complex:

@@ -8,7 +8,6 @@ from typing import cast
 import numpy as np
 from qiskit.primitives import BackendSamplerV2
 
-from qsvt_cutoff.circuits.blocks import one_circuit
 from qsvt_cutoff.circuits.counting import Size
 from qsvt_cutoff.devices import old_logs
 from qsvt_cutoff.devices.compile import size_of
@@ -23,10 +22,15 @@ from qsvt_cutoff.devices.service import contact
 from qsvt_cutoff.devices.suites import Suite
 from qsvt_cutoff.engines.base import Engine, JobLog
 from qsvt_cutoff.errors import InputError, RunError
-from qsvt_cutoff.estimation.task import Resources
+from qsvt_cutoff.estimation.task import Precision, Resources
+from qsvt_cutoff.extrapolation.means import Measurement, added
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import NO_SHOTS, AnyProbe, Instance, Precision, Probe, RepeatedFilter, Tally
+from qsvt_cutoff.probes import (
+    Counts,
+    Probe,
+    one_circuit,
+)
 
 
 class SamplerEngine(Engine):
@@ -72,25 +76,25 @@ class SamplerEngine(Engine):
         self._consent = cast(SamplerEngine, engines[0])._consent
 
     def restrict(self, resources: Resources) -> Resources:
-        def precision(power: int) -> Precision | None:
-            return self.offer.precision(power)  # the offer changes with the calibration
+        def precision(probe: Probe) -> Precision | None:
+            return self.offer.precision(probe)  # the offer changes with the calibration
 
         resources = self.offer.restrict(resources, resumed=self._resumed)
         return replace(resources, powers=resources.powers and precision)
 
-    def check(self, probes: Sequence[AnyProbe], shots: Sequence[int]) -> None:
+    def check(self, probes: Sequence[Probe], shots: Sequence[int]) -> None:
         if self.host.route != "queued" or not self._resumed:  # a paid job is fetched in any case
             for probe in probes:
                 self.offer.gauge.require(probe)
 
-    def expected(self, probe: AnyProbe, tally: Tally) -> Tally:
-        return self.offer.expected(probe, tally) if isinstance(probe, Probe) else tally
+    def expected(self, probe: Probe, tally: Counts) -> Measurement:
+        return self.offer.expected(probe, tally)
 
-    def size(self, probe: AnyProbe) -> Size:
+    def size(self, probe: Probe) -> Size:
         """Return the transpiled size of one of a probe's circuits, before any folding."""
         return size_of(self.offer.gauge.suite(one_circuit(probe, 0)).compiled.circuit)
 
-    def usage(self, probes: Sequence[AnyProbe], shots: Sequence[int]) -> Usage:
+    def usage(self, probes: Sequence[Probe], shots: Sequence[int]) -> Usage:
         """Return the jobs, shots and device time that a round would take."""
         orders = _orders(probes, shots, np.random.default_rng(0))
         suites = self._suites(orders)
@@ -99,11 +103,11 @@ class SamplerEngine(Engine):
 
     def run(
         self,
-        probes: Sequence[AnyProbe],
+        probes: Sequence[Probe],
         shots: Sequence[int],
         rng: np.random.Generator,
         log: JobLog,
-    ) -> list[Tally]:
+    ) -> list[Measurement]:
         if old_logs.is_old(log.read()):
             orders, records = old_logs.upgraded(log.read(), probes, shots, rng)
         else:
@@ -113,22 +117,22 @@ class SamplerEngine(Engine):
             found = self._queue(orders, log).collect(records, log.tag, rng)
         else:  # nothing is logged: a round that is run again draws the very same shots
             found = [self._run_locally(order, rng) for order in orders]
-        tallies = dict.fromkeys(probes, NO_SHOTS)
-        for order, tally in zip(orders, found, strict=True):
-            tallies[_probe(order)] += tally
+        tallies: dict[Probe, Measurement] = {}
+        for (drawn, _), tally in zip(orders, found, strict=True):
+            tallies[drawn.probe] = added(tallies.get(drawn.probe), tally)
         return list(tallies.values())
 
     def _suites(self, orders: Sequence[Order]) -> list[Suite]:
         return [self.offer.gauge.suite(order.drawn) for order in orders]
 
-    def _run_locally(self, order: Order, rng: np.random.Generator) -> Tally:
+    def _run_locally(self, order: Order, rng: np.random.Generator) -> Measurement:
         suite = self.offer.gauge.suite(order.drawn)
         shots, notes = repeats(suite, order.shots), suite.notes
         if self.host.route == "simulated":
             job = self.simulated.draw(suite, shots, rng)
         else:
             job = shots_of([self._sample(pub, shots, rng) for pub in suite.pubs(rng)], notes)
-        return trimmed(tally_of(job, order.drawn, notes, rng), order.shots, suite.mitigated, rng)
+        return trimmed(tally_of(job, order.drawn, notes, rng), order.shots, rng)
 
     def _sample(self, pub: tuple, shots: int, rng: np.random.Generator) -> object:
         # A seeded sampler would repeat its noise in every call, so each gets a copy and a new seed.
@@ -150,7 +154,7 @@ class SamplerEngine(Engine):
         def clear(suites: list[Suite], jobs: list[Usage]) -> None:
             try:
                 for order in orders:
-                    self.offer.gauge.require(_probe(order))
+                    self.offer.gauge.require(order.drawn.probe)
             except InputError as error:
                 raise RunError(f"{self.label} has got worse since the run began: {error}") from None
             if self.host.is_real:
@@ -165,17 +169,6 @@ class SamplerEngine(Engine):
         return Queue(self.host, orders, prepare, clear, save)
 
 
-def _orders(
-    probes: Sequence[AnyProbe], shots: Sequence[int], rng: np.random.Generator
-) -> list[Order]:
-    orders = []
-    for probe, count in zip(probes, shots, strict=True):
-        if isinstance(probe, RepeatedFilter):
-            orders.append(Order(probe, count))
-        else:
-            orders += [Order(instance, instance.shots) for instance in probe.draw(count, rng)]
-    return orders
-
-
-def _probe(order: Order) -> AnyProbe:
-    return order.drawn.probe if isinstance(order.drawn, Instance) else order.drawn
+def _orders(probes: Sequence[Probe], shots: Sequence[int], rng: np.random.Generator) -> list[Order]:
+    jobs = zip(probes, shots, strict=True)
+    return [Order(drawn, drawn.shots) for probe, count in jobs for drawn in probe.draw(count, rng)]

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from qsvt_cutoff.engines.base import Engine, JobLog, draw_filter, draw_plus
+from qsvt_cutoff.engines.base import Engine, JobLog, draw_counts, draw_plus
 from qsvt_cutoff.engines.gate_errors import with_faults
-from qsvt_cutoff.probes import AnyProbe, Probe, RepeatedFilter, Tally
+from qsvt_cutoff.probes import Counts, HadamardTest, Probe, hadamard_tests_among
 
 if TYPE_CHECKING:
     from qsvt_cutoff.circuits.counting import CxCounter
 
 
-class Simulator(Engine):
+class ExactEngine(Engine):
     """Works out the chance of each outcome, under the depolarising error `options.gate_error`."""
 
     @property
@@ -33,28 +33,30 @@ class Simulator(Engine):
         )
 
     @abstractmethod
-    def survival(self, probe: RepeatedFilter) -> Iterable[float]:
-        """Return the exact chance that a filter's first 1, 2, … passes all read 0.
+    def survival(self, probe: Probe) -> Iterable[float]:
+        """Return `Probe.survival` for a circuit that is no Hadamard test, such as a filter.
 
         An engine for which passes are costly yields them one by one, as shots may all end early.
         """
 
     @abstractmethod
-    def draw_tests(self, shots: dict[Probe, int], rng: np.random.Generator) -> dict[Probe, Tally]:
+    def draw_tests(
+        self, shots: dict[HadamardTest, int], rng: np.random.Generator
+    ) -> dict[HadamardTest, Counts]:
         """Return the tally of each Hadamard test."""
 
     def run(
         self,
-        probes: Sequence[AnyProbe],
+        probes: Sequence[Probe],
         shots: Sequence[int],
         rng: np.random.Generator,
         log: JobLog,
-    ) -> list[Tally]:
-        jobs = list(zip(probes, shots, strict=True))
-        tests = self.draw_tests({p: count for p, count in jobs if isinstance(p, Probe)}, rng)
+    ) -> list[Counts]:
+        tests = hadamard_tests_among(probes)
+        drawn = self.draw_tests({test: shots[index] for index, test in tests.items()}, rng)
         tallies = [
-            tests[p] if isinstance(p, Probe) else draw_filter(p, self.survival(p), count, rng)
-            for p, count in jobs
+            drawn[tests[i]] if i in tests else draw_counts(p, self.survival(p), shots[i], rng)
+            for i, p in enumerate(probes)
         ]
         if not self.error:
             return tallies
@@ -86,17 +88,19 @@ class Simulator(Engine):
         return CxCounter(self.inputs)
 
 
-class AveragingEngine(Simulator):
+class AveragingEngine(ExactEngine):
     """A simulator that needs only each probe's mean outcome, however random its circuits."""
 
     @abstractmethod
-    def means(self, probes: Sequence[Probe]) -> list[float]:
+    def means(self, probes: Sequence[HadamardTest]) -> list[float]:
         """Return the exact mean outcome of each probe."""
 
-    def draw_tests(self, shots: dict[Probe, int], rng: np.random.Generator) -> dict[Probe, Tally]:
+    def draw_tests(
+        self, shots: dict[HadamardTest, int], rng: np.random.Generator
+    ) -> dict[HadamardTest, Counts]:
         tallies = {}
         for (probe, count), mean in zip(shots.items(), self.means(list(shots)), strict=True):
             plus = draw_plus(mean, count, rng)
             copies = count + probe.signal.draw_copies(probe.calls * count, rng)
-            tallies[probe] = Tally(plus, count, copies)
+            tallies[probe] = Counts(plus, count, copies)
         return tallies

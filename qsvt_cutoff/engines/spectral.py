@@ -6,7 +6,7 @@ from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.engines.simulator import AveragingEngine
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import Probe, RepeatedFilter
+from qsvt_cutoff.probes import HadamardTest, Probe
 
 
 class SpectralEngine(AveragingEngine):
@@ -20,8 +20,8 @@ class SpectralEngine(AveragingEngine):
         felt = weights > 1e-18 / len(weights)  # the rest cannot change a double
         self._values, self._weights = values[felt], weights[felt]
 
-    def means(self, probes: Sequence[Probe]) -> list[float]:
+    def means(self, probes: Sequence[HadamardTest]) -> list[float]:
         return [float(probe.response(self._values) @ self._weights) for probe in probes]
 
-    def survival(self, probe: RepeatedFilter) -> Floats:
+    def survival(self, probe: Probe) -> Floats:
         return probe.survival(self._values, self._weights)

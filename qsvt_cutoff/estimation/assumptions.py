@@ -1,10 +1,14 @@
 """Test what the user states of ρ, its rank or least eigenvalue, against the counts."""
 
+from collections import Counter
+from collections.abc import Callable
+
 import numpy as np
 
-from qsvt_cutoff.certificate.history import History, Round, pooled, spent
-from qsvt_cutoff.estimation.task import Estimator
+from qsvt_cutoff.certificate.history import History, Round, spent
+from qsvt_cutoff.estimation.task import Task
 from qsvt_cutoff.estimation.tuning.forecast import misfit
+from qsvt_cutoff.probes import Probe
 
 # A true statement costs the best fit more log-likelihood than this in about 1 run of 100.
 _SUSPICIOUS = 3.0
@@ -12,21 +16,24 @@ _SUSPICIOUS = 3.0
 _PLAIN = 1e4
 
 
-def next_round_checked(estimator: Estimator, history: History) -> Round | None:
-    """Return the estimator's next round, but stop once the counts contradict the statement.
+def next_round_checked(
+    task: Task, history: History, next_round: Callable[[], Round | None]
+) -> Round | None:
+    """Return an estimator's `next_round`, but stop once the counts contradict the statement.
 
     A run that would end while the counts lean against it repeats all its shots, to settle that.
     """
-    task = estimator.task
     if task.unassumed is None or not history:
-        return estimator.next_round(history)
+        return next_round()
     loss = misfit(history, task.domain) - misfit(history, task.unassumed)
     if loss > _SUSPICIOUS and task.bounds(history).contradicted:
         return None
-    if (planned := estimator.next_round(history)) or not _SUSPICIOUS < loss < _PLAIN:
+    if (planned := next_round()) or not _SUSPICIOUS < loss < _PLAIN:
         return planned
-    totals = pooled(history)
-    shots = [tally.shots for tally in totals.values()]
+    totals: Counter[Probe] = Counter()
+    for record in history:
+        totals.update(dict(zip(record.round.probes, record.round.shots, strict=True)))
+    shots = list(totals.values())
     most = np.dot([float(probe.most_copies) for probe in totals], np.array(shots, dtype=float))
     fits = spent(history) + most <= task.resources.max_copies
     return Round("pilot", tuple(totals), tuple(shots)) if fits else None

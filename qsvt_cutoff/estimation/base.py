@@ -32,24 +32,21 @@ class QuantityEstimator(ABC):
         """Return the round to run next, or None when there is none."""
 
     @abstractmethod
-    def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
-        """Return what the history certifies; with `noisy`, widened by the device's errors."""
+    def conclude(self, history: History) -> Estimate:
+        """Return what the history certifies, allowing for the bounds on bias in it."""
 
     def band(self, history: History) -> Band:
         """Return the bounds on C(x) that the history certifies."""
         return self.task.bounds(history)
 
     def planner(self, history: History) -> Planner:
-        """Return the position after these rounds."""
+        """Return the state of the run after these rounds."""
         return planner_at(self.task, tuple(history), self.quantity, self.epsilon)
 
-    def estimate(self, history: History, *, noisy: bool = False) -> Estimate:
+    def estimate(self, history: History) -> Estimate:
         """Return the interval that the certificate gives, with a point estimate inside it."""
         planner, f = self.planner(history), self.quantity.target
-        if noisy:
-            lower, upper = self.task.bounds(history, noisy=True).envelopes(f, planner.tolerance)
-        else:
-            lower, upper = planner.envelopes
+        lower, upper = planner.envelopes
         found = Estimate(
             *self.quantity.interval(-lower.bound, upper.bound), envelopes=(lower, upper)
         )

@@ -39,11 +39,11 @@ class Moments(QuantityEstimator):
             return sequel
         return None if planner.exhausted else self.advance(planner)
 
-    def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
-        planner, estimate = self.planner(history), self.estimate(history, noisy=noisy)
+    def conclude(self, history: History) -> Estimate:
+        planner, estimate = self.planner(history), self.estimate(history)
         if planner.short_circuit:
             estimate = replace(estimate, method="power", degree=self.quantity.power)
-        return estimate if noisy else self.with_cutoff(estimate, planner.certified)
+        return self.with_cutoff(estimate, planner.certified)
 
     def with_cutoff(self, estimate: Estimate, bounds: CertifiedBounds) -> Estimate:
         """Add the cutoff that the bounds certify for the paper's η."""

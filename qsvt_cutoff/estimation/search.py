@@ -72,12 +72,12 @@ class Search:
         next_round = next_part(planner, plan, "cutoff", min(planned, _MOST_GROWTH))
         return next_round and replace(next_round, cutoff=cutoff)
 
-    def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
+    def conclude(self, history: History) -> Estimate:
         """Return the largest cutoff that all the constraints certify."""
         planner = self._planner(history)
-        bounds = self.task.bounds(history, noisy=True) if noisy else planner.certified
+        bounds = planner.certified
         reached = None
-        if history and not (noisy or self._too_fine):
+        if history and not self._too_fine:
             aim, claims = self._aim(planner)
             reached = None if claims else aim
         known = max(reached or 0.0, self._free)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,8 +12,21 @@ from qsvt_cutoff.certificate.bounds import CertifiedBounds
 from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.certificate.envelopes import Envelope
 from qsvt_cutoff.certificate.history import History, Round
-from qsvt_cutoff.probes import Precision, Probe
+from qsvt_cutoff.probes import HadamardTest, Probe
 from qsvt_cutoff.signals import Signal
+
+
+class Precision(NamedTuple):
+    """What a noisy device expects of a probe. It bears on the choice of shots alone.
+
+    Shots come in multiples of `unit`, and each takes `price` of the budget. N of them give a mean
+    with the standard error `spread`/√N, and with an allowance for bias of `bias` times that mean.
+    """
+
+    unit: int
+    price: float
+    spread: float
+    bias: float
 
 
 @dataclass(frozen=True)
@@ -23,8 +36,8 @@ class Resources:
     `contrast` gives the share of a probe's signal that the engine keeps. `frugal_jobs` asks for
     few rounds, with shot counts that are multiples of one number, as a device's queue prefers.
     `filters` is the form of repeated filter that the engine runs: "dynamic", which stops early,
-    "static", or None. A noisy engine gives `powers`: what to expect of tr ρ^(k + 1) for each k,
-    or None where it has no circuit. With `powers_only` there are no other circuits.
+    "static", or None. A noisy engine gives `powers`: what to expect of a probe for tr ρᵏ, or
+    None if it cannot run it. With `powers_only` there are no other circuits.
     `deeper_advice` says what the user can do about the cap on depth. `max_copies` is this `share`
     of the budget that the user set.
     """
@@ -32,15 +45,15 @@ class Resources:
     signal: type[Signal]
     max_copies: float = math.inf
     max_copies_per_circuit: float = math.inf
-    contrast: Callable[[Probe], float] | None = None
+    contrast: Callable[[HadamardTest], float] | None = None
     frugal_jobs: bool = False
     filters: str | None = None
-    powers: Callable[[int], Precision | None] | None = None
+    powers: Callable[[Probe], Precision | None] | None = None
     powers_only: bool = False
     share: float = 1.0
     deeper_advice: str = "raise --max-copies-per-circuit"
 
-    def with_contrast(self, probe: Probe) -> Probe:
+    def with_contrast(self, probe: HadamardTest) -> HadamardTest:
         """Return the probe with the contrast that the engine gives it."""
         return replace(probe, contrast=self.contrast(probe)) if self.contrast else probe
 
@@ -58,9 +71,9 @@ class Task:
     seed: tuple[int, int]  # the run's seed, and which part of the run this is
     unassumed: Domain | None = None
 
-    def bounds(self, history: History, *, noisy: bool = False) -> CertifiedBounds:
+    def bounds(self, history: History) -> CertifiedBounds:
         """Return what these rounds certify."""
-        return CertifiedBounds(self.domain, self.failure_probability, history, noisy)
+        return CertifiedBounds(self.domain, self.failure_probability, history)
 
     def rng(self, history: History) -> np.random.Generator:
         """Return a generator that depends only on the seed and the number of the round."""
@@ -113,8 +126,8 @@ class Estimator(Protocol):
     def next_round(self, history: History) -> Round | None:
         """Return the round to run next, or None when there is none."""
 
-    def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
-        """Return what the history certifies; with `noisy`, widened by the device's errors."""
+    def conclude(self, history: History) -> Estimate:
+        """Return what the history certifies, allowing for the bounds on bias in it."""
 
     def band(self, history: History) -> Band:
         """Return the bounds on C(x) that the history certifies."""

@@ -91,14 +91,12 @@ class TwoStage(Moments):
             return self._stages(planner, helped)
         return instead
 
-    def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
+    def conclude(self, history: History) -> Estimate:
         if not (chosen := _ran(history)):
-            estimate = super().conclude(history, noisy=noisy)
+            estimate = super().conclude(history)
             ended = estimate.reason is None or any(r.round.stage == "estimate" for r in history)
             return replace(estimate, method="moments", notices=(_NO_ROOM,)) if ended else estimate
-        estimate, planner = self.estimate(history, noisy=noisy), self.planner(history)
-        if noisy:
-            return estimate
+        estimate, planner = self.estimate(history), self.planner(history)
         low, high = (planner.certified.weight_below(chosen.cutoff, side) for side in (-1, 1))
         return replace(
             estimate,

@@ -8,14 +8,14 @@ from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.circuits.assembly import require_size
-from qsvt_cutoff.circuits.blocks import Drawn, gadget_name, kind_of, mean_blocks, outline
+from qsvt_cutoff.circuits.blocks import mean_blocks, outline, part_of
 from qsvt_cutoff.circuits.filters import add_pass
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.logical.gadgets import LogicalGadget, Preparations, logical_gadget
 from qsvt_cutoff.logical.pieces import Piece, translated
 from qsvt_cutoff.logical.rotations import is_exact
-from qsvt_cutoff.probes import AnyProbe, RepeatedFilter
+from qsvt_cutoff.probes import Instance, Probe
 
 # What a rotation by some angle costs, such as its T gates.
 Price = Callable[[float], int]
@@ -52,7 +52,7 @@ class Compiler:
         self._gadget = functools.cache(gadgets)
         self._price = functools.lru_cache(maxsize=256)(_price)
 
-    def circuit(self, drawn: Drawn, precision: float) -> QuantumCircuit:
+    def circuit(self, drawn: Instance, precision: float) -> QuantumCircuit:
         """Return the circuit in Clifford and T gates, each rotation good to `precision`."""
         if self.missing:
             raise InputError(self.missing)
@@ -63,7 +63,7 @@ class Compiler:
         require_size(steps, gates // steps)
         used = set(range(_width(runs)))
         sizes = {name: len(used.intersection(own)) for name, own in gadget.registers.items()}
-        is_filter = isinstance(drawn, RepeatedFilter)
+        is_filter = drawn.probe.kind == "filter"
         bits = ClassicalRegister(sum(not p for p, _ in runs), "passes" if is_filter else "outcome")
         registers = [QuantumRegister(size, name) for name, size in sizes.items() if size]
         circuit, rest = QuantumCircuit(*registers, bits, name=gadget.kind), iter(runs)
@@ -73,46 +73,45 @@ class Compiler:
                 for piece in list(run[0]) * run[1]:
                     body.compose(compiled(piece), piece.qubits, inplace=True)
             body.measure(0, bit)
-            stops = isinstance(drawn, RepeatedFilter) and drawn.early_stop
-            add_pass(circuit, body, conditional=stops and index > 0)
+            add_pass(circuit, body, conditional=drawn.probe.stops_early and index > 0)
         return circuit
 
-    def size(self, drawn: Drawn, t_gates: Price) -> LogicalSize:
+    def size(self, drawn: Instance, t_gates: Price) -> LogicalSize:
         """Return what `circuit` would have, in a time that does not grow with the repeats."""
         _, runs = self._runs(drawn)
         own = self._total(runs, t_gates, preparation=False)
         prepared = None if self.missing else round(self._total(runs, t_gates, preparation=True))
         return LogicalSize(_width(runs), round(own), _depth(runs, t_gates), prepared)
 
-    def qubits(self, probe: AnyProbe) -> int:
+    def qubits(self, probe: Probe) -> int:
         """Return the most logical qubits that a shot of this probe takes."""
-        gadget = self._gadget(gadget_name(probe), kind_of(probe))
+        gadget = self._gadget(probe.gadget, probe.kind)
         blocks = [(gadget.block(block).pieces, 1) for block in mean_blocks(probe, None)]
         return _width([(gadget.opening, 1), *blocks])
 
     def per_shot(
-        self, probe: AnyProbe, price: Price, survival: Floats | None = None
+        self, probe: Probe, price: Price, survival: Floats | None = None
     ) -> tuple[float, float]:
         """Return a shot's mean price: of our own gates, and of the preparations.
 
         See `mean_blocks` for `survival`.
         """
-        gadget = self._gadget(gadget_name(probe), kind_of(probe))
+        gadget = self._gadget(probe.gadget, probe.kind)
         blocks = [(gadget.block(block), n) for block, n in mean_blocks(probe, survival).items()]
         runs = [(gadget.opening, 1), *((block.pieces, times) for block, times in blocks)]
-        if not isinstance(probe, RepeatedFilter):
+        if part := part_of(probe):
             owed = sum(block.owed * times for block, times in blocks)
-            runs.append(([gadget.closing(owed, probe.part)], 1))
+            runs.append(([gadget.closing(owed, part)], 1))
         return self._total(runs, price, preparation=False), self._total(
             runs, price, preparation=True
         )
 
-    def rotations(self, probe: AnyProbe) -> float:
+    def rotations(self, probe: Probe) -> float:
         """Return the mean number of synthesised rotations in a shot, preparations included."""
         # The last rotation of a random circuit may be exact for the mean, and not for a draw.
         return sum(self.per_shot(probe, _is_synthesised)) + 1
 
-    def _runs(self, drawn: Drawn) -> tuple[LogicalGadget, _Runs]:
+    def _runs(self, drawn: Instance) -> tuple[LogicalGadget, _Runs]:
         kind, name, blocks = outline(drawn)
         gadget, owed = self._gadget(name, kind), 0.0
         runs: _Runs = [(gadget.opening, 1)]
@@ -120,8 +119,8 @@ class Compiler:
             pieces, phase = ((), 0.0) if block.kind == "measure" else gadget.block(block)
             runs.append((pieces, repeats))
             owed += phase * repeats
-        if not isinstance(drawn, RepeatedFilter):
-            runs += [([gadget.closing(owed, drawn.probe.part)], 1), ((), 1)]
+        if part := part_of(drawn.probe):
+            runs += [([gadget.closing(owed, part)], 1), ((), 1)]
         return gadget, runs
 
     def _total(

@@ -1,41 +1,53 @@
 """The circuits that an estimator can ask for, as frozen data, and their counts."""
 
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.probes.filters import RepeatedFilter, pass_factor
-from qsvt_cutoff.probes.hadamard import Instance, Probe, power_probe, power_sign
+from qsvt_cutoff.probes.base import Instance, Probe, bit_rows, one_circuit
+from qsvt_cutoff.probes.counts import MAX_SHOTS, NO_BIAS, NO_SHOTS, Bias, Counts
+from qsvt_cutoff.probes.filters import RepeatedFilter, filters_among
+from qsvt_cutoff.probes.hadamard import HadamardTest, hadamard_tests_among, power_probe, power_sign
 from qsvt_cutoff.probes.polynomial import QsvtPolynomial
-from qsvt_cutoff.probes.tally import MAX_SHOTS, NO_SHOTS, Bracket, Precision, Reading, Tally
+from qsvt_cutoff.probes.shift import BellMeasurement, ShiftTest, shallow_form
 
 __all__ = [
     "MAX_SHOTS",
+    "NO_BIAS",
     "NO_SHOTS",
-    "AnyProbe",
-    "Bracket",
+    "PROBES",
+    "BellMeasurement",
+    "Bias",
+    "Counts",
+    "HadamardTest",
     "Instance",
-    "Precision",
     "Probe",
     "QsvtPolynomial",
-    "Reading",
     "RepeatedFilter",
-    "Tally",
+    "ShiftTest",
+    "bit_rows",
+    "filters_among",
+    "hadamard_tests_among",
     "models",
+    "one_circuit",
     "power_probe",
     "power_sign",
+    "shallow_form",
 ]
 
-AnyProbe = Probe | RepeatedFilter
+# The class of each kind of probe, from which a run folder's rounds are read.
+PROBES: dict[str, type[Probe]] = {
+    "moment": HadamardTest,
+    "qsvt": HadamardTest,
+    "filter": RepeatedFilter,
+    "shift": ShiftTest,
+    "bell": BellMeasurement,
+}
 
 
-def models(probes: Collection[AnyProbe], eigenvalues: Floats) -> Floats:
+def models(probes: Collection[Probe], eigenvalues: Floats) -> Floats:
     """Return `model` for each probe, as rows. Probes with one signal share its work."""
-    signals = {probe.signal for probe in probes if isinstance(probe, Probe)}
-    calls = {signal: signal.model(eigenvalues) for signal in signals}
-    passes = {signal for p in probes if isinstance(p, RepeatedFilter) for signal in p.passes}
-    factors = {signal: pass_factor(signal, eigenvalues) for signal in passes}
-    return np.array(
-        [p.read(*calls[p.signal]) if isinstance(p, Probe) else p.read(factors) for p in probes]
-    )
+    shared: dict[Any, Any] = {}
+    return np.array([probe.model(eigenvalues, shared) for probe in probes])

@@ -3,15 +3,16 @@
 import functools
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.probes.tally import Tally
+from qsvt_cutoff.probes.base import Probe
+from qsvt_cutoff.probes.counts import Counts
 from qsvt_cutoff.signals import Compensated
 
 # On a range of eigenvalues of width _SPAN/time, so many nodes interpolate a pass to 1e-12.
@@ -20,7 +21,7 @@ _MOST_BANDWIDTH = 400.0
 
 
 @dataclass(frozen=True)
-class RepeatedFilter:
+class RepeatedFilter(Probe):
     """Several passes on one system register. The outcome is +1 if every pass reads 0.
 
     A pass starts an ancilla in |0⟩, applies the K = `steps` DME steps exp(−iθ X ⊗ SWAP) of one
@@ -36,8 +37,7 @@ class RepeatedFilter:
     early_stop: bool = True
 
     one_sided: ClassVar[bool] = True
-    bias: ClassVar[float] = 0.0
-    phases: ClassVar[tuple[float, ...]] = ()
+    kind: ClassVar[str] = "filter"
 
     @property
     def most_copies(self) -> int:
@@ -45,9 +45,8 @@ class RepeatedFilter:
         return 1 + sum(signal.steps for signal in self.passes)
 
     @property
-    def copies(self) -> float:
-        """The same. The mean is less with `early_stop`, but it depends on ρ: see `mean_copies`."""
-        return self.most_copies
+    def stops_early(self) -> bool:
+        return self.early_stop
 
     @property
     def time(self) -> float:
@@ -62,12 +61,11 @@ class RepeatedFilter:
         """
         return min(self.time, 3 * max(signal.time for signal in self.passes), _MOST_BANDWIDTH)
 
-    def model(self, eigenvalues: Floats) -> Floats:
+    def model(self, eigenvalues: Floats, shared: dict[Any, Any] | None = None) -> Floats:
         """Return 2g − 1."""
-        return self.read({signal: pass_factor(signal, eigenvalues) for signal in set(self.passes)})
-
-    def read(self, factors: Mapping[Compensated, Floats]) -> Floats:
-        """Return 2g − 1, given each pass's factor of g."""
+        factors = {} if shared is None else shared.setdefault(self.kind, {})
+        for signal in set(self.passes) - factors.keys():
+            factors[signal] = pass_factor(signal, eigenvalues)
         return 2 * functools.reduce(np.multiply, (factors[signal] for signal in self.passes)) - 1
 
     def curvature(self, up_to: Floats) -> Floats:
@@ -89,11 +87,32 @@ class RepeatedFilter:
         made = [1.0, *survival[:-1]] if self.early_stop else np.ones(len(self.passes))
         return 1 + float(np.dot(made, [float(signal.steps) for signal in self.passes]))
 
-    def tally(self, shots: int, survivors: Sequence[int], noise: float = 0.0) -> Tally:
-        """Return the tally, given how many of the shots read 0 in their first 1, 2, … passes."""
+    def num_bits(self, num_qubits: int) -> int:
+        return len(self.passes)
+
+    def counts(self, shots: int, survivors: Sequence[int]) -> Counts:
         made = [shots, *survivors[:-1]] if self.early_stop else itertools.repeat(shots)
         copies = sum(int(n) * signal.steps for n, signal in zip(made, self.passes, strict=False))
-        return Tally(int(survivors[-1]), shots, shots + copies, noise)
+        return Counts(int(survivors[-1]), shots, shots + copies)
+
+    def to_dict(self) -> dict[str, Any]:
+        passes = tuple({"step": signal.step, "steps": signal.steps} for signal in self.passes)
+        return {"passes": passes, "early_stop": self.early_stop}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        return cls(tuple(Compensated(**each) for each in data["passes"]), data["early_stop"])
+
+    def listing(self) -> dict[str, Any]:
+        longest = max(self.passes, key=lambda signal: signal.steps)
+        sizes = {"calls": len(self.passes), "steps": longest.steps, "step": longest.step}
+        passes = self.to_dict()["passes"]
+        return {"kind": self.kind, "signal": longest.name, "part": None, **sizes, "passes": passes}
+
+
+def filters_among(probes: Iterable[Probe]) -> dict[int, RepeatedFilter]:
+    """Return the repeated filters, each under its place among the probes."""
+    return {i: cast(RepeatedFilter, p) for i, p in enumerate(probes) if p.kind == "filter"}
 
 
 def pass_factor(signal: Compensated, eigenvalues: Floats) -> Floats:

@@ -1,19 +1,21 @@
 """One Hadamard test, as frozen data."""
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, Self, cast
 
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.polynomials.phases import qsp_amplitude
-from qsvt_cutoff.signals import Compensated, Signal
+from qsvt_cutoff.probes import base
+from qsvt_cutoff.signals import Compensated, Signal, signal_from_dict
 from qsvt_cutoff.signals.base import Schedule
 
 
 @dataclass(frozen=True)
-class Probe:
+class HadamardTest(base.Probe):
     """A Hadamard test whose ±1 outcome has the mean ∫ response(λ) dμ.
 
     With no `phases` it is a moment: one call of `signal`. With phases it is a QSVT circuit, with
@@ -26,7 +28,17 @@ class Probe:
     phases: tuple[float, ...] = ()
     contrast: float = 1.0
 
-    one_sided: ClassVar[bool] = False
+    @property
+    def kind(self) -> str:
+        return "qsvt" if self.phases else "moment"
+
+    @property
+    def gadget(self) -> str:
+        return self.signal.gadget
+
+    @property
+    def is_random(self) -> bool:
+        return len(self.signal.terms()) > 1
 
     @property
     def calls(self) -> int:
@@ -49,11 +61,6 @@ class Probe:
         return self.calls * self.signal.time
 
     @property
-    def bandwidth(self) -> float:
-        """The frequency that a grid must resolve."""
-        return self.time
-
-    @property
     def power(self) -> int | None:
         """The k for which the response is ±λᵏ, if there is one: see `power_probe`."""
         steps = self.signal.steps
@@ -68,18 +75,53 @@ class Probe:
         """Return the exact mean outcome at each eigenvalue."""
         return self.read(*self.signal.transfer(np.asarray(eigenvalues, dtype=float)))
 
-    def model(self, eigenvalues: Floats) -> Floats:
-        """Return the mean outcome that the estimator assumes."""
-        return self.read(*self.signal.model(np.asarray(eigenvalues, dtype=float)))
+    def model(self, eigenvalues: Floats, shared: dict[Any, Any] | None = None) -> Floats:
+        shared = {} if shared is None else shared
+        if (call := shared.get(self.signal)) is None:
+            call = shared[self.signal] = self.signal.model(np.asarray(eigenvalues, dtype=float))
+        return self.read(*call)
+
+    def survival(self, eigenvalues: Floats, weights: Floats) -> Floats:
+        return np.clip([(1 + self.response(eigenvalues) @ weights) / 2], 0.0, 1.0)
 
     def curvature(self, up_to: Floats) -> Floats:
         """Bound the second derivative of `model` on [0, up_to]."""
         return self.contrast * self.signal.curvature(self.calls, up_to)
 
-    def draw(self, shots: int, rng: np.random.Generator) -> list["Instance"]:
+    def draw(self, shots: int, rng: np.random.Generator) -> list[base.Instance[Self]]:
         """Return the circuits that realise so many shots: one, unless the signal is random."""
         shares = self.signal.draw(self.calls, shots, rng)
-        return [Instance(self, schedule, share) for schedule, share in shares.items()]
+        return [base.Instance(self, schedule, share) for schedule, share in shares.items()]
+
+    def copies_in(self, schedule: Schedule) -> int:
+        steps = sum(repeats for call in schedule for _, repeats in call)
+        return 1 + steps * self.signal.copies_per_step
+
+    def to_dict(self) -> dict[str, Any]:
+        own = {"part": self.part, "phases": self.phases, "contrast": self.contrast}
+        return {**self.signal.to_dict(), **own}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        return cls(signal_from_dict(data), data["part"], tuple(data["phases"]), data["contrast"])
+
+    def row(self) -> dict[str, Any]:
+        signal = self.signal
+        row = {
+            "kind": self.kind,
+            "part": self.part,
+            "time": self.time,
+            "damping": self.contrast * float(signal.model(np.zeros(1))[0][0]) ** self.calls,
+            "step": signal.step,
+            "steps": signal.steps,
+        }
+        if self.phases:
+            row |= {"offset": signal.offset, "degree": self.calls, "phases": self.phases}
+        return row
+
+    def listing(self) -> dict[str, Any]:
+        sizes = {"calls": self.calls, "steps": self.signal.steps, "step": self.signal.step}
+        return {"kind": self.kind, "signal": self.signal.name, "part": self.part, **sizes}
 
     def read(self, damping: Floats, angle: Floats) -> Floats:
         """Return the mean outcome, given what one call of the signal does."""
@@ -89,9 +131,14 @@ class Probe:
         return size * (np.cos(angle) if self.part == "real" else -np.sin(angle))
 
 
-def power_probe(power: int) -> Probe:
+def hadamard_tests_among(probes: Iterable[base.Probe]) -> dict[int, HadamardTest]:
+    """Return the Hadamard tests, each under its place among the probes."""
+    return {i: cast(HadamardTest, p) for i, p in enumerate(probes) if p.kind in ("moment", "qsvt")}
+
+
+def power_probe(power: int) -> HadamardTest:
     """Return the probe for tr ρ^(power + 1): steps of angle π/2 give (−iλ)^power exactly."""
-    return Probe(Compensated(math.pi / 2, power), "imag" if power % 2 else "real")
+    return HadamardTest(Compensated(math.pi / 2, power), "imag" if power % 2 else "real")
 
 
 def power_sign(power: int) -> int:
@@ -99,20 +146,4 @@ def power_sign(power: int) -> int:
     return -1 if power % 4 in (1, 2) else 1
 
 
-@dataclass(frozen=True)
-class Instance:
-    """One concrete circuit of a probe, and its share of the shots."""
-
-    probe: Probe
-    schedule: Schedule
-    shots: int
-
-    @property
-    def steps(self) -> int:
-        """The number of steps in the circuit."""
-        return sum(repeats for call in self.schedule for _, repeats in call)
-
-    @property
-    def copies(self) -> int:
-        """The copies of ρ in one shot."""
-        return 1 + self.steps * self.probe.signal.copies_per_step
+Probe = HadamardTest  # the name under which earlier releases pickled it

@@ -8,7 +8,7 @@ import numpy as np
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.polynomials.minimax import on_fit_angles
 from qsvt_cutoff.polynomials.phases import cosine_series, qsp_phases
-from qsvt_cutoff.probes.hadamard import Probe
+from qsvt_cutoff.probes.hadamard import HadamardTest
 from qsvt_cutoff.signals import Signal
 
 # The series peaks here. Phase solvers slow down as it nears 1, and 2% costs 4% of stage 2.
@@ -44,7 +44,7 @@ class QsvtPolynomial:
         damping, angle = self.signal.model(eigenvalues)
         return self.shift + damping**self.degree * cosine_series(np.array(self.series), angle)
 
-    def probe(self) -> Probe:
+    def probe(self) -> HadamardTest:
         """Return the QSVT circuit whose response is (F − shift)/scale."""
         phases = qsp_phases(np.array(self.series) / self.scale)
-        return Probe(self.signal, "imag", tuple(phases.tolist()))
+        return HadamardTest(self.signal, "imag", tuple(phases.tolist()))

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from qsvt_cutoff.circuits.blocks import kind_of
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.probes import AnyProbe
+from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.runs.folder import Folder
 from qsvt_cutoff.runs.journal import Journal
 from qsvt_cutoff.runs.parts import Problem
@@ -23,20 +22,20 @@ class Item:
     """One probe on one state, with the stages that used it and its shots in all of them."""
 
     index: int
-    probe: AnyProbe
+    probe: Probe
     inputs: StateAndGenerator
     stages: tuple[str, ...] = ()
     shots: int = 0
 
     @property
     def kind(self) -> str:
-        """The kind of circuit: "moment", "qsvt" or "filter"."""
-        return kind_of(self.probe)
+        """The kind of circuit, as a listing names it."""
+        return self.probe.listing()["kind"]
 
 
 def catalogue(problem: Problem, journal: Journal) -> list[Item]:
     """Return the probes of all planned rounds, in the order of first use."""
-    items: dict[tuple[int, AnyProbe], Item] = {}
+    items: dict[tuple[int, Probe], Item] = {}
     for entry in journal.entries:
         inputs = problem.parts[entry.part].inputs
         for probe, shots in zip(entry.round.probes, entry.round.shots, strict=True):

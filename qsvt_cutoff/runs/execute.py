@@ -11,12 +11,13 @@ from qsvt_cutoff.certificate.history import spent
 from qsvt_cutoff.engines.base import Engine
 from qsvt_cutoff.engines.registry import open_engines
 from qsvt_cutoff.errors import InputError, RunError
+from qsvt_cutoff.extrapolation.adapter import conclude
 from qsvt_cutoff.options import Options
+from qsvt_cutoff.planning.rehearsal import rehearse
 from qsvt_cutoff.results import Interrupted, Result
 from qsvt_cutoff.runs.journal import Journal
 from qsvt_cutoff.runs.parts import Problem
 from qsvt_cutoff.runs.problems import PROBLEMS
-from qsvt_cutoff.runs.rehearsal import rehearse
 from qsvt_cutoff.runs.request import Request
 from qsvt_cutoff.runs.run import Run
 from qsvt_cutoff.runs.settings import open_journal, record_settings
@@ -79,7 +80,7 @@ def _preflight(problem: Problem, options: Options, engines: Sequence[Engine]) ->
     run = rehearse(problem, options, engines)
     for index, (estimator, engine) in enumerate(zip(run.estimators, engines, strict=True)):
         history = run.journal.history(index)
-        if paper and (reason := estimator.conclude(history).reason):
+        if paper and (reason := conclude(estimator, run.journal.measured(index)).reason):
             raise InputError(
                 f"the paper's preset cannot serve this request: after {spent(history):.2g} copies "
                 f"{reason}; use --preset tuned, or raise --epsilon or --eta"

@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 from qsvt_cutoff.errors import InputError, RunError
 from qsvt_cutoff.runs.codec import decode_counts, decode_plan, encode_piece
 from qsvt_cutoff.runs.journal import Journal
+from qsvt_cutoff.runs.upgrade import upgraded
 
 FORMAT = 3
 _SETTINGS, _RESULT, _LOCK = "run.json", "result.json", "lock"
@@ -131,6 +132,8 @@ class Folder(Journal):
             if run != self.name:
                 cause = f"belongs to another run than {_SETTINGS}"
             raise InputError(f"{file} {cause}: restore this run's own files, or start a new run")
+        if run is None:
+            data = upgraded(piece, data, settings)
         if piece == "plan":
             self.entries.append(decode_plan(data))
         elif piece == "jobs":

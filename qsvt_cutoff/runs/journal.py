@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from qsvt_cutoff.certificate.history import Record, Round
-from qsvt_cutoff.probes import Tally
+from qsvt_cutoff.extrapolation.adapter import history_of
+from qsvt_cutoff.extrapolation.means import MeasuredRound, Measurement
 
 
 @dataclass
@@ -16,7 +17,7 @@ class Entry:
     part: int
     round: Round
     jobs: dict[str, Any] = field(default_factory=dict)
-    tallies: tuple[Tally, ...] | None = None
+    tallies: tuple[Measurement, ...] | None = None
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,15 @@ class Journal:
         """The last entry, if it still waits for its counts."""
         return self.entries[-1] if self.entries and self.entries[-1].tallies is None else None
 
+    def measured(self, part: int) -> list[MeasuredRound]:
+        """Return the counted rounds of one part, as the engine returned them."""
+        return [
+            MeasuredRound(e.round, e.tallies) for e in self.entries if e.part == part and e.tallies
+        ]
+
     def history(self, part: int) -> list[Record]:
-        """Return the counted rounds of one part."""
-        return [Record(e.round, e.tallies) for e in self.entries if e.part == part and e.tallies]
+        """Return the same as counts, with no allowance for a machine's errors."""
+        return history_of(self.measured(part))
 
     def plan(self, part: int, planned: Round) -> Entry:
         """Add a round. Its decisions are on record before any of its shots."""
@@ -66,7 +73,7 @@ class Journal:
         tag = f"qsvt-{self.name}-{len(self.entries)}"
         return EntryLog(tag, lambda: entry.jobs, write, self.keep)
 
-    def count(self, tallies: tuple[Tally, ...]) -> None:
+    def count(self, tallies: tuple[Measurement, ...]) -> None:
         """Close the open entry."""
         self.entries[-1].tallies = tallies
         self.save("counts")

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from qsvt_cutoff.certificate.domain import Domain
-from qsvt_cutoff.estimation.task import Estimator, Task
+from qsvt_cutoff.estimation.task import Task
+from qsvt_cutoff.extrapolation.adapter import Method
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.states import State
 
@@ -16,7 +17,7 @@ class Part:
 
     inputs: StateAndGenerator
     domain: Domain
-    estimator: Callable[[Task], Estimator]
+    estimator: Callable[[Task], Method]
     sign: int = 1
     share: float = 1.0
 

@@ -12,11 +12,13 @@ from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.estimation.moments import Moments
 from qsvt_cutoff.estimation.paper.entropy import PaperEntropy
 from qsvt_cutoff.estimation.paper.search import PaperSearch
-from qsvt_cutoff.estimation.powers import PowerMoments
 from qsvt_cutoff.estimation.profile import PurityProfile
 from qsvt_cutoff.estimation.search import Search
-from qsvt_cutoff.estimation.task import Estimator, Task
+from qsvt_cutoff.estimation.task import Task
 from qsvt_cutoff.estimation.two_stage import TwoStage
+from qsvt_cutoff.extrapolation.adapter import Method
+from qsvt_cutoff.extrapolation.powers import PowerMoments
+from qsvt_cutoff.extrapolation.profile import MitigatedProfile
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options, number
 from qsvt_cutoff.runs.parts import Part, Problem
@@ -133,7 +135,12 @@ def _profile(request: Request) -> Problem:
     epsilon, size = options.epsilon * options.unit, state.num_qubits
     plain = options.signal == "compensated" and options.circuits != "dme" and not options.gate_error
     if alpha == 2 and plain:
-        shared = functools.partial(PurityProfile, qubits=size, epsilon=epsilon)
+
+        def shared(task: Task) -> Method:
+            return (MitigatedProfile if task.resources.powers else PurityProfile)(
+                task, size, epsilon
+            )
+
         parts = [Part(StateAndGenerator(state, every_cut=True), Domain(2.0**size), shared)]
     else:
         parts = []
@@ -169,13 +176,13 @@ def _entropy_part(
     return Part(inputs, domain or joint_domain(inputs.state, options), estimator, sign, share)
 
 
-def _estimator(quantity: Quantity, options: Options, epsilon: float) -> Callable[[Task], Estimator]:
+def _estimator(quantity: Quantity, options: Options, epsilon: float) -> Callable[[Task], Method]:
     if quantity.power and options.degree:
         raise InputError(
             "one short circuit measures a whole order, with no polynomial: drop --degree"
         )
 
-    def build(task: Task) -> Estimator:
+    def build(task: Task) -> Method:
         exact = quantity.power and quantity.power < task.resources.max_copies_per_circuit
         if task.resources.powers and options.method == "moments":
             return PowerMoments(task, quantity, epsilon)

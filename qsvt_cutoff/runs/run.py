@@ -14,6 +14,7 @@ from qsvt_cutoff.certificate.history import spent
 from qsvt_cutoff.engines.base import Engine
 from qsvt_cutoff.estimation.assumptions import next_round_checked
 from qsvt_cutoff.estimation.task import Resources, Task
+from qsvt_cutoff.extrapolation.adapter import next_round
 from qsvt_cutoff.options import DEFAULT_MAX_COPIES, Options
 from qsvt_cutoff.results import Progress
 from qsvt_cutoff.runs.journal import Entry, Journal
@@ -68,12 +69,13 @@ class Run:
         if self.journal.finished or self.journal.open_entry:
             return self.journal.open_entry
         while self._part < len(self.estimators):
-            estimator, history = self.estimators[self._part], self.journal.history(self._part)
+            method, history = self.estimators[self._part], self.journal.history(self._part)
+            propose = functools.partial(next_round, method, self.journal.measured(self._part))
             with one_thread():
                 if self.options.preset == "paper":
-                    planned = estimator.next_round(history)
+                    planned = propose()
                 else:
-                    planned = next_round_checked(estimator, history)
+                    planned = next_round_checked(method.task, history, propose)
             if planned is not None:
                 return self.journal.plan(self._part, planned)
             self._part += 1

@@ -1,15 +1,34 @@
 """Turn the estimates of a run's parts into one `Result`."""
 
 import math
-from dataclasses import replace
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
+from qsvt_cutoff.certificate.envelopes import Envelope
 from qsvt_cutoff.certificate.history import History, spent
-from qsvt_cutoff.estimation.task import Estimate, Estimator
-from qsvt_cutoff.results import FrozenDict, Result
-from qsvt_cutoff.runs import details
-from qsvt_cutoff.runs.figures import as_prepared, figures
+from qsvt_cutoff.estimation.base import QuantityEstimator
+from qsvt_cutoff.estimation.task import Band, Estimate
+from qsvt_cutoff.extrapolation.adapter import Method, conclude, history_of
+from qsvt_cutoff.extrapolation.means import (
+    Extrapolator,
+    Measured,
+    Measurement,
+    MitigatedMean,
+    is_noisy,
+    totals,
+)
+from qsvt_cutoff.inputs import StateAndGenerator
+from qsvt_cutoff.probes import Probe, QsvtPolynomial, one_circuit, shallow_form
+from qsvt_cutoff.results import Curves, FrozenDict, Result
+from qsvt_cutoff.runs.parts import Problem
 from qsvt_cutoff.runs.run import Run, one_thread
+from qsvt_cutoff.version import __version__
+
+if TYPE_CHECKING:
+    from qiskit import QuantumCircuit
 
 _STAGES = ("pilot", "cutoff", "estimate")
 _NO_STATE = (
@@ -24,31 +43,57 @@ _NOT_AS_STATED = (
 
 
 class _Verdict(NamedTuple):
-    estimator: Estimator
+    estimator: Method
     trusted: History  # the rounds that the band may rest on
     plain: Estimate
     wide: Estimate  # with the device's errors allowed for
     contradiction: str | None = None
 
 
+class _Sum(NamedTuple):
+    low: float
+    high: float
+    value: float
+    fit: float | None
+
+
+@dataclass(frozen=True)
+class RunDetails:
+    """The `Details` of a result. It holds only data, so that it can be pickled."""
+
+    probes: tuple[tuple[Probe, StateAndGenerator], ...]  # each in the form in which it ran
+    seed: int
+    band: Band | None
+    curves: Curves | None
+
+    def circuit(self, index: int) -> "QuantumCircuit":
+        """Build the circuit of one measurement."""
+        from qsvt_cutoff.circuits.blocks import build  # Qiskit is slow to import
+
+        probe, inputs = self.probes[index]
+        return build(one_circuit(probe, self.seed), inputs)
+
+
 def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = False) -> Result:
     """Return what the counted rounds certify. `caveat` is the engine's; `stopped` means early."""
     problem, options, paper = run.problem, run.options, run.options.preset == "paper"
-    histories = [run.journal.history(index) for index in range(len(problem.parts))]
+    rounds = [run.journal.measured(index) for index in range(len(problem.parts))]
+    histories = [*map(history_of, rounds)]
     records = [record for history in histories for record in history]
-    noisy = any(tally.noise for record in records for tally in record.tallies)
+    measured = {(i, p): total for i, own in enumerate(rounds) for p, total in totals(own).items()}
+    noisy = any(map(is_noisy, measured.values()))
     with one_thread():
-        pairs = zip(run.estimators, histories, strict=True)
+        pairs = zip(run.estimators, rounds, strict=True)
         verdicts = [_verdict(*pair, noisy, paper) for pair in pairs]
         if any(verdict.contradiction == _NOT_AS_STATED for verdict in verdicts):
-            pairs, problem = zip(run.estimators, histories, strict=True), problem.unassumed
+            pairs, problem = zip(run.estimators, rounds, strict=True), problem.unassumed
             verdicts = [_unassumed_verdict(*pair, noisy, paper) for pair in pairs]
-        prepared = as_prepared(problem, [verdict.estimator for verdict in verdicts], histories)
+        prepared = _as_prepared(problem, [verdict.estimator for verdict in verdicts], rounds)
     has_base = problem.form in ("entropy", "profile")
     estimates, unit = [verdict.plain for verdict in verdicts], options.unit if has_base else 1
     contradictions = [verdict.contradiction for verdict in verdicts]
     wides = [verdict.wide for verdict in verdicts] if noisy else None
-    *cuts, whole = figures(problem, estimates, wides, prepared, unit)
+    *cuts, whole = _figures(problem, estimates, wides, prepared, unit)
     low, high = whole["interval"]
 
     widest = sorted(estimates, key=lambda estimate: estimate.low - estimate.high)
@@ -62,10 +107,10 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = Fals
     caveats = list(dict.fromkeys(filter(None, [caveat, *problem.caveats(), *contradictions])))
     # Of several parts, report the cutoff and the polynomial of the hardest.
     hardest = min(range(len(estimates)), key=lambda index: estimates[index].cutoff or math.inf)
-    lead, measured = estimates[hardest], details.totals(run.journal.entries)
+    lead = estimates[hardest]
     if cuts:  # each has its own cutoff, and the result's figures are the last one's
         lead, hardest = replace(estimates[-1], cutoff=None, tail_weight=None), -1
-    chosen, phases = details.last_polynomial(histories[hardest]) or (None, None)
+    chosen, phases = _last_polynomial(histories[hardest]) or (None, None)
     notices = [*problem.notices(), *(notice for found in estimates for notice in found.notices)]
     by_stage = {s: spent([r for r in records if r.round.stage == s]) for s in _STAGES}
     only = verdicts[0] if len(verdicts) == 1 and not cuts else None
@@ -95,47 +140,165 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = Fals
         rounds=len(records),
         max_copies_per_circuit=max((probe.most_copies for _, probe in measured), default=0),
         seed=run.seed,
+        version=__version__,
         notices=tuple(dict.fromkeys(notices)),
         polynomial=tuple(c / chosen.scale for c in chosen.series) if chosen else None,
         phases=phases,
-        measurements=tuple(details.measurement(*key, tally) for key, tally in measured.items()),
+        measurements=tuple(_row(*key, tally) for key, tally in measured.items()),
         run_dir=None if options.run_dir is None else str(options.run_dir),
-        _details=details.RunDetails(
-            tuple((probe, problem.parts[part].inputs) for part, probe in measured),
+        _details=RunDetails(
+            tuple(
+                ((total.shallow and shallow_form(probe)) or probe, problem.parts[part].inputs)
+                for (part, probe), total in measured.items()
+            ),
             run.seed,
-            only and only.estimator.band(only.trusted),
-            only and details.curves(only.estimator, only.plain, only.trusted),
-            tuple(tally.shallow for tally in measured.values()),
+            only and _band(only),
+            only and _curves(only.estimator, only.plain, only.trusted),
         ),
     )
     return _as_first_reported(result, run.journal.first_result)
 
 
-def _verdict(estimator: Estimator, history: History, noisy: bool, paper: bool) -> _Verdict:
+def _verdict(estimator: Method, measured: Measured, noisy: bool, paper: bool) -> _Verdict:
     """Conclude one part, and set aside what the counts contradict."""
-    task = estimator.task
-    plain = estimator.conclude(history)
-    wide = estimator.conclude(history, noisy=True) if noisy else plain
-    checked = history[:2] if paper else history  # the paper's deeper levels have too many circuits
-    if not task.bounds(checked).contradicted:
-        return _Verdict(estimator, history, plain, wide)
-    if task.unassumed and (not noisy or task.bounds(checked, noisy=True).contradicted):
-        return _Verdict(estimator, [], plain, wide, _NOT_AS_STATED)
-    if not noisy or task.bounds(checked, noisy=True).contradicted:
-        wide = estimator.conclude([])
+    task, plain = estimator.task, conclude(estimator, measured)
+    wide = conclude(estimator, measured, "widened") if noisy else plain
+    checked = (
+        measured[:2] if paper else measured
+    )  # the paper's deeper levels have too many circuits
+    if not task.bounds(history_of(checked)).contradicted:
+        return _Verdict(estimator, history_of(measured), plain, wide)
+    if not noisy or task.bounds(history_of(checked, "widened")).contradicted:
+        if task.unassumed:
+            return _Verdict(estimator, [], plain, wide, _NOT_AS_STATED)
+        wide = conclude(estimator, [])
     fit = plain.fit and min(max(plain.fit, wide.low), wide.high)
     return _Verdict(estimator, [], replace(wide, fit=fit, value=fit, reason=None), wide, _NO_STATE)
 
 
-def _unassumed_verdict(
-    estimator: Estimator, history: History, noisy: bool, paper: bool
-) -> _Verdict:
+def _unassumed_verdict(estimator: Method, measured: Measured, noisy: bool, paper: bool) -> _Verdict:
     """Conclude one part without what the user stated, once the counts of any part refute it."""
     if (task := estimator.task).unassumed:
         estimator = replace(estimator, task=replace(task, domain=task.unassumed, unassumed=None))  # type: ignore[type-var]
-    found = _verdict(estimator, [] if paper else history, noisy, paper)
+    found = _verdict(estimator, [] if paper else measured, noisy, paper)
     contradiction = found.contradiction or _NOT_AS_STATED
     return found._replace(plain=replace(found.plain, reason=None), contradiction=contradiction)
+
+
+def _as_prepared(
+    problem: Problem, methods: Sequence[Method], rounds: Sequence[Measured]
+) -> list[Estimate] | None:
+    """Return each part's estimate for the state as a device prepared it, if that was measured."""
+    every = [found for own in rounds for each in own for found in each.measurements]
+    if not (every and all(isinstance(found, MitigatedMean) for found in every)):
+        return None
+    # The walk runs the preparation coherently, so it has no copies "as prepared".
+    if problem.form == "search" or methods[0].task.resources.signal.gadget == "walk":
+        return None
+    return [conclude(*pair, "prepared") for pair in zip(methods, rounds, strict=True)]
+
+
+def _figures(
+    problem: Problem,
+    plain: Sequence[Estimate],
+    wide: Sequence[Estimate] | None,
+    prepared: Sequence[Estimate] | None,
+    unit: float,
+) -> list[dict[str, Any]]:
+    """Return a row for each cut, if there are any, and then the fields of the result itself."""
+    columns = [_sums(problem, found, unit) if found else None for found in (plain, wide, prepared)]
+    rows = []
+    for index, own in enumerate(columns[0] or ()):
+        widened, made = (column[index] if column else None for column in columns[1:])
+        rows.append(
+            {
+                "value": own.value,
+                "interval": (own.low, own.high),
+                "fit": own.fit,
+                "widened_interval": widened
+                and (min(own.low, widened.low), max(own.high, widened.high)),
+                "prepared_value": made and made.value,
+                "prepared_interval": made and (made.low, made.high),
+            }
+        )
+    return [*rows, rows[-1]] if problem.form == "profile" else rows
+
+
+def _sums(problem: Problem, estimates: Sequence[Estimate], unit: float) -> list[_Sum]:
+    if problem.form == "profile":
+        return [_sum(problem, [(1, cut)], unit) for cut in estimates[0].cuts or estimates]
+    signs = (part.sign for part in problem.parts)
+    return [_sum(problem, list(zip(signs, estimates, strict=True)), unit)]
+
+
+def _sum(problem: Problem, terms: Sequence[tuple[int, Estimate]], unit: float) -> _Sum:
+    """Add up estimates, each with its sign."""
+
+    def reported(value: float) -> float:
+        return min(max(value, problem.limits[0]), problem.limits[1]) / unit
+
+    low = reported(sum(found.low if sign > 0 else -found.high for sign, found in terms))
+    high = reported(sum(found.high if sign > 0 else -found.low for sign, found in terms))
+    fits = [sign * found.fit for sign, found in terms if found.fit is not None]
+    values = [sign * found.value for sign, found in terms if found.value is not None]
+    value = reported(sum(values)) if len(values) == len(terms) else (low + high) / 2
+    return _Sum(
+        low,
+        math.inf if problem.unbounded else high,
+        low if problem.form == "search" or problem.unbounded else value,
+        reported(sum(fits)) if len(fits) == len(terms) else None,
+    )
+
+
+def _row(term: int, probe: Probe, total: Measurement) -> FrozenDict:
+    """Return one row of `Result.measurements`."""
+    row = probe.row()
+    if total.shallow:
+        row["form"] = "shallow"
+    if "passes" in row:
+        row["passes"] = tuple(FrozenDict(each) for each in row["passes"])
+    if isinstance(total, MitigatedMean):
+        ideal, *folded = (each.times(probe.contrast) for each in (total.ideal, *total.folded))
+        row |= {"mean": min(max(ideal.middle, -1.0), 1.0), "standard_error": ideal.error}
+        row["folded"] = tuple(each.middle for each in folded)
+        row["folded_errors"] = tuple(each.error for each in folded)
+    else:
+        row["mean"] = total.mean
+    return FrozenDict(row, term=term, shots=total.shots, copies=total.copies)
+
+
+def _band(verdict: _Verdict) -> Band:
+    method, history = verdict.estimator, verdict.trusted
+    return method.task.bounds(history) if isinstance(method, Extrapolator) else method.band(history)
+
+
+def _last_polynomial(history: History) -> tuple[QsvtPolynomial, tuple[float, ...]] | None:
+    """Return the polynomial of the last QSVT circuit that ran, and its phases."""
+    for record in reversed(history):
+        for probe in record.round.probes:
+            if probe.phases and record.round.polynomial:
+                return record.round.polynomial, probe.phases
+    return None
+
+
+def _curves(estimator: Method, estimate: Estimate, history: History) -> Curves | None:
+    """Sample f, and the functions that were integrated in its place."""
+    if not (history and isinstance(estimator, QuantityEstimator)):
+        return None
+    x = np.geomspace(max((estimate.cutoff or 0.01) / 20, 1e-300), 1, 1200)
+    if estimate.envelopes is None:
+        ran = _last_polynomial(history)
+        return ran and Curves(x, estimator.approximated(x), polynomial=ran[0](x))
+    below, above = estimate.envelopes
+    polynomial = _qsvt_term(below, x) if estimate.degree and estimate.method is None else None
+    return Curves(x, estimator.quantity.target(x), polynomial, -below(x), above(x))
+
+
+def _qsvt_term(below: Envelope, x: np.ndarray) -> np.ndarray:
+    """Return the QSVT circuits' term of the lower envelope, shifted to 0 at x = 1."""
+    terms = (-c * p.model(x) for p, c in below.constraint.coefficients.items() if p.phases)
+    total = sum(terms, np.zeros_like(x))
+    return total - total[-1]
 
 
 def _as_first_reported(result: Result, stored: dict[str, Any] | None) -> Result:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -94,6 +94,10 @@ class Signal(ABC):
         sum to at most calls · time.
         """
         return np.full_like(up_to, (calls * self.time) ** 2)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the call as JSON values, which `signal_from_dict` reads."""
+        return {"signal": self.name, "step": self.step, "steps": self.steps, "offset": self.offset}
 
     def terms(self) -> list[tuple[float, Call]]:
         """Return the circuits that one step may be, each with its probability."""

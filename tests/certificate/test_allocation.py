@@ -15,15 +15,15 @@ from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.certificate.history import Record, Round, Update
 from qsvt_cutoff.estimation.paper import entropy as paper_entropy
 from qsvt_cutoff.estimation.paper import search as paper_search
-from qsvt_cutoff.probes import Probe, Tally
+from qsvt_cutoff.probes import Counts, HadamardTest
 from qsvt_cutoff.signals import Compensated
 
-THETA, PROBE = 0.05, Probe(Compensated(0.5, 2), "real")
+THETA, PROBE = 0.05, HadamardTest(Compensated(0.5, 2), "real")
 PAIR = [0.8, 0, 0, 0.6]
 
 
 def record(*updates, exact=0.0):
-    return Record(Round("estimate", (PROBE,), (10,), (0.0,), updates, exact), (Tally(5, 10, 30),))
+    return Record(Round("estimate", (PROBE,), (10,), (0.0,), updates, exact), (Counts(5, 10, 30),))
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -47,8 +47,8 @@ def test_a_sequence_must_gather_the_evidence_that_its_share_asks_for():
 
 def test_the_intervals_of_single_circuits_stay_within_their_share():
     """Read each failure probability back from its interval, by the mixture's bound."""
-    probes = tuple(Probe(Compensated(0.5, steps), "real") for steps in range(1, 301))
-    whole = Record(Round("pilot", probes, (1000,) * 300), (Tally(400, 1000, 0),) * 300)
+    probes = tuple(HadamardTest(Compensated(0.5, steps), "real") for steps in range(1, 301))
+    whole = Record(Round("pilot", probes, (1000,) * 300), (Counts(400, 1000, 0),) * 300)
     highs = (1 + np.array([c.bound for c in circuit_constraints([whole], THETA)[::2]])) / 2
     evidence = 1000 * (rel_entr(0.4, highs) + rel_entr(0.6, 1 - highs))
     assert 0.049 * THETA < np.sum(2 * math.sqrt(1000) * np.exp(-evidence)) <= 0.05 * THETA

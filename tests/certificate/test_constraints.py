@@ -11,10 +11,11 @@ from qsvt_cutoff.certificate.constraints import (
     sequences,
 )
 from qsvt_cutoff.certificate.history import Record, Round, Update
-from qsvt_cutoff.probes import Probe, Tally
+from qsvt_cutoff.extrapolation.means import MeanInterval, MitigatedMean
+from qsvt_cutoff.probes import Counts, HadamardTest
 from qsvt_cutoff.signals import Compensated
 
-PROBE = Probe(Compensated(0.5, 2), "real")
+PROBE = HadamardTest(Compensated(0.5, 2), "real")
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -34,7 +35,7 @@ def test_a_sequence_keeps_its_failure_probability_under_the_worst_stopping_rule(
         history, seen = [], 0.0
         for _ in range(12):
             update = Update(1, 0, theta, 1.0, (8.0,))
-            tally = Tally(int(rng.binomial(100, (1 + mean) / 2)), 100, 300)
+            tally = Counts(int(rng.binomial(100, (1 + mean) / 2)), 100, 300)
             history.append(Record(Round("cutoff", (PROBE,), (100,), (seen,), (update,)), (tally,)))
             seen = tally.mean
             constraint = sequences(history, 1)[0][-1].constraint
@@ -57,7 +58,7 @@ def test_a_circuits_interval_excludes_a_mean_only_when_the_mixture_has_won(mean)
 
     shots, theta, excluded = 150, 0.05, 0
     for plus in range(shots + 1):
-        record = Record(Round("pilot", (PROBE,), (shots,)), (Tally(plus, shots, 0),))
+        record = Record(Round("pilot", (PROBE,), (shots,)), (Counts(plus, shots, 0),))
         if any(
             f.coefficients[PROBE] * mean > f.bound for f in circuit_constraints([record], theta)
         ):
@@ -66,3 +67,9 @@ def test_a_circuits_interval_excludes_a_mean_only_when_the_mixture_has_won(mean)
             assert mixture - truth >= np.log(2 / (0.05 * theta))
             excluded += 1
     assert excluded > shots / 2
+
+
+def test_the_certificate_takes_real_counts_and_nothing_else():
+    mean = MeanInterval.around(0.3, 0.01)
+    with pytest.raises(TypeError, match="counts of shots"):
+        Record(Round("pilot", (PROBE,), (100,)), (MitigatedMean(mean, mean, mean, 100, 300),))

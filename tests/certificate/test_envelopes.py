@@ -8,7 +8,7 @@ from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.certificate.envelopes import NOTHING, Constraint, complete, upper_bound
 from qsvt_cutoff.certificate.pool import Pool
 from qsvt_cutoff.certificate.targets import Target, step_target
-from qsvt_cutoff.probes import Probe, RepeatedFilter
+from qsvt_cutoff.probes import HadamardTest, RepeatedFilter
 from qsvt_cutoff.signals import Compensated, Purified
 
 FINE = np.union1d(np.geomspace(1e-7, 1, 3000), np.linspace(1e-3, 1, 12_000))
@@ -34,7 +34,7 @@ def worst(values, size, rows=(), limits=()):
 def test_a_bound_holds_for_every_measure_and_is_tight(name, seed):
     rng, target, size = np.random.default_rng(seed), TARGETS[name], 2.0 ** (1 + 4 * seed)
     signals = [Compensated(0.1, 150), Compensated(0.7, 3), Purified(1.0, 40)]
-    constraint = Constraint({Probe(signal, "real"): rng.normal() for signal in signals}, 0.3)
+    constraint = Constraint({HadamardTest(signal, "real"): rng.normal() for signal in signals}, 0.3)
     exact = 0.3 + worst(target(FINE) - constraint(FINE), size)
     assert exact - 1e-7 <= upper_bound(target, constraint, Domain(size), 1e-5) <= exact + 0.01
 
@@ -42,7 +42,9 @@ def test_a_bound_holds_for_every_measure_and_is_tight(name, seed):
 @pytest.mark.parametrize("name", TARGETS)
 def test_the_best_combination_is_the_dual_of_the_worst_measure(name):
     values, target = np.array([0.6, 0.25, 0.1, 0.05]), TARGETS[name]
-    probes = [Probe(Compensated(1 / t, t * t), p) for t in (1, 3, 8) for p in ("real", "imag")]
+    probes = [
+        HadamardTest(Compensated(1 / t, t * t), p) for t in (1, 3, 8) for p in ("real", "imag")
+    ]
     constraints = [
         Constraint({p: sign}, sign * p.model(values) @ values + 0.01)
         for p in probes
@@ -59,7 +61,7 @@ def test_the_best_combination_is_the_dual_of_the_worst_measure(name):
 
 
 def test_an_empty_constraint_does_not_spoil_the_others():
-    probe = Probe(Compensated(np.pi / 2, 1), "imag")
+    probe = HadamardTest(Compensated(np.pi / 2, 1), "imag")
     useful, empty = Constraint({probe: 1.0}, -0.9), Constraint({probe: 1e-290}, 3.0)
     pools = Pool([useful], Domain(2)), Pool([useful, empty], Domain(2))
     alone, both = (upper_bound(LOG, p.best_combination(LOG, 1e-5), Domain(2), 1e-5) for p in pools)
@@ -73,7 +75,7 @@ def test_an_envelope_with_a_deep_filter_lies_above_f_everywhere(seed, tolerance)
     rng, domain = np.random.default_rng(seed), Domain(2.0**40)
     times = [*np.geomspace(2, 30, 4), 700 * (1 + seed)] * rng.uniform(0.8, 1.2, 5)
     deep = RepeatedFilter(tuple(Compensated(0.1 / t, round(10 * t * t)) for t in times[seed:]))
-    constraint = Constraint({deep: 30.0, Probe(Compensated(0.3, 9), "real"): 2.0}, 0.0)
+    constraint = Constraint({deep: 30.0, HadamardTest(Compensated(0.3, 9), "real"): 2.0}, 0.0)
     envelope = complete(LOG, constraint, domain, tolerance)
     points = np.append(np.geomspace(1e-14, 1, 400_000), rng.uniform(0, 1, 100_000))
     gaps = envelope(points) - LOG(points)

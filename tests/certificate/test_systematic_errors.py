@@ -10,7 +10,7 @@ from qsvt_cutoff.certificate.envelopes import Constraint
 from qsvt_cutoff.certificate.history import Record, Round, Update
 from qsvt_cutoff.certificate.targets import Target
 from qsvt_cutoff.estimation.paper.polynomial import Recipe, estimate_integral
-from qsvt_cutoff.probes import Probe, QsvtPolynomial, RepeatedFilter, Tally
+from qsvt_cutoff.probes import Counts, HadamardTest, QsvtPolynomial, RepeatedFilter
 from qsvt_cutoff.signals import Compensated, Plain
 
 SHOTS = 10**14
@@ -19,7 +19,7 @@ SHOTS = 10**14
 def exact_record(probe, mean, signs=(1, -1), **more):
     updates = tuple(Update(sign, 0, 0.01, 1.0, (sign * 1e7,)) for sign in signs)
     planned = Round("estimate", (probe,), (SHOTS,), (mean,), updates, 0.001, **more)
-    return Record(planned, (Tally(round(SHOTS * (1 + mean) / 2), SHOTS, 0),))
+    return Record(planned, (Counts(round(SHOTS * (1 + mean) / 2), SHOTS, 0),))
 
 
 def every_constraint(record):
@@ -31,7 +31,7 @@ def every_constraint(record):
 @pytest.mark.parametrize("part", ["real", "imag"])
 def test_plain_dmes_bias_is_in_every_constraint(part, seed):
     values = np.random.default_rng(seed).dirichlet(np.ones(4))
-    probe = Probe(Plain.evolution(2.0, 0.2), part)
+    probe = HadamardTest(Plain.evolution(2.0, 0.2), part)
     mean = float(probe.response(values) @ values)
     assert abs(mean - probe.model(values) @ values) > 1e-3  # far above the shot noise
     constraints = every_constraint(exact_record(probe, mean))
@@ -65,10 +65,10 @@ def test_a_filters_false_alarms_only_weaken_its_bound(seed):
 
 
 def test_the_manuals_worked_example(root):
-    swap_test = Probe(Compensated(np.pi / 2, 1), "imag")  # its response is −λ
+    swap_test = HadamardTest(Compensated(np.pi / 2, 1), "imag")  # its response is −λ
     updates = tuple(Update(side, 0, 0.019, 1.0, (side * 200.0,)) for side in (1, -1))
     record = Record(
-        Round("estimate", (swap_test,), (4000,), (-0.58,), updates), (Tally(840, 4000, 0),)
+        Round("estimate", (swap_test,), (4000,), (-0.58,), updates), (Counts(840, 4000, 0),)
     )
     low, high = (-side * sequences([record], side)[0][0].constraint.bound / 200 for side in (1, -1))
     x = np.geomspace(1e-9, 1, 100_000)

@@ -19,7 +19,7 @@ from qsvt_cutoff.cli import main
 from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import compile_instance
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.probes import HadamardTest
 from qsvt_cutoff.signals import Compensated, Plain, Purified, Virtual
 from qsvt_cutoff.states import load_state
 
@@ -76,7 +76,7 @@ def test_exports_keep_the_outcome(signal, phases, qubits, backend, tmp_path, out
     rho = random_density_matrix(2**qubits, rank=2, seed=qubits).data
     inputs, probe = (
         StateAndGenerator(load_state(rho)),
-        Probe(signal, "imag" if phases else "real", phases),
+        HadamardTest(signal, "imag" if phases else "real", phases),
     )
     draws = probe.draw(40, np.random.default_rng(0))
     instance = min(draws, key=lambda draw: abs(draw.steps - 4))  # a virtual one with a rare term
@@ -154,7 +154,9 @@ def test_drawings(circuit, stored):
 
 def test_boxes_account_for_every_step_and_long_drawings_are_cut():
     inputs = StateAndGenerator(load_state(RHO))
-    (instance,) = Probe(Virtual(0.9, 30, 0.2), "imag", PHASES).draw(1, np.random.default_rng(0))
+    (instance,) = HadamardTest(Virtual(0.9, 30, 0.2), "imag", PHASES).draw(
+        1, np.random.default_rng(0)
+    )
     text = drawing(boxed(instance, inputs), ".txt").decode()
     assert sum(int(k or 1) for k in re.findall(r"(?:(\d+) x )?DME", text)) == instance.steps > 60
     gates = drawing(assemble(instance, inputs), ".txt").decode()

@@ -10,9 +10,9 @@ from qsvt_cutoff import InputError, filter_circuit
 from qsvt_cutoff.circuits.counting import circuit_size
 from qsvt_cutoff.circuits.drawing import boxed, drawing
 from qsvt_cutoff.circuits.export import circuit_counts, exported
-from qsvt_cutoff.circuits.filters import assemble_filter, survivors
+from qsvt_cutoff.circuits.filters import assemble_filter
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.probes import RepeatedFilter
+from qsvt_cutoff.probes import RepeatedFilter, bit_rows, one_circuit
 from qsvt_cutoff.probes.filters import pass_matrix
 from qsvt_cutoff.signals import Compensated
 from qsvt_cutoff.states import load_state
@@ -40,10 +40,11 @@ def test_shots_on_aer_stop_where_they_should(early_stop):
     machine, shots = AerSimulator(seed_simulator=1), 3000
     circuit = transpile(assemble_filter(probe, inputs), machine, optimization_level=0)
     counts = machine.run(circuit, shots=shots).result().get_counts()
-    alive, survival = survivors(probe, counts), probe.survival(*inputs.measure)
+    bits, repeats = bit_rows(counts)
+    alive, survival = repeats @ np.cumprod(bits == 0, axis=1), probe.survival(*inputs.measure)
     assert np.array(alive) / shots == pytest.approx(survival, abs=0.03)
     assert all(bits.count("1") <= 1 for bits in counts) == early_stop
-    copies = probe.tally(shots, alive).copies / shots
+    copies = probe.decode(bits, repeats, None).copies / shots
     assert copies == pytest.approx(probe.mean_copies(survival), abs=0.1)
     assert (copies < 8) == early_stop
 
@@ -98,10 +99,12 @@ def test_a_filter_is_counted_exported_and_drawn(early_stop):
     assert vars(circuit_size(probe, inputs)).items() <= counts.items()
     assert circuit_counts(again)["two_qubit_gates"] == counts["two_qubit_gates"]
     assert again.count_ops().get("if_else", 0) == 2 * early_stop
-    assert "4 x DME" in drawing(boxed(probe, inputs), ".txt").decode()
+    assert "4 x DME" in drawing(boxed(one_circuit(probe, 0), inputs), ".txt").decode()
 
 
 def test_a_wide_filter_is_drawn_with_all_its_passes():
     inputs = StateAndGenerator(load_state("flat:rank=2,qubits=24"))
-    text = drawing(boxed(RepeatedFilter((Compensated(0.1, 50),) * 8), inputs), ".txt").decode()
+    text = drawing(
+        boxed(one_circuit(RepeatedFilter((Compensated(0.1, 50),) * 8), 0), inputs), ".txt"
+    ).decode()
     assert (text.count("50 x DME"), text.count("If-")) == (8, 7)

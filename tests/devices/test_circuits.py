@@ -12,9 +12,8 @@ from qiskit_aer import AerSimulator
 from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 from qsvt_cutoff import InputError, qsp_phases
-from qsvt_cutoff.circuits.blocks import one_circuit
 from qsvt_cutoff.circuits.dme import dme_step
-from qsvt_cutoff.circuits.shallow import shift_basis, shift_eigenvalues, shift_test, swap_test
+from qsvt_cutoff.circuits.shallow import shift_basis, shift_test, swap_test
 from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import compile_instance
 from qsvt_cutoff.devices.hosts import find_host
@@ -22,12 +21,13 @@ from qsvt_cutoff.devices.noisy_simulator import Simulator
 from qsvt_cutoff.devices.schedule import timed
 from qsvt_cutoff.devices.steps import circuit_of, light_cone, steps_of
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.probes import Probe, power_probe
+from qsvt_cutoff.probes import HadamardTest, one_circuit, power_probe
+from qsvt_cutoff.probes.shift import SHIFT_EIGENVALUES
 from qsvt_cutoff.signals import Compensated, Purified
 from qsvt_cutoff.states import load_state
 
-MOMENT = Probe(Compensated(0.6, 3), "imag")
-QSVT = Probe(Compensated(0.6, 2), "imag", tuple(qsp_phases([0.3, 0.5]).tolist()))
+MOMENT = HadamardTest(Compensated(0.6, 3), "imag")
+QSVT = HadamardTest(Compensated(0.6, 2), "imag", tuple(qsp_phases([0.3, 0.5]).tolist()))
 
 
 def mixed(qubits, seed=5):
@@ -70,7 +70,7 @@ def test_the_swap_test_has_the_outcome_of_one_step(qubits, angle):
         ("fake_fez", MOMENT),
         ("fake_fez", QSVT),
         ("fake_miami", MOMENT),
-        ("fake_manila", Probe(Purified(1.0, 2), "real")),
+        ("fake_manila", HadamardTest(Purified(1.0, 2), "real")),
     ],
 )
 def test_a_transpiled_circuit_fits_and_keeps_its_mean(name, probe):
@@ -92,7 +92,7 @@ def test_a_shallow_circuit_gives_the_moment_of_every_subset(copies, gates):
     circuit = shift_test(StateAndGenerator(load_state(rho.data)), copies)
     read = [circuit.find_bit(item.qubits[0]).index for item in circuit if item.name == "measure"]
     state = Statevector(circuit.remove_final_measurements(inplace=False))
-    chances, factors = state.probabilities(read).reshape(2**copies, -1), shift_eigenvalues(copies)
+    chances, factors = state.probabilities(read).reshape(2**copies, -1), SHIFT_EIGENVALUES[copies]
     means = factors @ chances @ factors, chances.sum(0) @ factors, chances.sum(1) @ factors
     for mean, part in zip(
         means, (rho, partial_trace(rho, [1]), partial_trace(rho, [0])), strict=True
@@ -122,7 +122,9 @@ def test_a_device_with_no_reset_refuses_what_needs_one():
     with pytest.raises(InputError, match="fake_miami has no reset"):
         compiled(MOMENT, StateAndGenerator(load_state(recycling, "0")), "fake_miami")
     with pytest.raises(InputError, match="needs 204 qubits, as each copy needs fresh qubits"):
-        compiled(Probe(Compensated(0.1, 100), "real"), StateAndGenerator(mixed(1)), "fake_miami")
+        compiled(
+            HadamardTest(Compensated(0.1, 100), "real"), StateAndGenerator(mixed(1)), "fake_miami"
+        )
 
 
 @pytest.mark.parametrize("probe", [MOMENT, power_probe(1)])

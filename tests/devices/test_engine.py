@@ -14,19 +14,26 @@ from qiskit_aer.noise import NoiseModel, ReadoutError, depolarizing_error, pauli
 from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from qsvt_cutoff import InputError, estimate_entropy, estimate_trace, plan, resume
+from qsvt_cutoff.certificate.history import Round
 from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.engines.sampler import SamplerEngine
 from qsvt_cutoff.estimation.task import Resources
+from qsvt_cutoff.extrapolation.adapter import history_of
+from qsvt_cutoff.extrapolation.means import MeasuredRound, is_noisy
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import Probe, RepeatedFilter
+from qsvt_cutoff.probes import HadamardTest, RepeatedFilter
 from qsvt_cutoff.runs.journal import Journal
 from qsvt_cutoff.signals import Compensated, Virtual
 from qsvt_cutoff.states import load_state
 
 W_STATE = Path(__file__).parents[3] / "shared" / "inputs" / "circuits" / "wstate_n3.qasm"
-SWAP = Probe(Compensated(math.pi / 2, 1), "imag")
-PROBES = [SWAP, Probe(Compensated(0.7, 2), "real"), Probe(Compensated(0.7, 2), "imag")]
+SWAP = HadamardTest(Compensated(math.pi / 2, 1), "imag")
+PROBES = [
+    SWAP,
+    HadamardTest(Compensated(0.7, 2), "real"),
+    HadamardTest(Compensated(0.7, 2), "imag"),
+]
 
 
 class Unknown(BaseSamplerV2):
@@ -63,6 +70,8 @@ def errors(engine, probes, shots, seed=0):
         probes, [shots] * len(probes), np.random.default_rng(seed), journal.job_log()
     )
     assert [tally.shots for tally in tallies] == [shots] * len(probes)
+    measured = MeasuredRound(Round("pilot", tuple(probes), ()), tuple(tallies))
+    tallies = history_of([measured], "widened")[0].tallies
     values, weights = engine.inputs.measure
     gaps = [t.mean - p.response(values) @ weights for p, t in zip(probes, tallies, strict=True)]
     return np.array(gaps), tallies, probes
@@ -84,7 +93,7 @@ def test_a_machine_without_noise_is_certified_and_its_seed_is_not_reused(make):
     first, same, other = (errors(engine, PROBES, 1500, seed) for seed in (0, 0, 1))
     assert np.abs(first[0]).max() < 4 / math.sqrt(1500)
     assert first[1] == same[1] != other[1]
-    assert not any(tally.noise for tally in first[1])
+    assert not any(map(is_noisy, first[1]))
 
 
 @pytest.mark.parametrize(
@@ -122,7 +131,7 @@ def test_an_estimate_on_aer_is_certified():
 
 
 def test_virtual_circuits_are_drawn_and_their_copies_counted():
-    probe = Probe(Virtual(0.5, 1), "imag")
+    probe = HadamardTest(Virtual(0.5, 1), "imag")
     gaps, (tally,), _ = errors(engine_for(AerSimulator()), [probe], 10**6)
     assert abs(gaps[0]) < 4e-3
     assert tally.copies / tally.shots == pytest.approx(probe.copies, abs=0.01)
@@ -140,7 +149,7 @@ def test_a_devices_noise_model_can_be_given_to_a_bare_aer():
     model = NoiseModel.from_backend(device)
     engine = engine_for(AerSimulator(noise_model=model, coupling_map=device.coupling_map))
     gaps, (tally,), (probe,) = errors(engine, [SWAP], 10**9)
-    assert abs(gaps[0]) < 0.005 * probe.contrast < tally.noise
+    assert abs(gaps[0]) < 0.005 * probe.contrast < tally.bias.shift
 
 
 def test_noise_in_a_samplers_own_options_is_seen():
@@ -157,8 +166,8 @@ def test_the_noise_bound_holds_for_any_kind_of_fault(pauli, mitigation):
         backend, "spectrum:0.99,0.01", mitigation=mitigation, max_copies_per_circuit=3
     )
     gaps, tallies, _ = errors(engine, PROBES, 10**8)
-    assert np.all(np.abs(gaps) < [tally.noise for tally in tallies])
-    assert tallies[0].noise < 0.25
+    assert np.all(np.abs(gaps) < [tally.bias.shift for tally in tallies])
+    assert tallies[0].bias.noise < 0.25
 
 
 @pytest.mark.parametrize("state", ["spectrum:0.99,0.01", "spectrum:0.55,0.45"])

@@ -13,7 +13,7 @@ from qsvt_cutoff import InputError, estimate_entropy, estimate_mutual_informatio
 from qsvt_cutoff.certificate import allocation, quantities
 from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.cli import main
-from qsvt_cutoff.estimation.spectra import Spectra
+from qsvt_cutoff.extrapolation.spectra import Spectra
 from tests.devices.test_engine import depolarizing_error, noisy
 
 STATE = "spectrum:0.8,0.2"

@@ -17,14 +17,17 @@ from qsvt_cutoff.cli import main
 from qsvt_cutoff.engines.sampler import SamplerEngine
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.probes import HadamardTest
 from qsvt_cutoff.runs.journal import Journal
 from qsvt_cutoff.signals import Compensated
 from qsvt_cutoff.states import load_state
 from tests.devices.standin import NAME, TOKEN, Service
 
 STATE = "spectrum:0.8,0.2"
-PROBES = [Probe(Compensated(math.pi / 2, 1), "imag"), Probe(Compensated(0.5, 1), "imag")]
+PROBES = [
+    HadamardTest(Compensated(math.pi / 2, 1), "imag"),
+    HadamardTest(Compensated(0.5, 1), "imag"),
+]
 SHOTS = [96 * 24, 96 * 12]  # with mitigation, 96 twirls have the same shots
 SETTINGS = {"backend": NAME, "epsilon": 0.04, "max_copies_per_circuit": 2, "seed": 3}
 FLAGS = [
@@ -53,7 +56,7 @@ def sitting(log, backend=NAME, confirm=agree, **options):
 def test_a_round_is_one_tagged_job_and_is_never_sent_again(server, log):
     tallies = sitting(log)
     assert [(t.shots, t.copies) for t in tallies] == [(n, 2 * n) for n in SHOTS]
-    assert tallies[0].mean == pytest.approx(-0.68, abs=0.15)
+    assert tallies[0].ideal.middle == pytest.approx(-0.68, abs=0.15)
     (job,) = server.jobs
     assert (job["shots"], job["tags"][0]) == (sum(SHOTS), log.tag)
     assert sitting(log, confirm=None) == tallies

@@ -1,6 +1,8 @@
 """Folding, twirling, decoupling, placement and extrapolation, each against an independent check."""
 
 import math
+from dataclasses import replace
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -21,18 +23,18 @@ from qiskit_aer.noise import depolarizing_error as depolarising
 
 from benchmarks.mismatch import Errors, MismatchedEngine, TrueDevice
 from benchmarks.noise import brickwork, ghz
-from qsvt_cutoff.circuits.blocks import one_circuit
 from qsvt_cutoff.devices.folding import decoupled, folded, merged_pulses
 from qsvt_cutoff.devices.hosts import find_host
-from qsvt_cutoff.devices.mitigation import FOLDS
 from qsvt_cutoff.devices.noisy_simulator import Simulator
 from qsvt_cutoff.devices.schedule import length, timed
 from qsvt_cutoff.devices.steps import Step, circuit_of, qubits_of
 from qsvt_cutoff.devices.twirling import flips, twirl_angles, with_angles
 from qsvt_cutoff.engines.sampler import SamplerEngine
+from qsvt_cutoff.extrapolation.means import View, as_mean
+from qsvt_cutoff.extrapolation.mitigation import FOLDS
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import power_probe, power_sign
+from qsvt_cutoff.probes import one_circuit, power_probe, power_sign
 from qsvt_cutoff.runs.journal import Journal
 from qsvt_cutoff.states import load_state
 
@@ -57,7 +59,9 @@ def reading(engine, power, shots, seed=0):
     probe, rng = power_probe(power), np.random.default_rng(seed)
     (tally,) = engine.run([probe], [shots], rng, journal.job_log())
     values, weights = engine.inputs.measure
-    return tally.readings[0].times(power_sign(power)), values**power @ weights
+    mean = as_mean(tally)
+    views = {view: getattr(mean, view).times(power_sign(power)) for view in get_args(View)}
+    return replace(mean, **views), values**power @ weights
 
 
 def model_of(**errors):

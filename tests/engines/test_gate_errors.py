@@ -6,7 +6,7 @@ from qiskit.quantum_info import SparsePauliOp, entropy, random_density_matrix
 
 from qsvt_cutoff import InputError, estimate_entropy, plan, qsp_phases
 from qsvt_cutoff.circuits.assembly import assemble
-from qsvt_cutoff.circuits.blocks import build, one_circuit
+from qsvt_cutoff.circuits.blocks import build
 from qsvt_cutoff.circuits.counting import CxCounter
 from qsvt_cutoff.circuits.export import circuit_counts
 from qsvt_cutoff.circuits.filters import assemble_filter
@@ -14,19 +14,20 @@ from qsvt_cutoff.engines.aer import AerEngine
 from qsvt_cutoff.engines.gate_errors import faulty_filter
 from qsvt_cutoff.engines.noisy import NoisyFusedEngine
 from qsvt_cutoff.engines.spectral import SpectralEngine
+from qsvt_cutoff.extrapolation.means import restored, stored
 from qsvt_cutoff.hamiltonians import load_hamiltonian
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import Probe, RepeatedFilter, Tally
+from qsvt_cutoff.probes import Counts, HadamardTest, RepeatedFilter, one_circuit
 from qsvt_cutoff.signals import Compensated, Hamiltonian, Purified, Virtual
 from qsvt_cutoff.states import load_state
 
 PHASES = tuple(qsp_phases([0.2, -0.6]).tolist())
 NOISY = Options(gate_error=0.01)
 TESTS = [
-    Probe(Compensated(0.6, 3), "real"),
-    Probe(Compensated(0.6, 3), "imag"),
-    Probe(Compensated(0.5, 1, 0.3), "imag", PHASES),
+    HadamardTest(Compensated(0.6, 3), "real"),
+    HadamardTest(Compensated(0.6, 3), "imag"),
+    HadamardTest(Compensated(0.5, 1, 0.3), "imag", PHASES),
 ]
 FILTER = RepeatedFilter((Compensated(0.7, 1), Compensated(0.4, 1)), early_stop=False)
 
@@ -56,7 +57,7 @@ def test_a_filter_agrees_with_noisy_aer(engine, whole_circuit):
 
 
 def test_the_channel_of_three_qubits_agrees_with_their_gates():
-    inputs, probe = StateAndGenerator(state(3)), Probe(Compensated(0.6, 2), "imag")
+    inputs, probe = StateAndGenerator(state(3)), HadamardTest(Compensated(0.6, 2), "imag")
     fused, gates = NoisyFusedEngine(inputs, NOISY), AerEngine(inputs, NOISY)
     assert fused.means([probe]) == pytest.approx(gates.means([one_circuit(probe, 0)]), abs=1e-10)
 
@@ -64,8 +65,11 @@ def test_the_channel_of_three_qubits_agrees_with_their_gates():
 @pytest.mark.parametrize(
     ("generator", "probe"),
     [
-        (None, Probe(Purified(1.0, 1), "imag", PHASES)),
-        (SparsePauliOp(["I", "X", "Z"], [0.5, 0.3, 0.1]), Probe(Hamiltonian(2.0, 1), "real")),
+        (None, HadamardTest(Purified(1.0, 1), "imag", PHASES)),
+        (
+            SparsePauliOp(["I", "X", "Z"], [0.5, 0.3, 0.1]),
+            HadamardTest(Hamiltonian(2.0, 1), "real"),
+        ),
     ],
 )
 def test_other_signals_agree_with_noisy_aer(generator, probe, whole_circuit):
@@ -78,15 +82,17 @@ def test_other_signals_agree_with_noisy_aer(generator, probe, whole_circuit):
 def test_deep_circuits_tend_to_the_noiseless_ones():
     inputs = StateAndGenerator(state(2))
     probes = [
-        Probe(Compensated(0.003, 100_000), "imag"),
-        Probe(Compensated(0.01, 135, 0.2), "imag", PHASES),
-        Probe(Virtual.for_offset_qsvt(2, 0.0), "imag", PHASES),
+        HadamardTest(Compensated(0.003, 100_000), "imag"),
+        HadamardTest(Compensated(0.01, 135, 0.2), "imag", PHASES),
+        HadamardTest(Virtual.for_offset_qsvt(2, 0.0), "imag", PHASES),
     ]
     noisy = NoisyFusedEngine(inputs, Options(gate_error=1e-15)).means(probes)
     np.testing.assert_allclose(noisy, SpectralEngine(inputs, Options()).means(probes), atol=1e-8)
 
 
-@pytest.mark.parametrize("probe", [*TESTS[1:], FILTER, Probe(Purified(1.0, 1), "imag", PHASES)])
+@pytest.mark.parametrize(
+    "probe", [*TESTS[1:], FILTER, HadamardTest(Purified(1.0, 1), "imag", PHASES)]
+)
 def test_every_two_qubit_gate_is_counted(probe):
     inputs = StateAndGenerator(state(2))
     built = circuit_counts(build(one_circuit(probe, 0), inputs))
@@ -95,12 +101,14 @@ def test_every_two_qubit_gate_is_counted(probe):
 
 @pytest.mark.parametrize("error", [1e-4, 3e-3, 0.5])
 def test_the_bound_holds_the_shift(error):
-    inputs, tests = StateAndGenerator(state(2)), [*TESTS, Probe(Virtual(0.8, 2), "real")]
+    inputs, tests = StateAndGenerator(state(2)), [*TESTS, HadamardTest(Virtual(0.8, 2), "real")]
     engines = SpectralEngine(inputs, Options()), NoisyFusedEngine(inputs, Options(gate_error=error))
     ideal, noisy = (np.array([*e.means(tests), 2 * [*e.survival(FILTER)][-1] - 1]) for e in engines)
     tallies = engines[1].run([*tests, FILTER], [10] * 5, np.random.default_rng(0), None)
-    assert [Tally.from_dict(tally.to_dict()) for tally in tallies] == tallies
-    kept, noise, shift = np.array([(t.fault_free, t.noise, t.shift) for t in tallies]).T
+    assert [restored(stored(tally)) for tally in tallies] == tallies
+    kept, noise, shift = np.array(
+        [(t.bias.fault_free, t.bias.noise, t.bias.shift) for t in tallies]
+    ).T
     assert error == 0.5 or max(np.abs(noisy - kept * ideal) / noise) > 0.1
     assert np.all(np.abs(noisy - kept * ideal) <= noise)
     assert np.all(np.abs(noisy - ideal) <= shift)
@@ -131,7 +139,7 @@ def test_the_false_alarms_of_a_filter_are_predicted_on_the_safe_side(rho):
     ideal = probe.survival(*inputs.measure)
     *_, noisy = NoisyFusedEngine(inputs, Options(gate_error=error)).survival(probe)
     gates = CxCounter(inputs).on_filtered_system
-    predicted = faulty_filter(Tally(ideal[-1], 1, 1), probe, ideal, error, gates).plus
+    predicted = faulty_filter(Counts(ideal[-1], 1, 1), probe, ideal, error, gates).plus
     assert 1 < (predicted - ideal[-1]) / (noisy - ideal[-1]) < 5
 
 

@@ -6,14 +6,14 @@ from qiskit import transpile
 from qiskit.quantum_info import random_density_matrix
 from qiskit_aer import AerSimulator
 
-from qsvt_cutoff.circuits.filters import assemble_filter, survivors
+from qsvt_cutoff.circuits.filters import assemble_filter
 from qsvt_cutoff.engines.aer import AerEngine
 from qsvt_cutoff.engines.fused import FusedEngine
 from qsvt_cutoff.engines.spectral import SpectralEngine
 from qsvt_cutoff.estimation.task import Resources
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import Probe, RepeatedFilter
+from qsvt_cutoff.probes import HadamardTest, RepeatedFilter, bit_rows
 from qsvt_cutoff.signals import Compensated
 from qsvt_cutoff.states import load_state
 
@@ -46,9 +46,9 @@ def test_tallies_are_those_of_shots_on_aer(early_stop):
     machine = AerSimulator(method="statevector", seed_simulator=1)
     circuit = transpile(assemble_filter(probe, inputs), machine, optimization_level=0)
     counts = machine.run(circuit, shots=shots).result().get_counts()
-    seen = probe.tally(shots, survivors(probe, counts))
+    seen = probe.decode(*bit_rows(counts), None)
     for kind in ENGINES:
-        engine, probes = kind(inputs, Options()), [probe, Probe(PASSES[0], "real")]
+        engine, probes = kind(inputs, Options()), [probe, HadamardTest(PASSES[0], "real")]
         assert engine.restrict(Resources(Compensated)).filters == "dynamic"
         engine.check(probes, [10**6, 5])
         tally, other = engine.run(probes, [10**6, 5], np.random.default_rng(0), None)

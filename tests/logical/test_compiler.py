@@ -8,7 +8,6 @@ from qiskit.quantum_info import Operator, SparsePauliOp, Statevector, random_den
 from qiskit_aer import AerSimulator
 
 from qsvt_cutoff import InputError, qsp_phases
-from qsvt_cutoff.circuits.blocks import one_circuit
 from qsvt_cutoff.circuits.export import without_branches
 from qsvt_cutoff.engines.aer import AerEngine
 from qsvt_cutoff.hamiltonians import load_hamiltonian
@@ -19,19 +18,19 @@ from qsvt_cutoff.logical.pieces import CLIFFORD_GATES
 from qsvt_cutoff.logical.primitives import leftover_phase, singlet_phase
 from qsvt_cutoff.logical.rotations import TCounter, synthesised
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import Probe, RepeatedFilter
+from qsvt_cutoff.probes import HadamardTest, RepeatedFilter, one_circuit
 from qsvt_cutoff.signals import Compensated, Hamiltonian, Purified, Virtual
 from qsvt_cutoff.states import load_state
 
 PHASES = tuple(qsp_phases([0.2, -0.6]).tolist())
 PRECISION = 1e-6
 PROBES = {
-    "moment": Probe(Compensated(0.4, 5), "real"),
-    "swap test": Probe(Compensated(np.pi / 2, 1), "imag"),
-    "qsvt": Probe(Compensated(0.3, 4, 0.5), "imag", PHASES),
-    "virtual": Probe(Virtual(1.4, 3), "imag"),
-    "walk": Probe(Purified(1.0, 3), "real"),
-    "walk qsvt": Probe(Purified(1.0, 1), "imag", PHASES),
+    "moment": HadamardTest(Compensated(0.4, 5), "real"),
+    "swap test": HadamardTest(Compensated(np.pi / 2, 1), "imag"),
+    "qsvt": HadamardTest(Compensated(0.3, 4, 0.5), "imag", PHASES),
+    "virtual": HadamardTest(Virtual(1.4, 3), "imag"),
+    "walk": HadamardTest(Purified(1.0, 3), "real"),
+    "walk qsvt": HadamardTest(Purified(1.0, 1), "imag", PHASES),
     "filter": RepeatedFilter((Compensated(0.5, 4), Compensated(0.9, 1))),
     "static filter": RepeatedFilter((Compensated(0.5, 1), Compensated(0.2, 5)), False),
 }
@@ -126,7 +125,10 @@ def test_a_hamiltonian_and_a_second_state():
     rho, sigma = (load_state(random_density_matrix(2, seed=seed)) for seed in (1, 2))
     operator = load_hamiltonian(SparsePauliOp(["I", "X", "Z"], [0.5, 0.3, 0.1]))
     for generator, signal in ((operator, Hamiltonian(2.0, 1)), (sigma, Compensated(0.5, 2))):
-        inputs, drawn = StateAndGenerator(rho, generator), one_circuit(Probe(signal, "imag"), 0)
+        inputs, drawn = (
+            StateAndGenerator(rho, generator),
+            one_circuit(HadamardTest(signal, "imag"), 0),
+        )
         exact = (1 + AerEngine(inputs, Options()).means([drawn])[0]) / 2
         found = chance_of_zeros(Compiler(inputs).circuit(drawn, PRECISION))
         assert found == pytest.approx(exact, abs=30 * PRECISION)
@@ -137,7 +139,7 @@ def test_a_wide_and_deep_circuit_is_counted_but_not_built():
         Compiler(StateAndGenerator(load_state("flat:rank=4,qubits=40"))),
         TCounter(1e-9),
     )
-    drawn = one_circuit(Probe(Compensated(0.003, 10**5), "real"), 0)
+    drawn = one_circuit(HadamardTest(Compensated(0.003, 10**5), "real"), 0)
     size, rotation = compiler.size(drawn, t_gates), t_gates(0.006)
     assert size.logical_qubits == 2 * 40 + 3 + 2
     assert size.t_count == pytest.approx(10**5 * (4 * 40 + 2 + 8 + rotation), abs=120)

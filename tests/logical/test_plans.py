@@ -8,14 +8,14 @@ import pytest
 from qiskit import qpy
 
 from qsvt_cutoff import InputError, estimate_entropy, plan
-from qsvt_cutoff.circuits.blocks import one_circuit
 from qsvt_cutoff.circuits.export import without_branches
 from qsvt_cutoff.options import Options
+from qsvt_cutoff.planning.costs import rehearse_request
+from qsvt_cutoff.planning.logical_costs import LogicalRun, leaving_room
+from qsvt_cutoff.planning.widening import largest
+from qsvt_cutoff.probes import one_circuit
 from qsvt_cutoff.runs.catalogue import catalogue
-from qsvt_cutoff.runs.logical_costs import LogicalRun, leaving_room
-from qsvt_cutoff.runs.planning import rehearse_request
 from qsvt_cutoff.runs.request import Request
-from qsvt_cutoff.runs.widening import largest
 from qsvt_cutoff.states import load_state
 
 STATE, EPSILON = "spectrum:0.7,0.3", 0.1

@@ -84,3 +84,21 @@ def test_a_batch_holds_filters_only_if_asked_and_counts_their_copies_as_spent():
     experiment.submit([{key: shots} for key, shots in zip(keys, batch.shots, strict=True)])
     row = next(row for row in experiment.result().measurements if row["kind"] == "filter")
     assert row["copies"] == row["shots"] * (1 + row["passes"][0]["steps"])
+
+
+def test_it_hands_out_shallow_circuits():
+    machine = AerSimulator(seed_simulator=3)
+    experiment = Experiment(
+        "spectrum:0.6,0.25,0.1,0.05", circuits="shallow", epsilon=0.25, noiseless=True, seed=1
+    )
+    while batch := experiment.next_batch():
+        assert {circuit.name for circuit in batch.circuits} == {"shift"}
+        jobs = zip(
+            transpile([*batch.circuits], machine, seed_transpiler=0), batch.shots, strict=True
+        )
+        experiment.submit([machine.run(c, shots=n).result().get_counts() for c, n in jobs])
+    result = experiment.result()
+    assert result.status == "certified"
+    assert result.interval[0] < 1.4905 < result.interval[1]
+    assert {row["form"] for row in result.measurements} == {"shallow"}
+    assert result.circuit(0).name == "shift"

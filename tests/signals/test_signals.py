@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from qsvt_cutoff.probes import Probe, RepeatedFilter, models
+from qsvt_cutoff.probes import HadamardTest, RepeatedFilter, models
 from qsvt_cutoff.signals import Compensated, Hamiltonian, Plain, Purified, Virtual
 
 GRID = np.linspace(0, 1, 4001)
@@ -15,10 +15,10 @@ X, Z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
 
 def probes(kind):
     rng = np.random.default_rng(0)
-    found = [Probe(s, part) for s in kind.candidates(12, 200, 0.05) for part in kind.parts]
+    found = [HadamardTest(s, part) for s in kind.candidates(12, 200, 0.05) for part in kind.parts]
     for degree in (2, 6, 14):
         phases = tuple(rng.uniform(-np.pi, np.pi, degree + 1))
-        found.append(Probe(kind.for_offset_qsvt(degree, 0.05), "imag", phases))
+        found.append(HadamardTest(kind.for_offset_qsvt(degree, 0.05), "imag", phases))
     return found
 
 
@@ -57,12 +57,14 @@ def test_a_qsvt_response_is_an_entry_of_the_product_of_its_steps():
     call = np.linalg.matrix_power(step, 3) @ expm(-0.4j * X)
     first, second, third = (expm(1j * phase * Z) for phase in phases)
     expected = (third @ call @ second @ call @ first)[0, 0].imag
-    assert Probe(signal, "imag", phases).response([value])[0] == pytest.approx(expected)
+    assert HadamardTest(signal, "imag", phases).response([value])[0] == pytest.approx(expected)
 
 
 def test_the_walk_gives_chebyshev_polynomials():
     expected = np.polynomial.Chebyshev.basis(7)(GRID)
-    np.testing.assert_allclose(Probe(Purified(1.0, 7), "real").response(GRID), expected, atol=1e-9)
+    np.testing.assert_allclose(
+        HadamardTest(Purified(1.0, 7), "real").response(GRID), expected, atol=1e-9
+    )
 
 
 @pytest.mark.parametrize(
@@ -75,7 +77,7 @@ def test_the_compensated_response_against_sixty_digits(step, steps):
         cos, sin = mpmath.cos(step), mpmath.sin(step)
         exact = np.array([complex((cos - 1j * sin * value) ** steps) for value in values.tolist()])
     real, imag = (
-        Probe(Compensated(step, steps), part).response(values) for part in ("real", "imag")
+        HadamardTest(Compensated(step, steps), part).response(values) for part in ("real", "imag")
     )
     # The certificate's margin is 1e-12. A tiny response must be right relative to its size too.
     assert np.all(np.abs(real + 1j * imag - exact) <= 5e-13 * np.abs(exact))

@@ -3,13 +3,14 @@
 import functools
 import math
 from dataclasses import dataclass
+from typing import cast
 
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.history import Record, Round
 from qsvt_cutoff.polynomials.heaviside import heaviside_degree, heaviside_series
-from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.probes import HadamardTest
 from qsvt_cutoff.signals import Signal
 
 # The share of ξ that is set aside for the bias of DME. Virtual DME has none.
@@ -48,7 +49,7 @@ class Level:
         signals, weights = self._series
         counts = rng.multinomial(self.samples, weights / weights.sum()).tolist()
         jobs = [
-            (Probe(signal, part), count)
+            (HadamardTest(signal, part), count)
             for signal, count in zip(signals, counts, strict=True)
             if count
             for part in ("real", "imag")
@@ -61,16 +62,18 @@ class Level:
         from scipy.signal import czt  # slow to import, and only this preset needs it
 
         sums = np.zeros(self.degree + 1, dtype=complex)
-        for probe, tally in zip(record.round.probes, record.tallies, strict=True):
-            assert isinstance(probe, Probe)
+        tests = cast(tuple[HadamardTest, ...], record.round.probes)
+        for probe, shots, tally in zip(tests, record.round.shots, record.tallies, strict=True):
             unit = 1 if probe.part == "real" else 1j
-            sums[round(probe.time)] += unit * (2 * tally.plus - tally.shots)
+            sums[round(probe.time)] += unit * shots * tally.mean
         series = czt(sums, len(self.points), np.exp(1j * self.delta))
         return 0.5 + self._series[1].sum() / (sum(record.round.shots) / 2) * series.imag
 
     def noise(self, record: Record) -> float:
         """Bound how far the errors of a device or of its gates have moved Ĉ."""
-        moved = sum(tally.shots * tally.shift for tally in record.tallies)
+        moved = sum(
+            n * t.bias.shift for n, t in zip(record.round.shots, record.tallies, strict=True)
+        )
         return float(self._series[1].sum() / (sum(record.round.shots) / 2) * moved)
 
     def lambda_star(self, curve: Floats, eta: float) -> float:

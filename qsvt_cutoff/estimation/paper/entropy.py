@@ -36,17 +36,17 @@ class PaperEntropy(QuantityEstimator):
         outcome = self._advance(history)
         return outcome if isinstance(outcome, Round) else None
 
-    def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
+    def conclude(self, history: History) -> Estimate:
         stage = self._advance(history)
         if not isinstance(stage, _StageOne):
             shallow = history[:2]  # the circuits of deeper levels are many, and add little
-            estimate = self.estimate(shallow, noisy=noisy)
+            estimate = self.estimate(shallow)
             reason = stage if isinstance(stage, str) else "the run has not ended"
             if estimate.reason:
                 return replace(estimate, reason=reason)
             notice = f"Stage 1's moments gave the interval, and stage 2 did not run: {reason}."
             return replace(estimate, method="moments", notices=(notice,))
-        if noisy:
+        if stage.found.noise or history[-1].tallies[0].bias.shift:
             return self._widened(stage, history[-1])
         low, high = stage.entropy(*estimate_integral(stage.recipe, history[-1], stage.theta))
         most, cutoff = math.log(self._dimension), stage.recipe.cutoff
@@ -78,7 +78,7 @@ class PaperEntropy(QuantityEstimator):
         # The tail's integral is concave in its weight, so it grows by no more than the weight.
         integral = recipe.tail_integral and growth * recipe.tail_integral
         recipe = replace(recipe, tail_weight=growth * recipe.tail_weight, tail_integral=integral)
-        low, high = estimate_integral(recipe, last, stage.theta, noisy=True)
+        low, high = estimate_integral(recipe, last, stage.theta)
         if integral:
             low, high = stage.entropy(low, high)
         else:  # under noise the median gives no floor under tr ρ^α

@@ -9,7 +9,7 @@ from qsvt_cutoff.certificate.history import Record, Round
 from qsvt_cutoff.certificate.targets import Target
 from qsvt_cutoff.estimation.paper.minimax import minimax_polynomial
 from qsvt_cutoff.estimation.paper.search import OutOfReach
-from qsvt_cutoff.probes import MAX_SHOTS, AnyProbe, QsvtPolynomial
+from qsvt_cutoff.probes import MAX_SHOTS, Probe, QsvtPolynomial
 from qsvt_cutoff.signals import Signal
 
 # Fitting and checking a polynomial of this degree takes about a minute.
@@ -45,19 +45,17 @@ def qsvt_round(recipe: Recipe, signal: type[Signal], theta: float) -> Round:
     return Round("estimate", (probe,), (math.ceil(shots),), polynomial=chosen)
 
 
-def estimate_integral(
-    recipe: Recipe, record: Record, theta: float, *, noisy: bool = False
-) -> tuple[float, float]:
+def estimate_integral(recipe: Recipe, record: Record, theta: float) -> tuple[float, float]:
     """Return the interval for ∫ f dμ: truncation, polynomial, DME and shot errors added."""
     assert record.round.polynomial is not None
     (probe,), (tally,), scale = record.round.probes, record.tallies, record.round.polynomial.scale
     error = _bias(recipe, probe, scale) + scale * math.sqrt(2 * math.log(2 / theta) / tally.shots)
-    error += scale * tally.shift if noisy else 0.0
+    error += scale * tally.bias.shift
     middle = recipe.shift + scale * tally.mean
     return middle - error, middle + error
 
 
-def _bias(recipe: Recipe, probe: AnyProbe, scale: float) -> float:
+def _bias(recipe: Recipe, probe: Probe, scale: float) -> float:
     if recipe.tail_integral is None:
         tail = recipe.tail_weight * _largest_miss(recipe, probe, scale, 0.0)
     else:
@@ -65,7 +63,7 @@ def _bias(recipe: Recipe, probe: AnyProbe, scale: float) -> float:
     return _largest_miss(recipe, probe, scale, recipe.cutoff) + tail + scale * probe.bias
 
 
-def _largest_miss(recipe: Recipe, probe: AnyProbe, scale: float, least: float) -> float:
+def _largest_miss(recipe: Recipe, probe: Probe, scale: float, least: float) -> float:
     """Bound |f − F| on [least, 1]."""
     return max(
         upper_bound(

@@ -109,7 +109,7 @@ class PaperSearch:
         outcome = self._search(history)
         return outcome if isinstance(outcome, Round) else None
 
-    def conclude(self, history: History, *, noisy: bool = False) -> Estimate:
+    def conclude(self, history: History) -> Estimate:
         """Return λ̂, λ* and the lower certificate η′; short of those, the cutoff η/N."""
         found = self._search(history)
         free = self.eta / self.task.domain.dimension if self.task.domain.dimension else None
@@ -118,8 +118,8 @@ class PaperSearch:
             reason = found if isinstance(found, str) else "the search has not ended"
             return Estimate(free or 0.0, 1.0, cutoff=free, tail_weight=tail, reason=reason)
         grid = found.level.points[:-1]
-        heavy = grid[found.band(grid)[0] - noisy * found.noise > self.eta]
-        if noisy:
+        heavy = grid[found.band(grid)[0] - found.noise > self.eta]
+        if found.noise:
             least = found.level.lambda_star(found.cdf + found.noise, self.eta)
             return Estimate(
                 min(max(least, free or 0.0), found.value), float(heavy.min(initial=1.0))

@@ -12,7 +12,7 @@ from qsvt_cutoff.certificate.history import Record
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.estimation.task import Resources
 from qsvt_cutoff.estimation.tuning.fitting import Measure
-from qsvt_cutoff.probes import AnyProbe, Probe, RepeatedFilter, models
+from qsvt_cutoff.probes import HadamardTest, Probe, RepeatedFilter, filters_among, models
 from qsvt_cutoff.signals import Signal
 
 # The longest evolution time on offer. A design at this reach takes seconds.
@@ -23,7 +23,7 @@ MAX_REACH = 2000.0
 class Candidates:
     """Probes, with their responses on a grid, and their means and prices if μ is `guess`."""
 
-    probes: tuple[AnyProbe, ...]
+    probes: tuple[Probe, ...]
     grid: Floats
     guess: Measure
 
@@ -60,12 +60,11 @@ class Candidates:
     def _filters(self) -> dict[int, tuple[RepeatedFilter, Floats]]:
         return {
             index: (probe, probe.survival(self._near.points, self._near.weights))
-            for index, probe in enumerate(self.probes)
-            if isinstance(probe, RepeatedFilter)
+            for index, probe in filters_among(self.probes).items()
         }
 
 
-def prices(probes: Sequence[AnyProbe]) -> Floats:
+def prices(probes: Sequence[Probe]) -> Floats:
     """Return what a whole shot of each costs: its copies, or its time if evolution takes none."""
     return np.array([p.copies if p.copies > 1 else 1 + p.time for p in probes], dtype=float)
 
@@ -77,7 +76,7 @@ def paid(record: Record) -> Floats:
     return np.where(stopped, [float(tally.copies) for tally in record.tallies], planned)
 
 
-def moment_probes(resources: Resources, reach: float, accuracy: float) -> list[Probe]:
+def moment_probes(resources: Resources, reach: float, accuracy: float) -> list[HadamardTest]:
     """Return the probes up to the time `reach` that are within the cap on depth."""
     # Plain DME's bias may take an eighth of the accuracy; powers of 2 keep the candidates the same.
     tolerance = 2.0 ** round(math.log2(min(accuracy, 0.2) / 8))
@@ -95,8 +94,12 @@ def moment_probes(resources: Resources, reach: float, accuracy: float) -> list[P
 
 
 @functools.lru_cache(maxsize=16)
-def _informative(signal: type[Signal], reach: float, cap: float, tolerance: float) -> list[Probe]:
+def _informative(
+    signal: type[Signal], reach: float, cap: float, tolerance: float
+) -> list[HadamardTest]:
     probes = [
-        Probe(s, part) for s in signal.candidates(reach, cap - 1, tolerance) for part in s.parts
+        HadamardTest(s, part)
+        for s in signal.candidates(reach, cap - 1, tolerance)
+        for part in s.parts
     ]
     return [probe for probe in probes if np.ptp(probe.model(np.linspace(0, 1, 7))) > 1e-9]

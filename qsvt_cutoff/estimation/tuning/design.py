@@ -16,7 +16,7 @@ from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.estimation.tuning.candidates import Candidates
 from qsvt_cutoff.estimation.tuning.sides import Side, SidePlan, SideSolver
-from qsvt_cutoff.probes import AnyProbe
+from qsvt_cutoff.probes import Probe
 
 # More iterations save under 5% of the copies.
 _ITERATIONS, _REPAIRS = 24, 6
@@ -35,7 +35,7 @@ _TRIALS = np.geomspace(1 / 3, 3, 221)
 class Design:
     """A plan to spend `copies`, in `shares` among the probes. It may not `reach` its goal."""
 
-    probes: tuple[AnyProbe, ...]
+    probes: tuple[Probe, ...]
     shares: Floats
     means: Floats
     prices: Floats

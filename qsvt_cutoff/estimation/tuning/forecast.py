@@ -6,9 +6,9 @@ import numpy as np
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.domain import Domain
-from qsvt_cutoff.certificate.history import History, pooled
+from qsvt_cutoff.certificate.history import History, pooled_linear
 from qsvt_cutoff.estimation.tuning.fitting import Mask, Measure, closest_measure, tilted_measure
-from qsvt_cutoff.probes import RepeatedFilter, models
+from qsvt_cutoff.probes import filters_among, models
 
 _RESAMPLES = 12
 # The lean may cost this much log-likelihood: enough to choose among equal fits, and no more.
@@ -63,23 +63,19 @@ def misfit(history: History, domain: Domain) -> float:
 
 
 def _fit(history: History, domain: Domain) -> _Fit:
-    totals = pooled(history)
+    totals = pooled_linear(history)
     reach = max([1.0, *(probe.bandwidth for probe in totals)])
     grid = domain.grid(reach, 0.5)
     means = np.array([tally.mean for tally in totals.values()])
     shots = np.array([float(tally.shots) for tally in totals.values()])
     biases = np.array([probe.bias for probe in totals])
     errors = np.sqrt((1 - means**2 + 2 / shots) / shots + biases**2)
-    for index, (probe, tally) in enumerate(totals.items()):
-        if not isinstance(probe, RepeatedFilter) and (reading := tally.corrected):
-            errors[index] = max(errors[index], probe.contrast * reading.ideal.error)
     gaps = models(totals, grid) - means[:, None]
     if (filters := np.array([probe.one_sided for probe in totals])).any():
         rough = closest_measure(gaps / errors[:, None], domain.inverse(grid), domain, filters)
         near = Measure(grid[rough > 0], rough[rough > 0]).possible().merged()
-        for index, probe in enumerate(totals):
-            if isinstance(probe, RepeatedFilter):
-                alarms = near.false_alarms(probe, probe.survival(near.points, near.weights))
-                gaps[index] += alarms
-                errors[index] = np.hypot(errors[index], _DOUBT * alarms)
+        for index, probe in filters_among(totals).items():
+            alarms = near.false_alarms(probe, probe.survival(near.points, near.weights))
+            gaps[index] += alarms
+            errors[index] = np.hypot(errors[index], _DOUBT * alarms)
     return _Fit(grid, gaps / errors[:, None], float(errors.min()), reach, filters)

@@ -1,4 +1,4 @@
-"""The position before a round: what was spent, what is certified, and what μ seems to be."""
+"""The state of a run: what was spent, what is certified, and what μ seems to be."""
 
 import functools
 import math
@@ -28,7 +28,7 @@ from qsvt_cutoff.estimation.tuning.filters import FilterSearch, Tail
 from qsvt_cutoff.estimation.tuning.fitting import Measure
 from qsvt_cutoff.estimation.tuning.forecast import forecast
 from qsvt_cutoff.estimation.tuning.sides import Side
-from qsvt_cutoff.probes import AnyProbe, Probe, RepeatedFilter, power_probe
+from qsvt_cutoff.probes import HadamardTest, Probe, filters_among, power_probe
 
 # A design may plan for this many times the copies so far. The forecast says little about more.
 _HORIZON = 8
@@ -161,7 +161,7 @@ class Planner:
         deepest = max(probe.most_copies for probe in self.offers(self.reach))
         return self.reach == MAX_REACH or deepest >= self.task.resources.max_copies_per_circuit / 2
 
-    def offers(self, reach: float) -> list[Probe]:
+    def offers(self, reach: float) -> list[HadamardTest]:
         """Return the moment circuits up to the time `reach`, as the engine will run them."""
         resources = self.task.resources
         if self.short_circuit and self.quantity.power:
@@ -177,7 +177,7 @@ class Planner:
         if not limits.filters or self.short_circuit:
             return None
         cap, early_stop = limits.max_copies_per_circuit, limits.filters == "dynamic"
-        ran = (probe for probe in pooled(self.history) if isinstance(probe, RepeatedFilter))
+        ran = filters_among(pooled(self.history)).values()
         longest = max([self.reach / 3, 12.0, *(3 * s.time for probe in ran for s in probe.passes)])
         spread = _SPREAD * max(self.left / self.spent, 1)
         return FilterSearch(self.guess, min(longest, MAX_REACH), cap, early_stop, spread)
@@ -195,7 +195,7 @@ class Planner:
         ends: Sequence[End],
         goal: Goal,
         tails: Sequence[Tail] = (),
-        qsvt: Sequence[Probe] = (),
+        qsvt: Sequence[HadamardTest] = (),
         most: float | None = None,
     ) -> Design:
         """Return the best way to go on, with moment circuits, a filter for each tail, and QSVT."""
@@ -203,10 +203,10 @@ class Planner:
         costs = prices(moments)
         # A probe is no use unless it can have about a hundred shots.
         within = np.flatnonzero(costs <= max(self.horizon / 100, 4 * costs.min()))
-        chosen: list[AnyProbe] = [*(moments[index] for index in within), *qsvt]
+        chosen: list[Probe] = [*(moments[index] for index in within), *qsvt]
         if search := tails and self.filter_search:
             recent = pooled(self.history[-4:])
-            known = [probe for probe in recent if isinstance(probe, RepeatedFilter)]
+            known = list(filters_among(recent).values())
             chosen += dict.fromkeys(filter(None, (search.best(tail, known) for tail in tails)))
         fineness = float(np.clip(math.sqrt(0.05 / self.accuracy), 1, 8))
         fineness = min(fineness, max(1.0, self.horizon**0.25 / 20))
@@ -239,5 +239,5 @@ class Planner:
         return self._bounds[end.target]
 
 
-# The decision to stop and the conclusion look at the same position, so they share its work.
+# The decision to stop and the conclusion look at the same history, so they share its work.
 planner_at = functools.lru_cache(maxsize=4)(Planner)

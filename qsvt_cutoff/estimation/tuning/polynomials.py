@@ -15,7 +15,7 @@ from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.certificate.targets import Target, step_target
 from qsvt_cutoff.estimation.tuning.candidates import prices
 from qsvt_cutoff.estimation.tuning.planner import Planner
-from qsvt_cutoff.probes import Probe, QsvtPolynomial, models
+from qsvt_cutoff.probes import HadamardTest, QsvtPolynomial, models
 from qsvt_cutoff.signals import Signal
 from qsvt_cutoff.signals.base import QSVT_ANGLE
 
@@ -99,7 +99,9 @@ def _shape(
     f, guess, signal = planner.quantity.target, planner.guess, qsvt_signal(planner, degree)
     cutoff, frequencies = _CUTOFF_TIME / (degree * signal.time), np.arange(0, degree + 1, 2)
     moments = [probe for probe in planner.offers(planner.reach) if probe.time <= shallow]
-    blank = planner.task.resources.with_contrast(Probe(signal, "imag", (0.0,) * (degree + 1)))
+    blank = planner.task.resources.with_contrast(
+        HadamardTest(signal, "imag", (0.0,) * (degree + 1))
+    )
     noise = _ERRORS * np.sqrt(prices([blank, *moments]) / copies)
     noise += [probe.bias for probe in (blank, *moments)]
     noise[0] /= blank.contrast

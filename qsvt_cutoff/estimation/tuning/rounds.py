@@ -18,7 +18,7 @@ from qsvt_cutoff.estimation.tuning.candidates import prices
 from qsvt_cutoff.estimation.tuning.design import Design
 from qsvt_cutoff.estimation.tuning.planner import FRUGAL_LEAP, Planner
 from qsvt_cutoff.estimation.tuning.sides import SidePlan
-from qsvt_cutoff.probes import MAX_SHOTS, AnyProbe, RepeatedFilter
+from qsvt_cutoff.probes import MAX_SHOTS, Probe, filters_among
 
 _OPENING_SHOTS = 24  # of each of about five probes, at ε = 0.1
 _PILOT_GROWTH = 1.3  # a pilot's price, over that of all rounds before it
@@ -88,8 +88,8 @@ def next_part(
 def _with_moments(planner: Planner, plan: Design) -> Design:
     """Add moment circuits to a pilot of filters, which alone say little of where the bulk lies."""
     filters = np.array([probe.one_sided for probe in plan.probes])
-    main = plan.probes[int(np.argmax(plan.shares))]
-    if plan.shares[~filters].sum() >= _SHARPEN or not isinstance(main, RepeatedFilter):
+    main = filters_among(plan.probes).get(int(np.argmax(plan.shares)))
+    if plan.shares[~filters].sum() >= _SHARPEN or main is None:
         return plan
     typical = min(float(np.median([signal.time for signal in main.passes])), planner.reach / 4)
     offers = [probe for probe in planner.offers(3 * typical) if probe not in plan.probes]
@@ -138,7 +138,7 @@ def _update(
     return Update(side, number, chance, float(weights[best]), tuple(scaled[best].tolist()))
 
 
-def whole_shots(planner: Planner, probes: Sequence[AnyProbe], wanted: Floats) -> tuple[int, ...]:
+def whole_shots(planner: Planner, probes: Sequence[Probe], wanted: Floats) -> tuple[int, ...]:
     """Round the shots to whole numbers within the budget; return none if that cannot be done."""
     most = np.array([float(probe.most_copies) for probe in probes])
     wanted = wanted * min(1.0, MAX_SHOTS / 2 / wanted.max())

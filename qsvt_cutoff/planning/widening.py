@@ -3,15 +3,16 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 from qsvt_cutoff.circuits.counting import CxCounter
 from qsvt_cutoff.engines.gate_errors import faulty_filter, faulty_test, with_faults
-from qsvt_cutoff.probes import AnyProbe, RepeatedFilter, Tally
+from qsvt_cutoff.extrapolation.adapter import conclude
+from qsvt_cutoff.extrapolation.means import MeasuredRound
+from qsvt_cutoff.probes import Counts, Probe, filters_among
 from qsvt_cutoff.runs.run import Run, one_thread
 
 # Turns an ideal tally into one with errors, and with their allowance.
-Noise = Callable[[Tally, AnyProbe], Tally]
+Noise = Callable[[Counts, Probe], Counts]
 
 # Enough to bisect any range of doubles, where the loss is no power at all.
 _MOST_TRIES = 30
@@ -22,20 +23,14 @@ def spread(run: Run, noise: Noise | None) -> float:
 
     A search has no half-width. Its spread is 1/cutoff, to which stage 2's degree is proportional.
     """
-    (estimator,), history = run.estimators, run.journal.history(0)
+    (method,), measured = run.estimators, run.journal.measured(0)
     if noise is not None:
-        history = [
-            replace(
-                record,
-                tallies=tuple(
-                    noise(tally, probe)
-                    for probe, tally in zip(record.round.probes, record.tallies, strict=True)
-                ),
-            )
-            for record in history
+        measured = [
+            MeasuredRound(record.round, tuple(map(noise, record.tallies, record.round.probes)))
+            for record in run.journal.history(0)
         ]
     with one_thread():
-        found = estimator.conclude(history, noisy=noise is not None)
+        found = conclude(method, measured, "ideal" if noise is None else "widened")
     if run.problem.form == "search":
         return 1 / found.low if found.low else math.inf
     return (found.high - found.low) / 2 / (run.options.unit if run.problem.form == "entropy" else 1)
@@ -52,13 +47,13 @@ class GateNoise:
         # search down another path, and it allows for any shift.
         self.cases = [self._moved] * (run.options.preset != "paper") + [self._unmoved]
 
-    def _unmoved(self, error: float, tally: Tally, probe: AnyProbe) -> Tally:
+    def _unmoved(self, error: float, tally: Counts, probe: Probe) -> Counts:
         return with_faults(tally, probe, error, self.counter.per_shot(probe))
 
-    def _moved(self, error: float, tally: Tally, probe: AnyProbe) -> Tally:
-        if isinstance(probe, RepeatedFilter):
+    def _moved(self, error: float, tally: Counts, probe: Probe) -> Counts:
+        if filters := filters_among([probe]):
             gates = self.counter.on_filtered_system
-            tally = faulty_filter(tally, probe, self._survival(probe), error, gates)
+            tally = faulty_filter(tally, filters[0], self._survival(filters[0]), error, gates)
         else:
             tally = faulty_test(tally, error, self.counter.per_shot(probe))
         return self._unmoved(error, tally, probe)

@@ -8,8 +8,9 @@ import numpy as np
 from qsvt_cutoff.engines.base import Engine, JobLog
 from qsvt_cutoff.engines.spectral import SpectralEngine
 from qsvt_cutoff.estimation.task import Resources
+from qsvt_cutoff.extrapolation.means import Measurement
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import AnyProbe, RepeatedFilter, Tally
+from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.runs.journal import Journal
 from qsvt_cutoff.runs.parts import Problem
 from qsvt_cutoff.runs.run import Run
@@ -29,22 +30,16 @@ class _ExpectedCounts(Engine):
 
     def run(
         self,
-        probes: Sequence[AnyProbe],
+        probes: Sequence[Probe],
         shots: Sequence[int],
         rng: np.random.Generator,
         log: JobLog,
-    ) -> list[Tally]:
+    ) -> list[Measurement]:
         return [self._tally(probe, count) for probe, count in zip(probes, shots, strict=True)]
 
-    def _tally(self, probe: AnyProbe, shots: int) -> Tally:
-        if isinstance(probe, RepeatedFilter):
-            alive = [min(round(shots * chance), shots) for chance in self._exact.survival(probe)]
-            tally = probe.tally(shots, alive)
-        else:
-            (mean,) = np.clip(self._exact.means([probe]), -1, 1)
-            plus = min(round(shots * (1 + mean) / 2), shots)
-            tally = Tally(plus, shots, round(shots * probe.copies))
-        return self._engine.expected(probe, tally)
+    def _tally(self, probe: Probe, shots: int) -> Measurement:
+        alive = [min(round(shots * chance), shots) for chance in self._exact.survival(probe)]
+        return self._engine.expected(probe, probe.counts(shots, alive))
 
 
 def rehearse(problem: Problem, options: Options, engines: Sequence[Engine] = ()) -> Run:

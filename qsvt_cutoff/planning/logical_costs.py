@@ -5,17 +5,16 @@ import math
 from collections.abc import Callable
 from dataclasses import asdict, replace
 
-from qsvt_cutoff.circuits.blocks import one_circuit
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.logical.compiler import Compiler
 from qsvt_cutoff.logical.rotations import MOST_SYNTHESISED, TCounter
 from qsvt_cutoff.options import LEAST_EPSILON
+from qsvt_cutoff.planning.widening import GateNoise, largest, spread
 from qsvt_cutoff.plans import Cost
-from qsvt_cutoff.probes import AnyProbe, RepeatedFilter, Tally
+from qsvt_cutoff.probes import Counts, Probe, one_circuit
 from qsvt_cutoff.runs.catalogue import catalogue, choose
 from qsvt_cutoff.runs.request import Request
 from qsvt_cutoff.runs.run import Run
-from qsvt_cutoff.runs.widening import GateNoise, largest, spread
 
 # The share s of ε that is set aside for synthesis. It adds 2s to the copies, and halving it adds
 # 3 to the 100 to 200 T gates of a step, so the product is least near this.
@@ -39,7 +38,7 @@ def leaving_room(request: Request) -> Request:
     return replace(request, options=replace(options, epsilon=epsilon))
 
 
-def precision_alone(compiler: Compiler, probe: AnyProbe) -> float:
+def precision_alone(compiler: Compiler, probe: Probe) -> float:
     """Return the precision for a circuit that is compiled on its own, with no ε to keep to."""
     return _rounded_down(MOST_SHIFT / shift(compiler.rotations(probe), 1.0))
 
@@ -67,7 +66,7 @@ class LogicalRun:
         own = prepared = 0.0
         for item in self._items:
             probe, survival = item.probe, None
-            if isinstance(probe, RepeatedFilter) and probe.early_stop:
+            if probe.stops_early:
                 survival = probe.survival(*self._inputs.measure)
             each = self.compiler.per_shot(probe, t_gates, survival)
             own, prepared = own + item.shots * each[0], prepared + item.shots * each[1]
@@ -103,8 +102,9 @@ class LogicalRun:
         precision, added = largest(loss, allowed, coarsest, coarsest, ratio)
         return _rounded_down(precision), max(added, 0.0)
 
-    def _synthesised(self, precision: float, tally: Tally, probe: AnyProbe) -> Tally:
-        return replace(tally, noise=tally.noise + shift(self._rotations[probe], precision))
+    def _synthesised(self, precision: float, tally: Counts, probe: Probe) -> Counts:
+        noise = tally.bias.noise + shift(self._rotations[probe], precision)
+        return replace(tally, bias=tally.bias._replace(noise=noise))
 
     def _tolerable_error(self) -> float | None:
         """Return the largest gate error that keeps the spread within twice the goal, if any."""
@@ -113,7 +113,7 @@ class LogicalRun:
             return None
         noise = GateNoise(self._run, with_preparations=not self.compiler.missing)
 
-        def loss(case: Callable[..., Tally], error: float) -> float:
+        def loss(case: Callable[..., Counts], error: float) -> float:
             faulty, fine = functools.partial(case, error), self.precision
             return spread(self._run, lambda t, p: self._synthesised(fine, faulty(t, p), p)) - start
 

@@ -9,15 +9,15 @@ from qsvt_cutoff.circuits.counting import circuit_size
 from qsvt_cutoff.engines.registry import open_engines
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.options import CHOICES
+from qsvt_cutoff.planning.logical_costs import LogicalRun, leaving_room
+from qsvt_cutoff.planning.rehearsal import rehearse
+from qsvt_cutoff.planning.widening import GateNoise, spread
 from qsvt_cutoff.plans import Cost, Plan
 from qsvt_cutoff.results import Result
-from qsvt_cutoff.runs.logical_costs import LogicalRun, leaving_room
 from qsvt_cutoff.runs.problems import PROBLEMS
-from qsvt_cutoff.runs.rehearsal import rehearse
 from qsvt_cutoff.runs.request import Request
 from qsvt_cutoff.runs.run import Run
 from qsvt_cutoff.runs.summary import summarise
-from qsvt_cutoff.runs.widening import GateNoise, spread
 
 if TYPE_CHECKING:
     from qsvt_cutoff.engines.sampler import SamplerEngine

@@ -5,9 +5,10 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
-from qsvt_cutoff.certificate.history import History, Round, pooled, spent
-from qsvt_cutoff.estimation.task import Task
-from qsvt_cutoff.probes import MAX_SHOTS, Bracket, Precision, power_probe
+from qsvt_cutoff.certificate.history import Round
+from qsvt_cutoff.estimation.task import Precision, Task
+from qsvt_cutoff.extrapolation.means import MeanInterval, Measurement
+from qsvt_cutoff.probes import MAX_SHOTS, Probe
 
 # A pilot measures each moment to about this error, if it is under a tenth of the budget.
 _PILOT_ERROR = 0.02
@@ -20,38 +21,39 @@ _STALL = 0.97
 
 NOISE_LIMIT = "the device's noise sets the width:"
 
-Foresight = Callable[["Budget", Mapping[int, float]], float]  # the width after some more shots
+Foresight = Callable[["Budget", Mapping[Probe, float]], float]  # the width after some more shots
 
 
 @dataclass(frozen=True)
 class Budget:
-    """The powers on offer, and how much of the budget is `used` and `left`, in their prices.
+    """The probes on offer, and how much of the budget is `used` and `left`, in their prices.
 
     `copies` have been spent, and the budget is this `share` of the whole run's.
     """
 
-    offers: Mapping[int, Precision]
+    offers: Mapping[Probe, Precision]
     used: float
     left: float
     copies: int
     share: float
 
     @classmethod
-    def of(cls, task: Task, history: History, offers: Mapping[int, Precision]) -> Self:
-        """Return the budget after these rounds."""
+    def of(
+        cls, task: Task, totals: Mapping[Probe, Measurement], offers: Mapping[Probe, Precision]
+    ) -> Self:
+        """Return the budget after these measurements."""
         used = 0.0
-        for probe, tally in pooled(history).items():
-            offer = offers.get(probe.most_copies - 1)
-            used += tally.copies * (offer.price / probe.most_copies if offer else 1)
+        for probe, total in totals.items():
+            offer = offers.get(probe)
+            used += total.copies * (offer.price / probe.most_copies if offer else 1)
         left = min(task.resources.max_copies, MAX_SHOTS / 4) - used
-        return cls(offers, used, left, spent(history), task.resources.share)
+        copies = sum(total.copies for total in totals.values())
+        return cls(offers, used, left, copies, task.resources.share)
 
-    def shots(self, price: float) -> dict[int, float]:
-        """Share out a price. Beside the purity, each higher moment is run twice as often."""
-        lowest = min(self.offers)
-        units = {k: offer.unit * (1 if k == lowest else 2) for k, offer in self.offers.items()}
-        total = sum(unit * self.offers[k].price for k, unit in units.items())
-        return {k: max(price, 0.0) * unit / total for k, unit in units.items()}
+    def shots(self, price: float) -> dict[Probe, float]:
+        """Share out a price among the probes."""
+        total = sum(unit * self.offers[probe].price for probe, unit in self._units.items())
+        return {probe: max(price, 0.0) * unit / total for probe, unit in self._units.items()}
 
     def pilot(self) -> Round | None:
         """Return the first round."""
@@ -85,24 +87,29 @@ class Budget:
 
     @staticmethod
     def after(
-        now: Bracket | None, had: float, more: float, offer: Precision, mean: float
-    ) -> Bracket:
-        """Return the bracket to expect around `mean`, once more shots join the earlier ones."""
+        now: MeanInterval | None, had: float, more: float, offer: Precision, mean: float
+    ) -> MeanInterval:
+        """Return the interval to expect around `mean`, once more shots join the earlier ones."""
         if now is None:
             bias, error = offer.bias * mean, offer.spread / math.sqrt(max(more, 1))
         else:
             # The allowance for bias is itself measured, and holds shot noise.
             shrink, bias = math.sqrt(had / (had + more)), (now.high - now.low) / 2
             bias, error = max(shrink * bias, min(bias, offer.bias * mean)), shrink * now.error
-        return Bracket(mean - bias, mean + bias, error)
+        return MeanInterval(mean - bias, mean + bias, error)
 
     def _round(self, stage: str, price: float) -> Round | None:
         """Return a round in which every circuit has the same shots, so that it is one job."""
-        shots, lowest = self.shots(price), min(self.offers)
-        if (repeats := int(shots[lowest] // self.offers[lowest].unit)) < 1:
+        first = next(iter(self._units))
+        if (repeats := int(self.shots(price)[first] // self._units[first])) < 1:
             return None
-        whole = [repeats * self.offers[k].unit * (1 if k == lowest else 2) for k in shots]
-        return Round(stage, tuple(map(power_probe, shots)), tuple(whole))
+        return Round(stage, tuple(self._units), tuple(repeats * n for n in self._units.values()))
+
+    @property
+    def _units(self) -> dict[Probe, int]:
+        """The smallest round. Beside the lowest moment, each higher one is run twice as often."""
+        lowest = min(probe.most_copies for probe in self.offers)
+        return {p: o.unit * (1 if p.most_copies == lowest else 2) for p, o in self.offers.items()}
 
 
 def no_start(budget: Budget) -> str:
@@ -129,7 +136,7 @@ def shortfall(
     price = budget.needed(foreseen, _AIM * goal, 1e4 * (budget.used + max(budget.left, 0)))
     if price is None:
         return f"no number of shots would do, as {limit} {looser}"
-    copies = budget.copies + sum((k + 1) * shots for k, shots in budget.shots(price).items())
+    copies = budget.copies + sum(p.copies * shots for p, shots in budget.shots(price).items())
     cause = "the budget is too small"
     if budget.left > budget.used / 10:
         cause = "the goal is beyond the budget, and the rest of it would hardly narrow the interval"

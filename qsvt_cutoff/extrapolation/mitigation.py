@@ -1,4 +1,4 @@
-"""From the shots of a circuit, its folded versions and its readout calibration to a `Reading`.
+"""From the shots of a circuit, its folded versions and its readout calibration to a mean.
 
 Everything is measured in the same job, and no constant is fitted (docs/hardware.md).
 """
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qsvt_cutoff.arrays import Complexes, Floats
-from qsvt_cutoff.probes import Bracket, Reading
+from qsvt_cutoff.extrapolation.means import MeanInterval, MitigatedMean
 
 
 class Setting(NamedTuple):
@@ -55,9 +55,9 @@ class _Means(NamedTuple):
 
 
 def corrected(
-    job: Job, eigenvalues: Complexes, loads: Floats, raising: Sequence[float] | None
-) -> list[Reading]:
-    """Return a reading for the product over the first sites, for the last len(`loads`) cuts.
+    job: Job, eigenvalues: Complexes, loads: Floats, raising: Sequence[float] | None, sign: int
+) -> list[MitigatedMean]:
+    """Return `sign` times the product over the first sites, for the last len(`loads`) cuts.
 
     `eigenvalues` has a site's factor for each of its outcomes, and `loads` each cut's −log of the
     chance of no reported fault. `raising` is as for `widened`, for each cut.
@@ -75,6 +75,7 @@ def corrected(
     calibration = (weights**2 @ slopes)[-len(loads) :] * folds[0].square
 
     readings = []
+    shots = sum(int(b.counts.sum()) for each in job.values() for own in each for b in own)
     for cut, load in enumerate(loads):
         means, variances = np.array([(f.mean[cut], f.variance[cut]) for f in folds]).T
         rate = _decay_rate(means[0], means[1], variances[1], load)
@@ -89,23 +90,19 @@ def corrected(
         gain = math.exp(_decay_rate(means[0], half.mean[cut], half.variance[cut], load))
         spread = (9 * variances[0] + gain**4 * half.variance[cut]) / 4 + calibration[cut]
         readings.append(
-            Reading(
-                Bracket(ideal - bias, ideal + bias, math.sqrt(variance)),
-                widened(float(means[0]), raw_error, max(float(load), rate), share),
-                _exactly(gain * means[0], gain * math.sqrt(spread)),
+            MitigatedMean(
+                MeanInterval.around(sign * ideal, math.sqrt(variance), bias),
+                widened(float(means[0]), raw_error, max(float(load), rate), share).times(sign),
+                MeanInterval.around(sign * gain * means[0], gain * math.sqrt(spread)),
+                shots,
+                0,
+                tuple(map(MeanInterval.around, sign * means, np.sqrt(variances))),
             )
         )
     return readings
 
 
-def uncorrected(plus: int, shots: int, load: float) -> Reading:
-    """Return the reading of ±1 outcomes as they are. `load` includes wrong readings."""
-    chance = (plus + 2) / (shots + 4)  # Agresti and Coull's, for a sound error near ±1
-    mean, error = 2 * plus / shots - 1, 2 * math.sqrt(chance * (1 - chance) / shots)
-    return Reading(_exactly(mean, error), widened(mean, error, load))
-
-
-def widened(mean: float, error: float, load: float, raising: float | None = None) -> Bracket:
+def widened(mean: float, error: float, load: float, raising: float | None = None) -> MeanInterval:
     """Return the ideal means that can give `mean`, if a shot with a fault has any in [−1, 1].
 
     For a twirled Bell measurement, `raising` is the share of the load that can raise the mean.
@@ -113,7 +110,7 @@ def widened(mean: float, error: float, load: float, raising: float | None = None
     """
     survival, kept = math.exp(-load), math.exp(-load * (1 if raising is None else raising))
     highest = mean + (1 - survival if raising is None else 0)
-    return Bracket((mean - (1 - kept)) / kept, highest / survival, error / survival)
+    return MeanInterval((mean - (1 - kept)) / kept, highest / survival, error / survival)
 
 
 def richardson_weights(rate: float) -> Floats:
@@ -185,7 +182,3 @@ def _means(
     means, squares, shot_noise, scatters = np.swapaxes(rows, 0, 1)
     variance = np.maximum(weights**2 @ shot_noise, weights**2 @ scatters)
     return _Means(means, weights @ means, variance, weights @ squares)
-
-
-def _exactly(mean: float, error: float) -> Bracket:
-    return Bracket(float(mean), float(mean), float(error))

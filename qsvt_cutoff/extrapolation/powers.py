@@ -1,0 +1,205 @@
+"""The moments method on a noisy device: tr ρ², tr ρ³ and so on, with their errors measured.
+
+A corrected mean is no average of ±1 outcomes, so it has a normal interval in place of a confidence
+sequence, and the result is not certified (docs/hardware.md).
+"""
+
+import functools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.certificate import allocation
+from qsvt_cutoff.certificate.history import Round
+from qsvt_cutoff.certificate.quantities import Quantity
+from qsvt_cutoff.estimation.moments import Moments
+from qsvt_cutoff.estimation.task import Estimate, Precision, Task
+from qsvt_cutoff.estimation.tuning.fitting import Measure
+from qsvt_cutoff.extrapolation.adapter import history_of
+from qsvt_cutoff.extrapolation.budgets import NOISE_LIMIT, Budget, no_start, shortfall
+from qsvt_cutoff.extrapolation.means import (
+    Extrapolator,
+    MeanInterval,
+    Measured,
+    View,
+    as_mean,
+    totals,
+)
+from qsvt_cutoff.extrapolation.spectra import Spectra
+from qsvt_cutoff.probes import Probe, power_probe, power_sign
+
+_Moments = Mapping[int, MeanInterval]  # of ∫ λᵏ dμ, for each k
+
+# Beyond tr ρ⁵, a moment would have to be known to better than any device can.
+_HIGHEST_POWER = 4
+# A further moment must promise to narrow the interval by this factor.
+_WORTH = 0.85
+# `value` rests on the middle of the range that is left if the moments are within this many errors
+# of their best fit. It is small, but keeps the search off the edge of the set of spectra.
+_NEAR = 0.2
+
+
+@dataclass(frozen=True)
+class PowerMoments(Extrapolator):
+    """Measures a few whole powers, in a pilot and then in rounds that are sized to reach ε."""
+
+    task: Task
+    quantity: Quantity
+    epsilon: float
+
+    def next_round(self, measured: Measured) -> Round | None:
+        if not _is_ours(measured):
+            return self._counting.next_round(history_of(measured))
+        offers = self._offers(tuple(_moments(measured)) or self._first_powers)
+        if not measured:
+            return self._budget(measured, offers).pilot() if offers else None
+        found = self._range(means := _moments(measured), len(measured), self._fit(means)[1])
+        if found.high - found.low <= 2 * self.epsilon or not offers:
+            return None
+        budget = self._budget(measured, offers)
+        if not self.quantity.power or power_probe(self.quantity.power) not in offers:
+            budget = self._with_next_power(measured, budget)
+        return budget.next_round(functools.partial(self._foreseen, measured), 2 * self.epsilon)
+
+    def conclude(self, measured: Measured) -> Estimate:
+        if not _is_ours(measured):
+            return self.interval(measured, "ideal")
+        if not measured:
+            found, offers = self._counting.conclude([]), self._offers(self._first_powers)
+            if not (found.reason and offers):
+                return found
+            return replace(found, reason=no_start(self._budget(measured, offers)))
+        found = self.interval(measured, "ideal")
+        if self.quantity.power in (means := _moments(measured)):
+            found = replace(found, method="power", degree=self.quantity.power)
+        if (width := found.high - found.low) > 2 * self.epsilon:
+            budget = self._budget(measured, self._offers(tuple(means)))
+            foreseen = functools.partial(self._foreseen, measured)
+            reason = shortfall(budget, foreseen, width, 2 * self.epsilon, self._limit(means))
+            found = replace(found, reason=reason)
+        return self._counting.with_cutoff(found, self.task.bounds(history_of(measured)))
+
+    def interval(self, measured: Measured, view: View) -> Estimate:
+        if not _is_ours(measured):
+            return self._counting.conclude(history_of(measured, view))
+        means = _moments(measured, view)
+        spectra, fit = self._fit(means)
+        found = self._range(means, len(measured), fit)
+        middles, reach = (
+            spectra.moments(fit),
+            _NEAR * np.array([b.error for b in means.values()]),
+        )
+        near = self.quantity.interval(*spectra.extremes(middles - reach, middles + reach, fit))
+        value = sum(near) / 2
+        if view == "ideal":  # a state that noise has touched has full rank
+            value = spectra.over_ranks(*_with_errors(tuple(means.values())), fit, value)
+        value = min(max(value, found.low), found.high)
+        return replace(found, value=value, fit=value)
+
+    def _range(self, means: _Moments, rounds: int, fit: Measure) -> Estimate:
+        """Return the quantity's range over the states whose moments are within their intervals."""
+        share = allocation.for_round(self.task.failure_probability, rounds, len(means))
+        lows, highs = np.array([mean.interval(share) for mean in means.values()]).T
+        middles, radii = (lows + highs) / 2, (highs - lows) / 2
+        spectra = Spectra(self.task.domain, self.quantity, tuple(means))
+        # A box that only grazes the set of states would leave a range that is narrow by chance.
+        fitted = spectra.moments(fit)
+        box = np.minimum(middles, fitted) - radii, np.maximum(middles, fitted) + radii
+        return Estimate(*self.quantity.interval(*spectra.extremes(*box, fit)))
+
+    def _fit(self, means: _Moments) -> tuple[Spectra, Measure]:
+        spectra = Spectra(self.task.domain, self.quantity, tuple(means))
+        return spectra, _fitted(spectra, tuple(means.values()))
+
+    def _foreseen(self, measured: Measured, budget: Budget, shots: Mapping[Probe, float]) -> float:
+        """Return the width to expect after so many more shots of each power."""
+        means, so_far, future = _moments(measured), totals(measured), {}
+        fit = self._fit(means)[1]
+        for probe, offer in budget.offers.items():
+            power, had = probe.most_copies - 1, so_far[probe].shots if probe in so_far else 0
+            mean = float(fit.points**power @ fit.weights)
+            future[power] = budget.after(means.get(power), had, shots[probe], offer, mean)
+        found = self._range(future, len(measured) + 1, fit)
+        return found.high - found.low
+
+    def _with_next_power(self, measured: Measured, budget: Budget) -> Budget:
+        """Take up one more moment if the goal is out of reach without it, and it helps."""
+
+        def width(budget: Budget) -> float:
+            return self._foreseen(measured, budget, budget.shots(budget.left))
+
+        if (best := width(budget)) <= 2 * self.epsilon:
+            return budget
+        taken = [probe.most_copies - 1 for probe in budget.offers]
+        following = min(max(taken) + 1, self._last_power)
+        powers = sorted({following, self.quantity.power or following} - {*taken})
+        found = [(_WORTH * best, budget)]
+        for offers in filter(None, (self._offers((*taken, power)) for power in powers)):
+            found.append((width(wider := replace(budget, offers=offers)), wider))
+        return min(found, key=lambda pair: pair[0])[1]
+
+    def _limit(self, means: _Moments) -> str:
+        """Say what keeps the interval wide if more shots do not help, and begin the advice."""
+        spectra, fit = self._fit(means)
+        moments = spectra.moments(fit)
+        low, high = self.quantity.interval(*spectra.extremes(moments - 1e-5, moments + 1e-5, fit))
+        if high - low < self.epsilon:
+            return NOISE_LIMIT
+        limit = f"the moments up to tr rho^{max(means) + 1} leave too much open:"
+        advice = self.task.resources.deeper_advice
+        capped = not self._offer(max(means) + 1) and "--max-copies-per-circuit" in advice
+        return f"{limit} {advice}, or" if capped else limit
+
+    def _budget(self, measured: Measured, offers: Mapping[Probe, Precision]) -> Budget:
+        return Budget.of(self.task, totals(measured), offers)
+
+    def _offers(self, powers: tuple[int, ...]) -> dict[Probe, Precision]:
+        """Return the device's offer for each power, or nothing if it has lost one of them."""
+        offers: dict[Probe, Precision] = {
+            power_probe(k): offer for k in powers if (offer := self._offer(k))
+        }
+        return offers if len(offers) == len(powers) else {}
+
+    def _offer(self, power: int) -> Precision | None:
+        return self.task.resources.powers and self.task.resources.powers(power_probe(power))
+
+    @property
+    def _counting(self) -> Moments:
+        return Moments(self.task, self.quantity, self.epsilon)
+
+    @property
+    def _first_powers(self) -> tuple[int, ...]:
+        """A higher power is so noisy that these two often pin it down better than it does."""
+        if (power := self.quantity.power) and power <= 2 and self._offer(power):
+            return (power,)
+        return (1, 2) if self._last_power > 1 and self._offer(2) else (1,)
+
+    @property
+    def _last_power(self) -> int:
+        """N − 1 moments fix N eigenvalues, but only the search over true spectra knows that."""
+        whole = self.quantity.order is not None and self.task.domain.dimension
+        return int(min((whole or math.inf) - 1, _HIGHEST_POWER))
+
+
+def _is_ours(measured: Measured) -> bool:
+    """Whether the rounds are this estimator's. A run of format 1 took `Moments` to a device."""
+    return all(probe.power and probe.contrast == 1 for probe in totals(measured))
+
+
+def _moments(measured: Measured, view: View = "ideal") -> dict[int, MeanInterval]:
+    powers = {probe.most_copies - 1: as_mean(total) for probe, total in totals(measured).items()}
+    return {k: getattr(mean, view).times(power_sign(k)) for k, mean in powers.items()}
+
+
+@functools.lru_cache(maxsize=16)
+def _fitted(spectra: Spectra, means: tuple[MeanInterval, ...]) -> Measure:
+    return spectra.fit(*_with_errors(means))
+
+
+def _with_errors(means: tuple[MeanInterval, ...]) -> tuple[Floats, Floats]:
+    """Return the moments and their errors."""
+    middles, errors = np.array([(each.middle, each.total_error) for each in means]).T
+    return middles, errors
