@@ -8,6 +8,7 @@ most ϑ. By the union bound, all statements of the run then hold together.
       47.5%  the confidence sequences of the upper end
       47.5%  those of the lower end
 
+Stage 2's interval, and that of an amplified circuit, take a share of all that both ends have left.
 The paper's preset has no sequences, and splits their 95% among its stages and levels. Nor has a
 run that measures only whole powers, on a noisy device or for a profile: it splits them among its
 rounds, and each round's share among the moments or the cuts.
@@ -25,6 +26,8 @@ _CIRCUITS = 0.05
 _SEQUENCE = 0.8
 # One that starts in a pilot takes this much. It only serves a run that ends early.
 _PILOT_SEQUENCE = 0.002
+# A circuit's own interval takes this much of what is left, or this much if it should end the run.
+_INTERVAL, _LAST_INTERVAL = 0.25, 0.85
 # The first round of such a run, a pilot, takes this much. It seldom ends the run.
 _FIRST_ROUND = 0.05
 
@@ -41,10 +44,15 @@ def for_circuit(theta: float, place: int) -> float:
 
 def for_sequence(theta: float, history: History, side: int, *, pilot: bool = False) -> float:
     """Return the share of the next confidence sequence on one side."""
-    left = (1 - _CIRCUITS) * theta / 2
-    for taken in _taken(history, side):
-        left -= taken
+    left = (1 - _CIRCUITS) * theta / 2 - sum(_taken(history, side))
+    if any(record.round.exact_failure_probability for record in history):
+        left = min(left, _left(theta, history) / 2)
     return (_PILOT_SEQUENCE if pilot else _SEQUENCE) * max(left, 0.0)
+
+
+def for_interval(theta: float, history: History, *, last: bool) -> float:
+    """Return the share of one circuit's own interval. It is larger if no other should follow."""
+    return (_LAST_INTERVAL if last else _INTERVAL) * max(_left(theta, history), 0.0)
 
 
 def for_round(theta: float, number: int, intervals: int) -> float:
@@ -68,16 +76,19 @@ def for_paper_level(theta: float, level: int) -> float:
 
 def is_kept(theta: float, history: History) -> bool:
     """Whether the shares that a history records leave the circuits' intervals theirs."""
-    taken = sum(_taken(history, 1)) + sum(_taken(history, -1))
-    return taken <= (1 - _CIRCUITS) * theta * (1 + 1e-12)
+    return _left(theta, history) >= -1e-12 * theta
+
+
+def _left(theta: float, history: History) -> float:
+    exact = sum(record.round.exact_failure_probability for record in history)
+    return (1 - _CIRCUITS) * theta - sum(_taken(history, 1)) - sum(_taken(history, -1)) - exact
 
 
 def _taken(history: History, side: int) -> list[float]:
-    """Return the shares of one side so far. The lower one pays for Clopper–Pearson intervals."""
+    """Return the shares of one side's sequences so far."""
     shares: dict[int, float] = {}
     for record in history:
         for update in record.round.updates:
             if update.side == side:
                 shares.setdefault(update.sequence, update.failure_probability)
-    exact = [record.round.exact_failure_probability for record in history] if side < 0 else []
-    return [*exact, *shares.values()]
+    return [*shares.values()]

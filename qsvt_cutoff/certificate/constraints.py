@@ -8,9 +8,10 @@ from scipy.special import betaincinv, xlog1py
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate import allocation
+from qsvt_cutoff.certificate.amplitudes import amplitudes
 from qsvt_cutoff.certificate.envelopes import Constraint, combine
 from qsvt_cutoff.certificate.history import History, Record, Update, pooled_linear
-from qsvt_cutoff.probes import Counts, Probe
+from qsvt_cutoff.probes import NO_SHOTS, Counts, Probe
 
 # So many circuits get an interval, in the order of first use; more would only be slow.
 _MOST_CIRCUITS = 400
@@ -75,14 +76,21 @@ def circuit_constraints(history: History, theta: float) -> list[Constraint]:
 
 
 def exact_constraints(history: History) -> list[Constraint]:
-    """Return the Clopper–Pearson interval of each round that set a share aside for one."""
+    """Return the interval of each circuit for which a round set a share aside."""
     constraints = []
     for record in history:
-        if chance := record.round.exact_failure_probability:
-            (probe,), (tally,) = record.round.probes, record.tallies
-            ends = exact_interval(tally.plus, tally.shots, chance)
-            constraints += _between(probe, tally, ends)
+        if record.round.exact_failure_probability and record.round.probes[0].is_linear:
+            constraints += _between(record.round.probes[0], record.tallies[0], _exact(record))
+    for circuit, known in amplitudes(history).items():
+        constraints += _between(circuit, NO_SHOTS, known.means)  # it has allowed for the bias
     return constraints
+
+
+def model_interval(record: Record) -> tuple[float, float]:
+    """Bound ∫ model dμ by the Clopper–Pearson interval of a round of one probe."""
+    (low, high), (probe,), (tally,) = _exact(record), record.round.probes, record.tallies
+    slack, kept = _slack(probe, tally), tally.bias.fault_free
+    return max((low - slack) / kept, -1.0), min((high + slack) / kept, 1.0)
 
 
 def exact_interval(plus: float, shots: float, failure_probability: float) -> tuple[float, float]:
@@ -91,6 +99,11 @@ def exact_interval(plus: float, shots: float, failure_probability: float) -> tup
     low = 2 * betaincinv(plus, minus + 1, each) - 1 if plus > 0 else -1.0
     high = 1 - 2 * betaincinv(minus, plus + 1, each) if minus > 0 else 1.0
     return float(low), float(high)
+
+
+def _exact(record: Record) -> tuple[float, float]:
+    (tally,) = record.tallies
+    return exact_interval(tally.plus, tally.shots, record.round.exact_failure_probability)
 
 
 def _increment(record: Record, update: Update) -> Constraint:

@@ -31,7 +31,9 @@ class Round:
         forecast: The expected mean of each probe.
         updates: At most one for each side.
         exact_failure_probability: If positive, the round has one probe, and this is spent on its
-            Clopper–Pearson interval. Stage 2 of a run folder of format 1 is such a round.
+            Clopper–Pearson interval. For an amplified circuit it is spent on a confidence sequence
+            for the angle, which starts here and takes in the circuit's later rounds.
+        resolution: The half-width of the angle for which that sequence's prior is made.
         cutoff: The cutoff that a search works towards.
         polynomial: Stage 2's polynomial, which both stages of an estimate work towards.
         sequel: A round that was planned together with this one, and comes next.
@@ -46,6 +48,7 @@ class Round:
     cutoff: float | None = None
     polynomial: QsvtPolynomial | None = None
     sequel: "Round | None" = None
+    resolution: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -26,13 +26,18 @@ _PEAK_REFINEMENT = 16
 
 def qsp_amplitude(phases: Sequence[float] | Floats, angles: Floats) -> Complexes:
     """Return U₀₀ at each signal angle y."""
+    return qsp_column(phases, angles)[0]
+
+
+def qsp_column(phases: Sequence[float] | Floats, angles: Floats) -> tuple[Complexes, Complexes]:
+    """Return U₀₀ and U₁₀ at each signal angle y."""
     cos, isin = np.cos(angles), 1j * np.sin(angles)
     turns = np.exp(1j * np.asarray(phases))
     top = np.full(np.shape(angles), turns[0])
     bottom = np.zeros_like(top)
     for turn in turns[1:]:
         top, bottom = (cos * top - isin * bottom) * turn, (cos * bottom - isin * top) / turn
-    return top
+    return top, bottom
 
 
 def cosine_series(coefficients: Floats, angles: Floats) -> Floats:

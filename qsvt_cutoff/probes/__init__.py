@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.probes.amplified import Amplified, QspTest
 from qsvt_cutoff.probes.base import Instance, Probe, bit_rows, one_circuit
 from qsvt_cutoff.probes.counts import MAX_SHOTS, NO_BIAS, NO_SHOTS, Bias, Counts
 from qsvt_cutoff.probes.filters import RepeatedFilter, filters_among
@@ -18,12 +19,14 @@ __all__ = [
     "NO_BIAS",
     "NO_SHOTS",
     "PROBES",
+    "Amplified",
     "BellMeasurement",
     "Bias",
     "Counts",
     "HadamardTest",
     "Instance",
     "Probe",
+    "QspTest",
     "QsvtPolynomial",
     "RepeatedFilter",
     "ShiftTest",
@@ -44,6 +47,7 @@ PROBES: dict[str, type[Probe]] = {
     "filter": RepeatedFilter,
     "shift": ShiftTest,
     "bell": BellMeasurement,
+    "amplified": Amplified,
 }
 
 

@@ -106,11 +106,11 @@ class Probe(Protocol):
 
         Probes that are evaluated at the same eigenvalues may keep common work in `shared`.
         """
-        raise NotImplementedError(f"the mean outcome of a {self.kind} circuit is not linear")
+        raise TypeError(f"the mean outcome of a {self.kind} circuit is not linear")
 
     def curvature(self, up_to: Floats) -> Floats:
         """Bound the second derivative of `model` on [0, up_to]."""
-        raise NotImplementedError(f"the mean outcome of a {self.kind} circuit is not linear")
+        raise TypeError(f"the mean outcome of a {self.kind} circuit is not linear")
 
     def survival(self, eigenvalues: Floats, weights: Floats) -> Floats:
         """Return the exact chance of +1 if this is μ, as a list of one.

@@ -45,6 +45,7 @@ def _encode_round(planned: Round) -> dict[str, Any]:
         "updates": [asdict(update) for update in planned.updates],
         "polynomial": planned.polynomial and _with_signal(planned.polynomial),
         "sequel": planned.sequel and _encode_round(planned.sequel),
+        "resolution": planned.resolution,
     }
 
 
@@ -58,6 +59,7 @@ def _decode_round(data: dict[str, Any]) -> Round:
         updates=tuple(Update(**{**u, "coefficients": tuple(u["coefficients"])}) for u in updates),
         polynomial=data["polynomial"] and _decode_polynomial(data["polynomial"]),
         sequel=_decode_round(data["sequel"]) if data.get("sequel") else None,
+        resolution=data.get("resolution", 0.0),
     )
 
 

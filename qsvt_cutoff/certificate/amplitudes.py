@@ -1,0 +1,121 @@
+"""A confidence sequence for the angle θ of an amplified circuit (docs/amplification.md).
+
+An angle θ₀ is ruled out once the likelihood of the shots, averaged over a prior around θ₀, is 1/p
+times their likelihood at θ₀. At the true angle that ratio is a martingale, whatever orders were
+chosen, so by Ville's inequality it ever gets there with a chance of at most p.
+"""
+
+import functools
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import xlog1py, xlogy
+
+from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.certificate.history import History
+from qsvt_cutoff.probes import NO_SHOTS, Amplified, Counts, Probe
+
+# The angles that are left are cut into so many cells, and a cell is ruled out as a whole.
+_CELLS = 1024
+# The prior is a mixture of uniform ones. Their half-widths are these multiples of the half-width
+# that the run aims at, and these are their weights. Wide ones rule out distant angles early on.
+_SPANS = 1.4 * 4.0 ** np.arange(-3, 16)
+_WEIGHTS = np.array([0.01, 0.02, 0.04, 0.7, 0.08, 0.03, 0.02, 0.01, *[0.008] * 11])
+
+
+@dataclass(frozen=True)
+class Amplitude:
+    """The shots of one circuit at several orders, and the angles in [0, π/2] that they leave.
+
+    `resolution` is the half-width for which the prior is made. It and `failure_probability` are
+    fixed before the first shot.
+    """
+
+    failure_probability: float
+    resolution: float
+    shots: tuple[tuple[int, Counts], ...] = ()
+    low: float = 0.0
+    high: float = math.pi / 2
+
+    @property
+    def means(self) -> tuple[float, float]:
+        """The interval of the mean outcome at order 1, which is cos 2θ."""
+        return math.cos(2 * self.high), math.cos(2 * self.low)
+
+    def log_likelihood(self, angles: Floats) -> Floats:
+        """Return the log-likelihood of the shots at each angle."""
+        return self._log_likelihoods(angles, angles)[0]
+
+    def after(self, order: int, counts: Counts) -> "Amplitude":
+        """Return the sequence after one more round."""
+        return _after(self, order, counts)
+
+    def _narrowed(self) -> Self:
+        edges = np.linspace(self.low, self.high, _CELLS + 1)
+        least, most = self._log_likelihoods(edges[:-1], edges[1:])
+        top = most.max()
+        # The integral from `low` of a lower bound on the likelihood. That is even in θ, and a
+        # prior may reach below 0, where it finds the mirror image.
+        mass = np.append(0.0, np.cumsum(np.exp(least - top) * np.diff(edges)))
+
+        def up_to(angles: Floats) -> Floats:
+            return np.sign(angles) * np.interp(np.abs(angles), edges, mass)
+
+        spans = self.resolution * _SPANS[:, None]
+        shared = np.maximum(up_to(edges[:-1] + spans) - up_to(edges[1:] - spans), 0.0)
+        average = _WEIGHTS @ (shared / (2 * spans))
+        kept = np.flatnonzero(np.exp(most - top) >= self.failure_probability * average)
+        return replace(self, low=float(edges[kept[0]]), high=float(edges[kept[-1] + 1]))
+
+    def _log_likelihoods(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+        """Bound the log-likelihood on each cell, from below and from above.
+
+        The upper bound also takes the worst that a machine's errors may have done.
+        """
+        least, most = np.zeros((2, len(left)))
+        for order, counts in self.shots:
+            (noise, kept), flagged = counts.bias, counts.shots - counts.plus
+            low, high = (1 - kept) / 2 + kept * _chances(order * left, order * right)
+            best = np.clip(flagged / counts.shots, low - noise / 2, high + noise / 2)
+            at_low, at_high, at_best = (
+                xlogy(flagged, chance) + xlog1py(counts.plus, -chance)
+                for chance in np.clip([low, high, best], 1e-300, 1 - 1e-16)
+            )
+            least, most = least + np.minimum(at_low, at_high), most + at_best
+        return least, most
+
+
+def amplitudes(history: History) -> dict[Probe, Amplitude]:
+    """Return the sequence of each amplified circuit. It starts at a round with a share of ϑ."""
+    found: dict[Probe, Amplitude] = {}
+    for record in history:
+        planned = record.round
+        for probe, counts in zip(planned.probes, record.tallies, strict=True):
+            if isinstance(probe, Amplified):
+                if share := planned.exact_failure_probability:
+                    found[probe.circuit] = Amplitude(share, planned.resolution)
+                if probe.circuit in found:
+                    found[probe.circuit] = found[probe.circuit].after(probe.order, counts)
+    return found
+
+
+# Every round looks at the whole history again.
+@functools.lru_cache(maxsize=1024)
+def _after(before: Amplitude, order: int, counts: Counts) -> Amplitude:
+    totals = dict(before.shots)
+    totals[order] = totals.get(order, NO_SHOTS) + counts
+    wide = replace(before, shots=tuple(totals.items()))
+    # Narrower cells give tighter bounds, so look again while the interval shrinks fast.
+    while (narrow := wide._narrowed()).high - narrow.low < (wide.high - wide.low) / 3:
+        wide = narrow
+    return narrow
+
+
+def _chances(left: Floats, right: Floats) -> Floats:
+    """Return the least and the largest value of sin² on each cell, as two rows."""
+    ends = np.sin([left, right]) ** 2
+    has_zero = np.floor(right / np.pi) > np.floor(left / np.pi)
+    has_peak = np.floor(right / np.pi + 0.5) > np.floor(left / np.pi + 0.5)
+    return np.array([np.where(has_zero, 0, ends.min(0)), np.where(has_peak, 1, ends.max(0))])

@@ -1,0 +1,137 @@
+"""The circuits of amplitude estimation: QSP on one ancilla, and a circuit that is amplified."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.polynomials.phases import qsp_column
+from qsvt_cutoff.probes.base import Probe
+from qsvt_cutoff.probes.hadamard import HadamardTest
+from qsvt_cutoff.signals import Signal, signal_from_dict
+
+
+@dataclass(frozen=True)
+class QspTest(Probe):
+    """QSP on one ancilla, whose X says whether a step of `signal` goes forwards or backwards.
+
+    The ancilla starts in |+⟩ and meets U = e^{iφ_d Z} W ⋯ W e^{iφ_0 Z}, with W = e^{−i·angle·X}.
+    Then its Pauli operator `basis`, "x" or "y", is measured. The mean outcome is an even
+    polynomial of degree 2d in cos(angle), which a Hadamard test would need 2d steps for.
+    """
+
+    signal: Signal
+    basis: str
+    phases: tuple[float, ...] = ()
+
+    @classmethod
+    def of_polynomial(cls, signal: Signal, phases: Floats) -> Self:
+        """Return the test whose mean outcome is the even polynomial of these symmetric phases."""
+        half = np.array(phases[: len(phases) // 2 + 1])
+        half[-1] /= 2
+        return cls(signal, "y", tuple((-half).tolist()))
+
+    @classmethod
+    def of_square(cls, signal: Signal, phases: Floats) -> Self:
+        """Return the test that gives −1 with the chance Q², for the symmetric phases of Q."""
+        return cls(signal, "x", tuple(phases.tolist()))
+
+    @property
+    def kind(self) -> str:
+        return "qsp"
+
+    @property
+    def gadget(self) -> str:
+        return self.signal.gadget
+
+    @property
+    def calls(self) -> int:
+        """The number of steps, which is half the degree of the mean outcome."""
+        return len(self.phases) - 1
+
+    @property
+    def most_copies(self) -> int:
+        return 1 + self.signal.most_copies(self.calls)
+
+    @property
+    def time(self) -> float:
+        return 2 * self.calls * self.signal.time
+
+    def model(self, eigenvalues: Floats, shared: dict[Any, Any] | None = None) -> Floats:
+        angles = self.signal.model(np.asarray(eigenvalues, dtype=float))[1]
+        top, bottom = qsp_column(self.phases, angles)
+        # U = [[top, −bottom*], [bottom, top*]] acts on |+⟩.
+        overlap = np.conj(top - bottom.conj()) * (bottom + top.conj())
+        return overlap.real if self.basis == "x" else overlap.imag
+
+    def curvature(self, up_to: Floats) -> Floats:
+        return self.signal.curvature(2 * self.calls, up_to)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**self.signal.to_dict(), "basis": self.basis, "phases": self.phases}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        return cls(signal_from_dict(data), data["basis"], tuple(data["phases"]))
+
+    def row(self) -> dict[str, Any]:
+        kind = "qsvt" if self.basis == "y" else "square"
+        return {"kind": kind, "time": self.time, "degree": 2 * self.calls, "phases": self.phases}
+
+    def listing(self) -> dict[str, Any]:
+        sizes = {"calls": self.calls, "steps": self.signal.steps, "step": self.signal.step}
+        return {"kind": self.row()["kind"], "signal": self.signal.name, "part": None, **sizes}
+
+
+@dataclass(frozen=True)
+class Amplified(Probe):
+    """A unitary circuit A and (`order` − 1)/2 Grover steps, each of which runs A† and A again.
+
+    If A alone gives −1 with the chance sin²θ, this gives it with the chance sin²(`order` · θ).
+    The order is odd.
+    """
+
+    circuit: QspTest | HadamardTest
+    order: int
+
+    is_linear: ClassVar[bool] = False
+
+    @property
+    def kind(self) -> str:
+        return "amplified"
+
+    @property
+    def gadget(self) -> str:
+        return self.circuit.gadget
+
+    @property
+    def phases(self) -> tuple[float, ...]:
+        return self.circuit.phases
+
+    @property
+    def most_copies(self) -> int:
+        return self.order * self.circuit.most_copies
+
+    @property
+    def time(self) -> float:
+        return self.order * self.circuit.time
+
+    def survival(self, eigenvalues: Floats, weights: Floats) -> Floats:
+        flagged = np.clip((1 - self.circuit.model(eigenvalues)) @ weights / 2, 0.0, 1.0)
+        return np.cos([self.order * np.arcsin(np.sqrt(flagged))]) ** 2
+
+    def to_dict(self) -> dict[str, Any]:
+        return {**self.circuit.to_dict(), "order": self.order}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        return cls((QspTest if "basis" in data else HadamardTest).from_dict(data), data["order"])
+
+    def row(self) -> dict[str, Any]:
+        return {**self.circuit.row(), "order": self.order}
+
+    def listing(self) -> dict[str, Any]:
+        own = self.circuit.listing()
+        return {**own, "calls": self.order * own["calls"]}
