@@ -39,7 +39,8 @@ class Resources:
     "static", or None. A noisy engine gives `powers`: what to expect of a probe for tr ρᵏ, or
     None if it cannot run it. With `powers_only` there are no other circuits.
     `deeper_advice` says what the user can do about the cap on depth. `max_copies` is this `share`
-    of the budget that the user set.
+    of the budget that the user set. Amplification stops at `coherent_copies` in a circuit, past
+    which too many shots would have a fault; a circuit that is not amplified may have more.
     """
 
     signal: type[Signal]
@@ -52,6 +53,7 @@ class Resources:
     powers_only: bool = False
     share: float = 1.0
     deeper_advice: str = "raise --max-copies-per-circuit"
+    coherent_copies: float = math.inf
 
     def with_contrast(self, probe: HadamardTest) -> HadamardTest:
         """Return the probe with the contrast that the engine gives it."""
