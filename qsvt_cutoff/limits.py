@@ -1,5 +1,9 @@
 """How large an input may be. docs/inputs.md holds the same table."""
 
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from qsvt_cutoff.errors import InputError
 
 # Dense data: 2²⁴ complex numbers take 256 MiB, as a state vector or as a matrix.
@@ -23,11 +27,13 @@ GATES = 1_000_000
 QASM3_STATEMENTS = 20_000
 # Qiskit's time to decompose a controlled gate grows steeply past this.
 CONTROLS = 64
-# The bits of an OpenQASM 3 integer that can be indexed.
-INTEGER_BITS = 64
 QPY_CIRCUITS = 10_000
-# Gate definitions, blocks, brackets and includes. Python's stack holds this with room to spare.
+# Gate definitions, blocks, brackets and includes.
 NESTING = 50
+# In one OpenQASM statement.
+OPERATORS = 500
+# The parsers take up to ten of Python's frames for an operator, and twenty for a block.
+_FRAMES = 10 * OPERATORS + 20 * NESTING
 # Arithmetic on measured bits is expanded into its truth table, and logic into a sum of products.
 CONDITION_BITS = 10
 CONDITION_TERMS = 2**14
@@ -51,3 +57,14 @@ def require(amount: int, limit: int, what: str, fix: str = "") -> None:
         shown = f"{amount:,}" if amount < 10**15 else "over 10^15"
         advice = f"; {fix}" if fix else ""
         raise InputError(f"too many {what}: {shown}, and the limit is {limit:,}{advice}")
+
+
+@contextmanager
+def deep_stack() -> Iterator[None]:
+    """Let Python recurse as deeply as the limits on nesting and operators need."""
+    before = sys.getrecursionlimit()
+    sys.setrecursionlimit(before + _FRAMES)
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(before)

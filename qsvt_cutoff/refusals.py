@@ -19,6 +19,10 @@ def refusing(what: str) -> Iterator[None]:
         yield
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
+    except RecursionError:
+        raise InputError(
+            f"{what}: its blocks, calls or expressions are nested too deeply"
+        ) from None
     except BaseException as error:  # A panic in Qiskit's Rust code is not an Exception.
         cause = getattr(error, "strerror", None) or getattr(error, "message", None) or str(error)
         raise InputError(f"{what}: {brief(cause or type(error).__name__, 200)}") from error

@@ -10,7 +10,7 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from qsvt_cutoff import limits
 
@@ -62,18 +62,50 @@ class Bit:
 FALSE, TRUE = Bit(frozenset()), Bit.where()
 
 
+class IntegerType(NamedTuple):
+    """OpenQASM's `int` or `uint`. A `width` of 0 leaves the width to the machine."""
+
+    signed: bool
+    width: int
+
+    def wrapped(self, value: float) -> "Integer":
+        """Return the value as a variable of this type stores it: modulo 2 to the width."""
+        if not self.width:
+            return self.exact(int(value))
+        least = -(2 ** (self.width - 1)) * self.signed
+        return self.exact((int(value) - least) % 2**self.width + least)
+
+    def exact(self, value: int) -> "Integer":
+        """Refuse a result that overflows, since compilers differ in whether it wraps or widens."""
+        length = (~value if value < 0 else value).bit_length() + self.signed
+        if (value < 0 and not self.signed) or 0 < self.width < length:
+            name = "u" * (not self.signed) + "int" + f"[{self.width}]" * bool(self.width)
+            raise ValueError(f"{value} overflows the type {name}; cast the operands with int(...)")
+        integer = Integer(value)
+        integer.type = self
+        return integer
+
+
+class Integer(int):
+    """A whole number that knows its declared type."""
+
+    type: IntegerType
+
+
 @dataclass(frozen=True)
 class Word:
-    """An unsigned integer as its bits, the least significant first."""
+    """Bits, the least significant first: a register, or an integer of some `type` that is ≥ 0."""
 
     bits: tuple[Bit, ...]
+    type: IntegerType | None = None
 
     @property
     def wires(self) -> set[int]:
         return {wire for bit in self.bits for wire in bit.wires}
 
     def at(self, outcome: Outcome) -> int:
-        return sum(bit.at(outcome) << place for place, bit in enumerate(self.bits) if bit.terms)
+        value = sum(bit.at(outcome) << place for place, bit in enumerate(self.bits) if bit.terms)
+        return self.type.exact(value) if self.type else value
 
 
 @dataclass(frozen=True)
@@ -136,13 +168,31 @@ def word(value: Any, width: int) -> Word:
     return Word(tuple(truth(lift(lambda v, i: int(v) >> i & 1, value, i)) for i in range(width)))
 
 
+def bits_of(value: Any) -> tuple[Bit, ...]:
+    """Return the bits of a register, or of an integer that has a width."""
+    if _is_register(value):
+        return value.bits
+    kind = value.type if isinstance(value, Word) else lift(_type_of, value)
+    if not isinstance(kind, IntegerType) or not kind.width:
+        raise ValueError("only bits, and integers with a width as in uint[8], take ~ or an index")
+    return word(value, kind.width).bits
+
+
+def _type_of(value: Any) -> IntegerType | None:
+    return getattr(value, "type", None)
+
+
+def _is_register(value: Any) -> bool:
+    return isinstance(value, Word) and not value.type
+
+
 def select(condition: Bit, new: Any, old: Any) -> Any:
     """Return `new` where the condition holds, and `old` elsewhere."""
     if condition == TRUE:
         return new
-    if isinstance(new, Word) and isinstance(old, Word):
+    if isinstance(new, Word) and isinstance(old, Word) and len(new.bits) == len(old.bits):
         pairs = zip(new.bits, old.bits, strict=True)
-        return Word(tuple(b ^ (condition & (a ^ b)) for a, b in pairs))
+        return Word(tuple(b ^ (condition & (a ^ b)) for a, b in pairs), new.type)
     return lift(lambda holds, a, b: a if holds else b, Word((condition,)), new, old)
 
 
@@ -150,20 +200,24 @@ def select(condition: Bit, new: Any, old: Any) -> Any:
 _INTEGER_BITS = 1024
 
 
+def _remainder(top: Any, bottom: Any) -> Any:
+    if (rest := top % bottom) and min(top, bottom) < 0:
+        raise ValueError(
+            f"dividing {top} by {bottom} leaves a remainder, whose sign differs between compilers; "
+            "keep both positive, or for a fraction give one a decimal point"
+        )
+    return rest
+
+
 def _divide(top: Any, bottom: Any) -> Any:
     """Integers give an integer, so 1/2 is 0, as the specification and Qiskit have it."""
-    return top // bottom if isinstance(top, int) and isinstance(bottom, int) else top / bottom
+    whole = isinstance(top, int) and isinstance(bottom, int)
+    return (top - _remainder(top, bottom)) // bottom if whole else top / bottom
 
 
 def _power(base: Any, exponent: Any) -> Any:
     value = math.pow(base, exponent)
     return base**exponent if isinstance(base + exponent, int) and exponent >= 0 else value
-
-
-def _multiply(first: Any, second: Any) -> Any:
-    if isinstance(value := first * second, int) and value.bit_length() > _INTEGER_BITS:
-        raise OverflowError("the number is too large")
-    return value
 
 
 _BITWISE: dict[str, Callable[..., Any]] = {"&": operator.and_, "|": operator.or_, "^": operator.xor}
@@ -180,41 +234,59 @@ _PLAIN: dict[str, Callable[..., Any]] = {
     **_COMPARISONS,
     "+": operator.add,
     "-": operator.sub,
-    "*": _multiply,
+    "*": operator.mul,
     "/": _divide,
-    "%": operator.mod,
+    "%": _remainder,
     "**": _power,
-    "<<": lambda value, places: _multiply(value, _power(2, places)),
+    "<<": lambda value, places: value << min(places, _INTEGER_BITS),
     ">>": operator.rshift,
 }
 
 
+def _plain(symbol: str, left: Any, right: Any) -> Any:
+    """Apply an operator to plain values. An integer result has the wider of their types."""
+    value = _PLAIN[symbol](left, right)
+    if isinstance(value, int) and value.bit_length() > _INTEGER_BITS:
+        raise OverflowError("the number is too large")
+    operands = [left] if symbol in ("<<", ">>", "**") else [left, right]
+    types = list(filter(None, map(_type_of, operands)))
+    if not types or any(isinstance(number, float) for number in (left, right, value)):
+        return value
+    kind = max(types, key=lambda kind: (kind.width or math.inf, not kind.signed))
+    if symbol in _COMPARISONS:
+        kind.exact(min(left, right, 0))  # A negative number may not be compared as an unsigned one.
+        return value
+    return kind.wrapped(value) if symbol == "<<" and not kind.signed else kind.exact(value)
+
+
 def unary(symbol: str, value: Any) -> Any:
     """Return `-value`, `!value` or `~value`."""
-    if symbol == "!" or (symbol == "~" and isinstance(value, bool)):
+    if symbol == "-":
+        return binary("-", 0, value)
+    if symbol == "!" or isinstance(value, bool):
         return Word((~truth(value),))
-    if symbol == "~" and isinstance(value, Word):
-        return Word(tuple(~bit for bit in value.bits))
-    return lift(operator.neg if symbol == "-" else operator.invert, value)
+    inverse = Word(tuple(~bit for bit in bits_of(value)))
+    return inverse if _is_register(value) else lift(lambda v: v.type.wrapped(~v), value)
 
 
 def binary(symbol: str, left: Any, right: Any) -> Any:
     """Return `left symbol right`."""
     if symbol in ("&&", "||"):
         return Word((_BITWISE[symbol[0]](truth(left), truth(right)),))
-    widths = [_width(left), _width(right)]
-    if min(widths) < 0 or not (isinstance(left, Word) or isinstance(right, Word)):
-        return lift(_PLAIN[symbol], left, right)
-    if symbol in ("<<", ">>") and isinstance(right, int):
+    widths, plain = [_width(left), _width(right)], functools.partial(_plain, symbol)
+    if symbol in ("<<", ">>") and _is_register(left):
+        if not isinstance(right, int) or right < 0:
+            return word(lift(plain, left, right), widths[0])
         places = min(right, widths[0])
         bits = (FALSE,) * places + left.bits if symbol == "<<" else left.bits[places:]
         return word(Word(bits), widths[0])
-    if symbol not in _BITWISE and symbol not in _COMPARISONS:
-        return lift(_PLAIN[symbol], left, right)
-    first, second = word(left, max(widths)).bits, word(right, max(widths)).bits
-    if symbol in _BITWISE:
-        return Word(tuple(map(_BITWISE[symbol], first, second)))
-    return Word((_compare(_COMPARISONS[symbol], first, second),))
+    if min(widths) >= 0 and (isinstance(left, Word) or isinstance(right, Word)):
+        first, second = word(left, max(widths)).bits, word(right, max(widths)).bits
+        if symbol in _COMPARISONS:
+            return Word((_compare(_COMPARISONS[symbol], first, second),))
+        if symbol in _BITWISE and not (_type_of(left) or _type_of(right)):
+            return Word(tuple(map(_BITWISE[symbol], first, second)))
+    return lift(plain, left, right)
 
 
 def _width(value: Any) -> int:

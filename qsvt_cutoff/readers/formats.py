@@ -90,6 +90,7 @@ def _content(location: Location) -> ArrayInput | CircuitInput:
 Input = ArrayInput | CircuitInput
 
 
+@limits.deep_stack()
 def read_input(source: Any) -> Input:
     """Return the content of a file, a circuit or an array."""
     if isinstance(source, str | os.PathLike):

@@ -225,11 +225,11 @@ def test_a_condition_on_many_bits(condition, chance, write):
     [
         ("ry(2 * arccos(sqrt(1/5))) q[0];", "1/5 on line 3 is 0"),
         ("ry(3/2*pi) q[0];", "3/2 on line 3 is 1"),
-        ("const int n = 3;\nconst float t = (n + 1) / n;\nry(t) q[0];", "(n + 1) / n on line 4"),
-        ("gate g a {\nry(1 / 2) a; }\ng q;", "1 / 2 on line 4"),
+        ("const int n = 3;\nconst float t = (n + 1) / n;\nry(t) q[0];", "4/3 on line 4"),
+        ("gate g a {\nry(1 / 2) a; }\ng q;", "1/2 on line 4"),
         ("pow(1/2) @ x q[0];", "1/2"),
         ("ry(pi / 2) q[3 / 2]; ry(4 / 2) q[0]; const int n = 3 / 2; ry(n) q[0];", None),
-        ("gate g(t) a { ry(t / 2) a; } g(1) q[0]; float unused = 1 / 2;", None),
+        ("gate g(t) a { ry(t / 2) a; } g(1) q[0]; int n = 5; n /= 2;", None),
     ],
 )
 def test_a_division_that_drops_a_remainder(body, quoted, write):

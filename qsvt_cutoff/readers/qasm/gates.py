@@ -128,16 +128,20 @@ def controlled(ops: Sequence[Op], controls: Controls) -> list[Op]:
 
 
 def power(ops: Sequence[Op], exponent: float) -> list[Op]:
-    """Return the gate to a power. A rotation scales its angle, as in Qiskit."""
+    """Return the gate to a power. A fractional one takes each eigenphase from −π to π."""
     whole = float(exponent).is_integer()
     if not ops or (whole and len(ops) > 1) or exponent in (0, 1, -1):
         limits.require(abs(int(exponent)) * len(ops), limits.GATES, "gates")
         once = list(ops) if exponent > 0 else [_inverse(op) for op in reversed(ops)]
         return once * abs(int(exponent))
     if len(ops) == 1 and ops[0].name == "gphase":
-        return [ops[0]._replace(params=(ops[0].params[0] * exponent,))]
+        phase = pi - (pi - ops[0].params[0]) % (2 * pi)
+        return [ops[0]._replace(params=(phase * exponent,))]
     if len(ops) == 1 and ops[0].name in CLASSES:
-        return [_like(ops[0], CLASSES[ops[0].name](*ops[0].params).power(exponent))]
+        gate = CLASSES[ops[0].name](*ops[0].params)
+        # Qiskit scales a rotation's angle, which is another branch if the angle is large.
+        named, exact = gate.power(exponent), Operator(gate).power(exponent, assume_unitary=True)
+        return [_like(ops[0], named if whole or Operator(named) == exact else exact.data)]
     wires = sorted({wire for op in ops for wire in op.support}) or [0]
     what = "qubits in a gate with a fractional power"
     limits.require(len(wires), limits.SYNTHESIS_QUBITS // 2, what)

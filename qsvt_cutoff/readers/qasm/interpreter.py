@@ -3,10 +3,11 @@
 import contextlib
 import functools
 import math
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
-from openqasm3 import ast
+from openqasm3 import ast, dumps
 
 from qsvt_cutoff import limits
 from qsvt_cutoff.errors import InputError
@@ -50,6 +51,7 @@ class Context:
         self.depth = self._emitted = 0
         self._globals = values.names
         self._captured: list[Op] | None = None  # The operations of a gate that is being expanded.
+        self.notices: dict[str, int] = {}  # What was assumed, and on which line first.
 
     def emit(self, ops: Iterable[Op]) -> None:
         """Add operations to the circuit, or to the gate that is being expanded."""
@@ -105,14 +107,15 @@ _IDLE = (
     *(ast.Include, ast.QuantumBarrier, ast.DelayInstruction, ast.ExternDeclaration),
     *(ast.CalibrationGrammarDeclaration, ast.CalibrationStatement, ast.CalibrationDefinition),
 )
+_PULSE = re.compile(r"\b(?:play|capture\w*|(?:set|shift)_\w+)\s*\(")
 
 
 class Interpreter:
-    """Afterwards `builder` has the operations, and `gates` the remainders that angles lost."""
+    """Afterwards `builder` has the operations, and `context` the notices."""
 
-    def __init__(self, text: str, version: int) -> None:
+    def __init__(self, version: int) -> None:
         self._subroutines: dict[str, Any] = {}
-        self.values = Evaluator(text, version, self._call)
+        self.values = Evaluator(version, self._call)
         self.context = Context(self.values, self._run)
         self.builder, self.gates = self.context.builder, GateCalls(self.context)
         self.registers: dict[str, tuple[int, ...]] = {}
@@ -137,6 +140,11 @@ class Interpreter:
         for statement in statements:
             self.builder.count(1)
             self.values.line = statement.span.start_line
+            for annotation in getattr(statement, "annotations", ()):
+                notice = f"the annotation @{brief(annotation.keyword)} was ignored"
+                self.context.notices.setdefault(notice, self.values.line)
+            if isinstance(statement, ast.CalibrationStatement) and _PULSE.search(statement.body):
+                raise ValueError("a cal block plays pulses, whose effect is unknown; use gates")
             if isinstance(statement, ast.QuantumGate) and statement.name.name in self._subroutines:
                 self._call(statement)  # The specification's examples call them like gates.
             elif isinstance(statement, ast.QuantumGate | ast.QuantumPhase):
@@ -160,13 +168,14 @@ class Interpreter:
                     limits.require(self._clbits, limits.CLBITS, "classical bits")
             case ast.ConstantDeclaration(kind, name, value):
                 variable = new_variable(values, kind, value, ())
-                variable.type = None
+                variable.type = kind if variable.value is None else None
             case ast.IODeclaration(direction, kind, name):
                 is_input = direction.name == "input"
                 variable = Variable(None) if is_input else new_variable(values, kind, None, ())
             case ast.AliasStatement(name, value):
-                same = values.names.get(getattr(value, "name", ""))
-                variable = same or Variable(values(value))
+                if not isinstance(qubits := values(value), Qubits):
+                    raise ValueError("an alias (let) of classical bits is not supported; name them")
+                variable = Variable(qubits)
             case ast.QuantumGateDefinition(name) if name.name in self.gates.definitions:
                 raise ValueError(f"the gate '{brief(name.name)}' is defined twice")
             case ast.QuantumGateDefinition(name):
@@ -196,10 +205,13 @@ class Interpreter:
                 self._block(then, holds)
                 self._block(otherwise, ~holds)
             case ast.SwitchStatement(target, choices, default):
-                value, rest = values(target), TRUE
+                value, rest, seen = values(target), TRUE, set()
                 for labels, body in choices:
                     holds = FALSE
-                    for label in {values.integer(label) for label in labels}:
+                    for label in map(values.integer, labels):
+                        if label in seen:
+                            raise ValueError(f"the switch has the case {label} twice")
+                        seen.add(label)
                         holds ^= truth(binary("==", value, label))
                     self._block(body.statements, holds)
                     rest ^= holds
@@ -208,8 +220,11 @@ class Interpreter:
                 self._loop(node)
             case ast.Box(_, body) | ast.CompoundStatement(body):
                 self._block(body, TRUE)
-            case ast.Pragma(command):
+            case ast.Pragma(command) if re.match(r"\s*braket\s", command):
                 self.context.emit(pragma_ops(command, self._operands))
+            case ast.Pragma(command):
+                notice = f"the pragma '{brief(command)}' was ignored"
+                self.context.notices.setdefault(notice, values.line)
             case _ if isinstance(node, _JUMPS):
                 result = getattr(node, "expression", None)
                 raise Jump(node, self.context.controls, values(result) if result else None)
@@ -264,7 +279,9 @@ def _call_subroutine(context: Context, subroutines: dict[str, Any], node: Any) -
     if isinstance(node, ast.QuantumMeasurement):
         return _measure(context, node.qubit)
     if not hasattr(node, "arguments"):
-        raise ValueError(f"an expression of the kind {type(node).__name__} is not supported")
+        raise ValueError(f"the expression '{brief(dumps(node))}' is not supported")
+    if getattr(node, "modifiers", None):
+        raise ValueError("a subroutine takes no ctrl, inv or pow; define it as a gate")
     name, given = node.name.name, node.arguments + getattr(node, "qubits", [])
     if not (subroutine := subroutines.get(name)):
         if name.startswith("measure_") and len(given) == 1:  # As IBM's measure_2.
@@ -272,7 +289,9 @@ def _call_subroutine(context: Context, subroutines: dict[str, Any], node: Any) -
         if name == "global_phase" and len(given) == 1:  # A gate on no qubits parses as a call.
             context.emit([Op("gphase", (), (float(context.values(given[0])),))])
             return None
-        raise ValueError(f"'{brief(name)}' has no definition in the file")
+        raise ValueError(
+            f"'{brief(name)}' has no definition, and is no supported built-in function"
+        )
     if len(given) != len(subroutine.arguments):
         raise ValueError(f"'{brief(name)}' takes {len(subroutine.arguments)} arguments")
     pairs, line = zip(subroutine.arguments, given, strict=True), context.values.line
@@ -285,7 +304,7 @@ def _call_subroutine(context: Context, subroutines: dict[str, Any], node: Any) -
         jump.land(context.controls, ast.ReturnStatement)
         result = jump.value
     context.values.line = line
-    return None if result is None else context.values.cast(subroutine.return_type, result)
+    return subroutine.return_type and context.values.cast(subroutine.return_type, result)
 
 
 def _measure(context: Context, operand: Any) -> Word:
@@ -300,18 +319,15 @@ def _argument(context: Context, formal: Any, actual: Any) -> Variable:
         if len(qubits) != (values.integer(formal.size) if formal.size else 1):
             raise ValueError(f"'{brief(formal.name.name)}' cannot take {len(qubits)} qubits")
         return Variable(qubits)
-    if isinstance(formal.type, ast.ArrayReferenceType):  # A whole array is passed by reference.
-        return values.names.get(getattr(actual, "name", ""), Variable(values(actual)))
     return new_variable(values, formal.type, actual, context.controls)
 
 
 class GateCalls:
-    """The file's own gates, and the integer divisions that have lost a remainder in an angle."""
+    """Expands calls of gates, with their modifiers. `definitions` has the file's own gates."""
 
     def __init__(self, context: Context) -> None:
         self.context, self.values = context, context.values
         self.definitions: dict[str, Any] = {}
-        self.remainders: dict[str, None] = {}
 
     def apply(self, call: Any) -> None:
         """Emit the call's operations, for each value of its angles if a measurement sets them."""
@@ -319,9 +335,7 @@ class GateCalls:
         powers = [
             modifier.argument for modifier in call.modifiers if modifier.modifier.name == "pow"
         ]
-        tracked = [self.values.tracked(expression) for expression in angles + powers]
-        self.remainders.update((text, None) for _, found in tracked for text in found)
-        numbers = lift(lambda *plain: tuple(map(float, plain)), *(value for value, _ in tracked))
+        numbers = lift(lambda *plain: tuple(map(float, plain)), *map(self.values, angles + powers))
         if isinstance(numbers, tuple):
             self._emit(call, numbers)
             return
@@ -356,7 +370,11 @@ class GateCalls:
         if not 0 < count <= len(qubits):
             raise ValueError(f"a gate on {len(qubits)} qubits cannot have {count} controls")
         controls = tuple((qubit, int(kind == "ctrl")) for qubit in qubits[:count])
-        return controlled(self._modified(call, rest, numbers, qubits[count:]), controls)
+        ops = self._modified(call, rest, numbers, qubits[count:])
+        if any(op.name in ("u", "u2", "u3") for op in ops):
+            notice = "U was controlled with Qiskit's global phase, and not the specification's"
+            self.context.notices.setdefault(notice, self.values.line)
+        return controlled(ops, controls)
 
     def _plain(self, name: str, angles: list[float], qubits: list[int]) -> list[Op]:
         if definition := self.definitions.get(name):

@@ -42,7 +42,7 @@ _NOISE: dict[str, Callable[..., NDArray]] = {
 
 def pragma_ops(command: str, resolve: Callable[[str], tuple[int, ...]]) -> list[Op]:
     """Return what a pragma does to the state. `resolve` finds the qubits in a list of operands."""
-    if not re.match(r"\s*braket\s+(noise|unitary)", command):
+    if re.match(r"\s*braket\s+(result|verbatim)\b", command):
         return []
     action = _ACTION.fullmatch(command.strip())
     if not action or (name := action[1] or action[2]) not in (*_NOISE, "kraus", "unitary"):

@@ -55,14 +55,15 @@ def _interpreted(text: str, version: int) -> CircuitInput:
     from qsvt_cutoff.readers.qasm.syntax import parse_statements
 
     text = re.sub(r"\bfor(?= +\w+ +in\b)", "for int", text)  # Early drafts had no type here.
-    interpreter = Interpreter(text, version)
+    interpreter = Interpreter(version)
     with refusing(f"invalid or unsupported OpenQASM {version}"):
         num_qubits = interpreter.run(parse_statements(text))
     program, notices = interpreter.builder.finish(num_qubits)
-    if lost := list(interpreter.gates.remainders):
+    notices += tuple(f"Line {line}: {text}." for text, line in interpreter.context.notices.items())
+    if lost := list(dict.fromkeys(interpreter.values.remainders)):
         more = f", and {len(lost) - _QUOTED_REMAINDERS} more" * (len(lost) > _QUOTED_REMAINDERS)
         notices += (
-            "OpenQASM 3 divides integers as integers, and an angle lost a remainder: "
+            "OpenQASM 3 divides integers as integers, and a remainder was lost: "
             f"{', '.join(lost[:_QUOTED_REMAINDERS])}{more}. For the fraction, give one of the two "
             "numbers a decimal point.",
         )

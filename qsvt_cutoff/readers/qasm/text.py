@@ -18,8 +18,7 @@ _REGISTER = re.compile(
     r"\b([qc])reg\s+(\w+)\s*\[\s*([0-9]+)|\b(qu)?bit\s*\[\s*([0-9]+)\s*\]\s*(\w+)"
 )
 _UNINDEXED_NAME = re.compile(r"\b[^\W\d]\w*\b(?!\s*\[)")
-# No angle needs more. The parsers recurse on each operator, and overflow the stack on thousands.
-_OPERATORS_IN_A_STATEMENT = 500
+_OPERATOR = re.compile(r"\*\*|\+\+|&&|\|\||<<|>>|[=!<>]=|[-+*/%^&|!~@<>]|\]\s*\[")
 
 
 def gathered(text: str, folder: Path) -> str:
@@ -58,9 +57,9 @@ def require_modest(text: str) -> None:
     depths: dict[str, int] = {}
     total, defining = 0, ""
     for statement, end in re.findall(r"([^;{}]*)([;{}]|\Z)", text):
-        if len(statement) > _OPERATORS_IN_A_STATEMENT:
-            operators = sum(map(statement.count, "+-*/^!~@"))
-            limits.require(operators, _OPERATORS_IN_A_STATEMENT, "operators in one statement")
+        if len(statement) > limits.OPERATORS:
+            operators = len(_OPERATOR.findall(statement))
+            limits.require(operators, limits.OPERATORS, "operators in one statement")
         names = _UNINDEXED_NAME.findall(statement)
         size = 1 + max((sizes.get(name, 0) for name in names), default=0)
         if end == "{" and len(names) > 1 and names[0] == "gate":
