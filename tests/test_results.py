@@ -17,7 +17,7 @@ RHO = np.array([[0.65, 0.1j], [-0.1j, 0.35]])
 
 @pytest.fixture(scope="module")
 def result():
-    return qc.estimate_entropy(RHO, engine="spectral", epsilon=0.05, seed=2)
+    return qc.estimate_entropy(RHO, engine="spectral", epsilon=0.02, seed=2)
 
 
 def test_it_is_frozen_and_converts_to_json(result):

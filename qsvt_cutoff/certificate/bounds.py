@@ -17,8 +17,9 @@ from qsvt_cutoff.certificate.constraints import (
 )
 from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.certificate.envelopes import NOTHING, SMALLEST, Envelope, complete
-from qsvt_cutoff.certificate.history import History
+from qsvt_cutoff.certificate.history import History, pooled
 from qsvt_cutoff.certificate.pool import Pool
+from qsvt_cutoff.certificate.purity import PURITY, extreme_integrals
 from qsvt_cutoff.certificate.targets import Target, step_target
 from qsvt_cutoff.errors import InputError
 
@@ -26,6 +27,8 @@ from qsvt_cutoff.errors import InputError
 _RESOLUTION = 1.1
 # The slack of an envelope of a step, unless a smaller weight is in question.
 _STEP_TOLERANCE = 1e-5
+# Past this dimension, sums over equal eigenvalues would lose their precision.
+_MOST_LEVELS = 2**40
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,29 @@ class CertifiedBounds:
         tried = (NOTHING, *alone, self._pool.best_combination(target, tolerance))
         found = (complete(target, constraint, self.domain, tolerance) for constraint in tried)
         return min(found, key=lambda envelope: envelope.bound)
+
+    def by_purity(self, entropy: Target) -> tuple[float, float]:
+        """Bound ∫ entropy dμ over the true spectra that have the certified purity."""
+        if not 1 < (dimension := self.domain.dimension or 0) <= _MOST_LEVELS:
+            return -math.inf, math.inf
+        found = extreme_integrals(entropy, np.array(self.purity), dimension)
+        rounding = 1e-12 * float(np.abs(found).max()) + SMALLEST  # a high power underflows
+        return float(found.min()) - rounding, float(found.max()) + rounding
+
+    @functools.cached_property
+    def purity(self) -> tuple[float, float]:
+        """Bounds on tr ρ²."""
+        low, high = 0.0, 1.0
+        for each in self._pool.constraints:
+            if all(probe.power == 1 for probe in each.coefficients):  # it is slope · tr ρ² ≤ bound
+                if (slope := float(each(np.ones(1))[0])) > 0:
+                    high = min(high, each.bound / slope + 1e-14)
+                elif slope < 0:
+                    low = max(low, each.bound / slope - 1e-14)
+        if any(probe.power != 1 for probe in pooled(self.history)):
+            lower, upper = self.envelopes(PURITY, _STEP_TOLERANCE)
+            low, high = max(low, -lower.bound), min(high, upper.bound)
+        return low, high
 
     @functools.cached_property
     def contradicted(self) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.envelopes import SMALLEST
+from qsvt_cutoff.certificate.purity import PURITY, extreme_integrals
 from qsvt_cutoff.certificate.targets import Target
 from qsvt_cutoff.errors import InputError
 
@@ -24,13 +25,15 @@ class Quantity:
     """A property: a monotone `readout` of ∫ target dμ = tr[f(ρ)ρ], in nats for an entropy.
 
     `order` is the α of a Rényi entropy, 1 for von Neumann's. `power` is set where the target is
-    λ^power for a whole power, which one short circuit measures exactly.
+    λ^power for a whole power, which one short circuit measures exactly. `is_entropy` says
+    that λ f(λ) is λ^α or λ log λ, up to a factor and a linear term, so that the purity bounds it.
     """
 
     target: Target
     readout: Callable[[Floats], Floats] = np.asarray
     order: float | None = None
     power: int | None = None
+    is_entropy: bool = False
 
     def width(self, low: Floats | float, high: Floats | float) -> Floats:
         """Return the width of the property's interval, given that of the integral."""
@@ -58,7 +61,7 @@ def renyi(alpha: float, dimension: float) -> Quantity:
                 entropy = np.log1p(np.maximum((1 - alpha) * integral, -1)) / (1 - alpha)
         return np.clip(entropy, 0, most) + 0.0  # adding zero turns −0 into 0
 
-    return Quantity(_order_target(alpha), readout, order=alpha, power=_whole_power(alpha))
+    return Quantity(_order_target(alpha), readout, alpha, _whole_power(alpha), is_entropy=True)
 
 
 def tsallis(alpha: float) -> Quantity:
@@ -68,7 +71,7 @@ def tsallis(alpha: float) -> Quantity:
         return np.maximum((1 - integral) / (alpha - 1) if alpha >= _POWER_FORM else integral, 0)
 
     order = 1.0 if alpha == 1 else None
-    return Quantity(_order_target(alpha), readout, order=order, power=_whole_power(alpha))
+    return Quantity(_order_target(alpha), readout, order, _whole_power(alpha), is_entropy=True)
 
 
 def purity() -> Quantity:
@@ -76,11 +79,21 @@ def purity() -> Quantity:
     return Quantity(_order_target(2), power=1)
 
 
+@functools.lru_cache(maxsize=32)
+def of_two_levels(entropy: Quantity) -> Quantity:
+    """Return an entropy as a function of the purity, which fixes a spectrum of two eigenvalues."""
+
+    def readout(purities: Floats) -> Floats:
+        return entropy.readout(extreme_integrals(entropy.target, purities, 2)[0])
+
+    return Quantity(PURITY, readout, power=1)
+
+
 def cross_entropy(floor: float) -> Quantity:
     """Return −tr[ρ log σ], with −log continued below `floor` by its tangent, which is lower."""
 
     def function(x: Floats) -> Floats:
-        return -np.log(np.maximum(x, floor)) + np.maximum(1 - x / floor, 0)
+        return -np.log(np.maximum(x, floor)) + np.maximum(floor - x, 0) / floor
 
     return Quantity(Target(function))
 

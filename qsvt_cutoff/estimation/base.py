@@ -46,10 +46,7 @@ class QuantityEstimator(ABC):
     def estimate(self, history: History) -> Estimate:
         """Return the interval that the certificate gives, with a point estimate inside it."""
         planner, f = self.planner(history), self.quantity.target
-        lower, upper = planner.envelopes
-        found = Estimate(
-            *self.quantity.interval(-lower.bound, upper.bound), envelopes=(lower, upper)
-        )
+        found = Estimate(*self.quantity.interval(*planner.integral), envelopes=planner.envelopes)
         if history:
             level = planner.guess.integral(f)
             fit = self.quantity.interval(level, level)[0]

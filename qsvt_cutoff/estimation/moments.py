@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.bounds import CertifiedBounds
 from qsvt_cutoff.certificate.history import History, Round
+from qsvt_cutoff.certificate.quantities import of_two_levels
 from qsvt_cutoff.estimation.base import AIM, QuantityEstimator
 from qsvt_cutoff.estimation.obstacles import unseen_width
 from qsvt_cutoff.estimation.task import Estimate
@@ -15,6 +16,7 @@ from qsvt_cutoff.estimation.tuning.design import Design
 from qsvt_cutoff.estimation.tuning.filters import Tail
 from qsvt_cutoff.estimation.tuning.planner import End, Planner
 from qsvt_cutoff.estimation.tuning.rounds import next_part, opening
+from qsvt_cutoff.signals import Compensated
 
 # The method needs no cutoff, and reports the one that its shots certify for the paper's η.
 REPORTED_ETA = 0.1
@@ -126,8 +128,7 @@ class Moments(QuantityEstimator):
         )
 
     def _certified_width(self, planner: Planner) -> float:
-        lower, upper = planner.envelopes
-        return float(self.quantity.width(-lower.bound, upper.bound))
+        return float(self.quantity.width(*planner.integral))
 
     def _width(self, planner: Planner) -> float:
         upper, lower = map(planner.current, self.ends)
@@ -135,3 +136,32 @@ class Moments(QuantityEstimator):
 
     def _integral_width(self, planner: Planner) -> float:
         return sum(map(planner.current, self.ends))
+
+
+@dataclass(frozen=True)
+class FewestMoments(Moments):
+    """The same, but with the swap test alone where the purity fixes the spectrum: at rank 2."""
+
+    def next_round(self, history: History) -> Round | None:
+        if not (swap_test := self._swap_test(planner := self.planner(history))):
+            return super().next_round(history)
+        narrow = history and self._certified_width(planner) <= 2 * self.epsilon
+        return None if narrow else swap_test.next_round(history)
+
+    def conclude(self, history: History) -> Estimate:
+        estimate = super().conclude(history)
+        if not (swap_test := self._swap_test(self.planner(history))):
+            return estimate
+        own = swap_test.estimate(history)
+        fit = own.fit and min(max(own.fit, estimate.low), estimate.high)
+        reason = estimate.reason and (own.reason or estimate.reason)
+        return replace(estimate, fit=fit, reason=reason)
+
+    def _swap_test(self, planner: Planner) -> Moments | None:
+        """Return the same estimate by way of the purity, unless that cannot reach the goal."""
+        fixed = self.task.domain.dimension == 2 and self.quantity.is_entropy
+        if not fixed or self.quantity.power or self.task.resources.signal is not Compensated:
+            return None
+        if planner.history and unseen_width(planner) > 2 * self.epsilon:
+            return None
+        return Moments(self.task, of_two_levels(self.quantity), self.epsilon)

@@ -9,7 +9,7 @@ from qsvt_cutoff.certificate import quantities
 from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.certificate.quantities import Quantity
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.estimation.moments import Moments
+from qsvt_cutoff.estimation.moments import FewestMoments
 from qsvt_cutoff.estimation.paper.entropy import PaperEntropy
 from qsvt_cutoff.estimation.paper.search import PaperSearch
 from qsvt_cutoff.estimation.profile import PurityProfile
@@ -187,7 +187,7 @@ def _estimator(quantity: Quantity, options: Options, epsilon: float) -> Callable
         if task.resources.powers and options.method == "moments":
             return PowerMoments(task, quantity, epsilon)
         if exact or options.method == "moments":
-            return Moments(task, quantity, epsilon)
+            return FewestMoments(task, quantity, epsilon)
         if options.preset == "tuned":
             return TwoStage(task, quantity, epsilon, options.degree)
         if quantity.order is None or quantity.order < 1:

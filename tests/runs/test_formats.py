@@ -50,7 +50,7 @@ def test_it_goes_on(sample, narrow):
     folder, exact = sample
     for file in [] if narrow else [*sorted(folder.glob("rounds/*"))[4:], folder / "result.json"]:
         file.unlink()
-    rounds, epsilon = contents(folder, "rounds/*"), 0.07 if narrow else 0.1
+    rounds, epsilon = contents(folder, "rounds/*"), 0.03 if narrow else 0.1
     result = resume(folder, epsilon=epsilon)
     assert result.status == "certified"
     assert result.interval[0] <= exact <= result.interval[1] <= result.interval[0] + 2 * epsilon

@@ -77,6 +77,15 @@ class Planner:
         return self.certified.envelopes(self.quantity.target, self.tolerance)
 
     @functools.cached_property
+    def integral(self) -> tuple[float, float]:
+        """The certified bounds on ∫ f dμ: the better of the envelopes' and the purity's."""
+        low, high = -self.envelopes[0].bound, self.envelopes[1].bound
+        if self.quantity.is_entropy:
+            least, most = self.certified.by_purity(self.quantity.target)
+            low, high = max(low, least), min(high, most)
+        return low, high
+
+    @functools.cached_property
     def accuracy(self) -> float:
         """The error in the integral that moves the quantity by ε, at the forecast."""
         if not self.history:
