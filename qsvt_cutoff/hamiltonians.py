@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from qsvt_cutoff.arrays import Complexes, Floats
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.readers.arrays import as_numbers
+from qsvt_cutoff.readers.arrays import object_input
 from qsvt_cutoff.states import read_matrix
 from qsvt_cutoff.states.shapes import candidates
 
@@ -49,6 +49,8 @@ def load_hamiltonian(source: Any) -> KnownHamiltonian:
     from qiskit.quantum_info import SparsePauliOp
 
     if isinstance(source, str) and re.fullmatch(f"(?:{_TERM})+", text := "".join(source.split())):
+        if not re.fullmatch(f"{_TERM}(?:(?=[-+]){_TERM})*", text) or re.search(r"\d\s+\d", source):
+            raise InputError("the terms of H must be joined by + or -, as in 0.5*II + 0.25*ZZ")
         source = _pauli_sum(text)
     terms = None
     if isinstance(source, SparsePauliOp):
@@ -61,7 +63,7 @@ def load_hamiltonian(source: Any) -> KnownHamiltonian:
     if isinstance(source, str | os.PathLike):
         return _checked(KnownHamiltonian(_as_matrix(read_matrix(source))))
     try:
-        array = as_numbers(source)
+        array = object_input(source).array
     except InputError as error:
         raise InputError(
             f"H must be a SparsePauliOp or a matrix of finite numbers: {error}"

@@ -14,7 +14,6 @@ from qsvt_cutoff.api.arguments import (
     TraceArguments,
 )
 from qsvt_cutoff.api.signatures import takes
-from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.hamiltonians import load_hamiltonian
 from qsvt_cutoff.plans import Plan
 from qsvt_cutoff.results import Result
@@ -169,11 +168,7 @@ def estimate_mutual_information(given: MutualInformationArguments) -> Result:
         True
     """
     options, whole = given.options(), load_state(given.state, **given.reading())
-    groups = whole.subsystem(given.first), whole.subsystem(given.second)
-    places = [whole.qubits.index(qubit) for group in groups for qubit in group.qubits]
-    if shared := sorted({place for place in places if places.count(place) > 1}):
-        raise InputError(f"qubit {shared[0]} is in both groups: they must not overlap")
-    return execute(Request("mutual-information", (*groups, whole.subsystem(places)), options))
+    return execute(Request("mutual-information", whole.groups(given.first, given.second), options))
 
 
 @takes(PlanArguments)

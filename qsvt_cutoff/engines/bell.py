@@ -55,8 +55,7 @@ class SpectralBell(BellEngine):
 
     @functools.cached_property
     def _cuts(self) -> list[State]:
-        state = self.inputs.state
-        return [state.subsystem(list(range(count))) for count in range(1, state.num_qubits + 1)]
+        return self.inputs.state.cuts()
 
 
 class FusedBell(BellEngine):

@@ -18,54 +18,105 @@ from numpy.typing import NDArray
 
 from qsvt_cutoff import limits
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.readers.content import ArrayInput, NamedItem, part_of
+from qsvt_cutoff.readers.content import (
+    COUNTS,
+    TENSORS,
+    ArrayInput,
+    NamedItem,
+    part_of,
+    qobj_input,
+    same_array,
+)
 from qsvt_cutoff.readers.files import Location, pick_index
-from qsvt_cutoff.refusals import brief, refusing
+from qsvt_cutoff.refusals import brief, naming, refusing
 
 # Lists that are saved beside an array to describe it.
 _DESCRIPTIVE = ("dim", "dims", "shape", "qubits", "wires", "index", "columns", "labels")
 
 
 def picked(entries: Mapping[str, NamedItem], location: Location) -> ArrayInput:
-    """Return the array that the location picks, or the only one, or two parts joined."""
+    """Return the array that the location picks, or the only one, with its imaginary part."""
     picks, arrays = location.picks, [name for name, entry in entries.items() if entry.is_array]
+    imaginary = [name for name in entries if part_of(name) == "imaginary"]
     arrays = [name for name in arrays if name.lower() not in _DESCRIPTIVE] or arrays
-    parts = {part_of(name): name for name in arrays}
-    by_name = bool(picks) and not re.fullmatch("-?[0-9]+", picks[0])
+    arrays = [name for name in arrays or entries if name not in imaginary]
     if picks and picks[0] in entries:
-        content, picks = entries[picks[0]].read(), picks[1:]
-    elif len(arrays) == 2 and parts.keys() == {"real", "imaginary"} and not by_name:
-        real, imaginary = (
-            as_numbers(entries[parts[p]].read().array) for p in ("real", "imaginary")
-        )
-        if real.shape != imaginary.shape:
-            raise InputError("the real and imaginary parts differ in shape")
-        content = ArrayInput(real + 1j * imaginary, form=f"from {brief(' and '.join(arrays))}")
-    elif len(entries) == 1 and not (by_name and "" not in entries):
-        content = next(iter(entries.values())).read()
-    elif len(arrays) == 1 and not by_name:
-        content = entries[arrays[0]].read()._replace(form=f"the variable {brief(arrays[0])}")
+        name, picks = picks[0], picks[1:]
+    elif len(arrays) == 1 and (not picks or arrays == [""] or re.fullmatch("-?[0-9]+", picks[0])):
+        name = arrays[0]
+    elif not arrays:
+        raise InputError(f"'{brief(imaginary[0])}' is an imaginary part, and no real part is given")
     else:
-        example = brief(f"{location.path.name}[{(arrays or list(entries))[0]}]", 200)
+        example = brief(f"{location.path.name}[{arrays[0]}]", 200)
         raise InputError(
             f"the file holds {brief(', '.join(entries), 200)}; pick one, like '{example}'"
         )
+    content = entries[name].read()
+    if len(entries) > 1 and name and not location.picks:
+        content = content._replace(form=f"the variable {brief(name)}")
+    for other in imaginary:
+        only_pair = arrays == [name] and (entries[other].is_array or part_of(name) == "real")
+        if other != name and (only_pair or same_array(name, other)):
+            with naming(other):
+                part = as_numbers(entries[other].read().array)
+                if part.shape != (real := as_numbers(content.array)).shape:
+                    raise InputError("the real and imaginary parts differ in shape")
+            form = f"from {brief(name or 'the first table')} and {brief(other)}"
+            content = content._replace(array=real + 1j * part, form=form)
+    if "dims" in entries and name != "dims" and not content.dims:
+        with naming("dims"):  # QuTiP lists them twice for a matrix.
+            levels = np.atleast_2d(as_numbers(entries["dims"].read().array).squeeze())[0]
+        content = content._replace(dims=tuple(int(level) for level in levels.real.ravel()))
     array = content.array
     for pick in picks:
         if not array.ndim:
             raise InputError(f"cannot pick [{brief(pick)}] from a single number")
         array = array[pick_index(pick, len(array))]
-    return content._replace(array=as_numbers(array))
+    return content._replace(array=as_numbers(array), headings=(name, *content.headings))
+
+
+# Objects that are no state, by the name of their class or of a base class.
+_NOT_STATES = {
+    ("Clifford",): "pass its to_circuit(), which prepares its state from |0...0>",
+    ("StabilizerState",): "pass its clifford.to_circuit(), which prepares it",
+    ("SparsePauliOp", "Pauli", "PauliList", "SparseObservable"): (
+        "if it is a density matrix written in Paulis, pass it as a matrix, from to_matrix(); "
+        "if it is a Hamiltonian, pass its ground state or its thermal state"
+    ),
+    ("QuantumChannel", "Instruction"): "apply it to a state, and pass the result",
+    ("dict", "BitArray", "DataBin", "PubResult", "PrimitiveResult", "Result"): COUNTS,
+    ("Circuit", "Program", "QuantumScript"): "export it as OpenQASM",
+    ("MPS", "TensorNetwork"): TENSORS,
+}
+
+
+def object_input(source: Any) -> ArrayInput:
+    """Return the numbers of a Python object, with the kind and the `dims` that it states."""
+    classes = {cls.__name__ for cls in type(source).__mro__}  # Names spare us the imports.
+    for names, advice in _NOT_STATES.items():
+        if classes.intersection(names):
+            raise InputError(f"a {type(source).__name__} is not read as a state: {advice}")
+    if isinstance(source, list | tuple) and any(getattr(t, "ndim", 0) > 2 for t in source):
+        raise InputError(f"a list of tensors is not read as a state: {TENSORS}")
+    if "Qobj" in classes:
+        _require_entries(source.shape)
+        return qobj_input(as_numbers(source.full()), source.type, source.dims)
+    if "QuantumState" in classes:
+        kind = "vector" if "Statevector" in classes else "matrix"
+        return ArrayInput(as_numbers(source.data), kind, from_qiskit=True, dims=source.dims())
+    if "Operator" in classes and hasattr(source, "input_dims"):
+        return ArrayInput(as_numbers(source.data), dims=source.input_dims()[::-1])
+    return ArrayInput(as_numbers(source))
 
 
 def as_numbers(source: Any) -> NDArray:
     """Return a private copy as finite doubles, complex only if it must be."""
     with refusing("not an array of numbers"):
-        is_qobj = type(source).__name__ == "Qobj"
-        if is_qobj:
-            limits.require(int(np.prod(source.shape)), limits.ENTRIES, "entries in the array")
-            source = source.dag().full() if source.isbra else source.full()
         array = np.asarray(densified(source))
+        if array.dtype == object and array.ndim:
+            array = array.astype(complex)  # None becomes NaN.
+        if np.ma.is_masked(source):
+            array = np.where(source.mask, np.nan, array)
     if array.dtype.kind not in "biufc" or not array.ndim:
         given = f"{array.dtype} entries" if array.ndim else f"a single {type(source).__name__}"
         raise InputError(
@@ -78,7 +129,7 @@ def as_numbers(source: Any) -> NDArray:
         array = np.atleast_1d(array.squeeze())
     if not np.isfinite(array).all():
         where = ", ".join(map(str, np.argwhere(~np.isfinite(array))[0]))
-        raise InputError(f"entry [{where}] is not a finite number")
+        raise InputError(f"entry [{where}] is not a finite number: it is NaN, infinite or missing")
     if np.iscomplexobj(array) and array.imag.any():
         return np.array(array, dtype=complex, order="C")
     return np.array(array.real, dtype=float, order="C")

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from qsvt_cutoff import limits
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.readers import arrays
-from qsvt_cutoff.readers.arrays import as_numbers, picked
+from qsvt_cutoff.readers.arrays import object_input, picked
 from qsvt_cutoff.readers.content import ArrayInput, CircuitInput, NamedItem
 from qsvt_cutoff.readers.files import Location, decoded, locate, read_bytes
 from qsvt_cutoff.readers.text import parse_text
@@ -95,16 +95,9 @@ def read_input(source: Any) -> Input:
     """Return the content of a file, a circuit or an array."""
     if isinstance(source, str | os.PathLike):
         return read_file(source)
-    if _is_qiskit(source, "qiskit.circuit", "QuantumCircuit"):
-        from qsvt_cutoff.readers.circuits import circuit_input  # Qiskit is slow to import.
+    # If Qiskit is not loaded, nothing is one of its circuits, and we spare the slow import.
+    if isinstance(source, getattr(sys.modules.get("qiskit.circuit"), "QuantumCircuit", ())):
+        from qsvt_cutoff.readers.circuits import circuit_input
 
         return circuit_input(source)
-    for name, kind in (("Statevector", "vector"), ("DensityMatrix", "matrix")):
-        if _is_qiskit(source, "qiskit.quantum_info", name):
-            return ArrayInput(as_numbers(source.data), kind, from_qiskit=True)
-    return ArrayInput(as_numbers(source))
-
-
-def _is_qiskit(source: Any, module: str, name: str) -> bool:
-    # If the module is not loaded, nothing is an instance of its classes, and we spare the import.
-    return module in sys.modules and isinstance(source, getattr(sys.modules[module], name))
+    return object_input(source)

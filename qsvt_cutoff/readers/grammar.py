@@ -33,15 +33,17 @@ _TOKEN = re.compile(
     re.VERBOSE | re.IGNORECASE,
 )
 _CONSTANTS = {"i": 1j, "j": 1j, "im": 1j, "pi": cmath.pi, "π": cmath.pi}
-_WRAPPERS = "array asarray matrix tensor qobj densitymatrix statevector operator matrixform n list"
+_WRAPPERS = "array asarray matrix tensor qobj densitymatrix statevector operator matrixform n"
 _TYPES = "float float32 float64 int32 int64 complex64 complex128"
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **dict.fromkeys(f"{_WRAPPERS} {_TYPES}".split(), lambda value, *_: value),
+    **dict.fromkeys(f"{_WRAPPERS} {_TYPES}".split(), lambda value: value),
+    "list": lambda *items: items[0] if len(items) == 1 else stacked(list(items)),
     **{name: getattr(cmath, name) for name in ("sqrt", "exp", "cos", "sin")},
     "complex": lambda real, imaginary=0: real + 1j * imaginary,
     "rational": lambda top, bottom: top / bottom,
 }
-_KEYWORD = re.compile(r"\w+\s*=")
+# These keywords leave the numbers as they are. Any other is refused.
+_KEYWORD = re.compile(r"(?:dtype|\w*dims|shape|device|requires_grad|grad_fn|copy|isherm)\s*=")
 
 
 class NotANumber(ValueError):

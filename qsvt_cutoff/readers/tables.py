@@ -21,10 +21,21 @@ from qsvt_cutoff.readers.grammar import (
 )
 from qsvt_cutoff.refusals import brief
 
-# What starts like a decimal number or a list of numbers is data, even with a slip in it.
+# A spreadsheet's error in any language, such as #DIV/0!, #N/A or #WERT!.
+ERROR_CELL = r"\#(?-i:[^\sa-z,;\#]+(?:[!?]|/[^\sa-z,;]+)|NV)(?![^\s,;\"])"
+_MISSING = (
+    rf"(?:[-+]?(?:nan|inf|infinity)(?:[-+]\w+)?|<?n/?a>?|null|none|missing|indeterminate|err:\d+"
+    rf"|{ERROR_CELL}|--?|\?)"
+)
+# These are data, and so must be understood, even with a slip in them or with a value missing.
 _LIKE_DATA = re.compile(
-    r"(?:[-+(]*[0-9]*[.,][0-9]|[-+]?(?:nan|inf)$|(?:[\w.]*\(\s*){0,3}[\[{][\s\[{(]*[-+]?\.?[0-9])",
-    re.I,
+    rf"""
+    [-+(<>~≈]* (?: [0-9Oo]*[.,][0-9\#] | [0-9]+(?:/|e[-+]?)[0-9]+[^/]*$ )  # the start of a number
+    | \(? {_MISSING} \)? $
+    | (?:[\w.]*\(\s*){{0,3}} [\[{{] (?:[^:]*?[\s,;\[(])? [\s\[{{(]*        # a list that has one
+        (?: [-+]?\.?[0-9] | "?{_MISSING}"?\s*[,;\])}}] )
+    """,
+    re.IGNORECASE | re.VERBOSE,
 )
 
 
@@ -200,9 +211,9 @@ _PAIR = re.compile(
     r"\( *([-+]?[0-9.]+(?:e[-+]?[0-9]+)?) *, *([-+]?[0-9.]+(?:e[-+]?[0-9]+)?) *\)", re.I
 )
 _DATE = re.compile(r"[0-9]+([-/])[0-9]+\1[0-9]+|[0-9]+-[0-9]+")
-_COMMA_NUMBER = re.compile(r"[+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
+_COMMA_NUMBER = re.compile(r"[+-]?(?:0|[1-9][0-9]*),[0-9]+(?:[eE][+-]?[0-9]+)?")
 _KET = re.compile(r"\|[\w+-]+[>⟩]")
-_LABEL = re.compile(r"[^\W\d][^=:\[{(]*[=:]")
+_LABEL = re.compile(r"(?!Err:)[^\W\d][^=:\[{(]*[=:]")
 # MATLAB and Octave print a wide matrix in blocks of columns, and may take out a common factor.
 _COLUMNS = re.compile(r"Columns? [0-9]+( (through|and) [0-9]+)?:?")
 _FACTOR = re.compile(r"(1\.0+e[-+][0-9]+) +\*")
@@ -264,7 +275,10 @@ def _block(lines: Sequence[Line]) -> tuple[ArrayInput, tuple[str, ...]] | None:
         cells = _split(without_padding(text))
         if "..." in cells and (any(map(str.isdigit, text)) or (rows and len(set(cells)) == 1)):
             raise InputError(f"line {number}: {ELIDED}")
-        if any(map(str.isalnum, text)):  # Not a rule, nor an empty row.
+        missing = "|" not in text and {"-", "--", "?"}.intersection(cells)
+        if cells == ['""']:  # As pandas writes NaN in a single column.
+            raise InputError(f"line {number}: a cell is empty")
+        if missing or any(map(str.isalnum, text)):  # Not a rule, nor an empty row.
             rows.append(Row(number, [_cell(cell, len(lines) + len(cells) > 2) for cell in cells]))
     table = without_labels(rows)
     if not table.rows:
@@ -274,7 +288,8 @@ def _block(lines: Sequence[Line]) -> tuple[ArrayInput, tuple[str, ...]] | None:
     real, imaginary = ([i for i, p in enumerate(parts) if p == x] for x in ("real", "imaginary"))
     if array.ndim == 2 and 2 * len(real) == 2 * len(imaginary) == array.shape[1]:
         array = array[:, real] + 1j * array[:, imaginary]
-    return ArrayInput(array, notices=table.notices, form=table.form), table.labels
+    headings = (*table.header, *table.labels[:2])
+    return ArrayInput(array, None, False, table.notices, table.form, headings), table.labels
 
 
 def _split(line: str) -> list[str]:

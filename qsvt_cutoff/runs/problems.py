@@ -132,7 +132,7 @@ def _profile(request: Request) -> Problem:
     """The entropy of the first 1, 2, … qubits. The last of them is also the result's `value`."""
     (state,), options, single = request.states, request.options, _entropy(request)
     alpha, whole = request.parameters["alpha"], single.parts[0]
-    epsilon, size = options.epsilon * options.unit, state.num_qubits
+    epsilon, size, cuts = options.epsilon * options.unit, state.num_qubits, state.cuts()
     plain = options.signal == "compensated" and options.circuits != "dme" and not options.gate_error
     if alpha == 2 and plain:
 
@@ -144,7 +144,7 @@ def _profile(request: Request) -> Problem:
         parts = [Part(StateAndGenerator(state, every_cut=True), Domain(2.0**size), shared)]
     else:
         parts = []
-        for cut in (state.subsystem(list(range(count))) for count in range(1, size + 1)):
+        for cut in cuts:
             estimator = _estimator(quantities.renyi(alpha, 2.0**cut.num_qubits), options, epsilon)
             domain = whole.domain if cut is state else marginal_domain(cut, state, whole.domain)
             share = 2 * cut.num_qubits / (size * (size + 1))  # wider cuts cost more

@@ -26,6 +26,8 @@ class Choice:
 
 def other_readings(choice: Choice) -> tuple[str, ...]:
     """Return a notice for each likely reading that would give another subsystem."""
+    if choice.reading.subsystems:  # The input itself says how they are numbered.
+        return ()
     notices = (_moved_by_layout(choice), _untouched(choice), _other_order(choice))
     return tuple(filter(None, notices))
 
@@ -42,7 +44,7 @@ def pure_notice(choice: Choice) -> str | None:
     elif isinstance(origin.data, np.ndarray) and origin.kind in ("matrix", "vector"):
         if len(qubits) < source.num_qubits or source.spectrum(qubits).values[0] < 1 - _SAME:
             return None
-        divisible = len(origin.data) == 2 ** len(qubits) > 2
+        divisible = len(origin.data) == 2 ** len(qubits) > 2 or bool(choice.reading.dims)
         positive = np.isrealobj(origin.data) and origin.data.min() >= 0
         if origin.kind == "vector" and positive and not choice.reading.kind_stated:
             advice.append("If the numbers are Schmidt coefficients, add --read-as schmidt.")

@@ -1,5 +1,6 @@
 """Make a `State` from whatever the user gives."""
 
+import math
 from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
@@ -7,16 +8,17 @@ from typing import Any
 
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.programs.program import Program
-from qsvt_cutoff.readers.content import ArrayInput, CircuitInput
+from qsvt_cutoff.readers.content import COUNTS, ArrayInput, CircuitInput
 from qsvt_cutoff.readers.formats import Input, read_input
 from qsvt_cutoff.refusals import brief, naming
 from qsvt_cutoff.states import shapes
 from qsvt_cutoff.states.reading import Flags, Interpretation
 from qsvt_cutoff.states.selection import Selection
-from qsvt_cutoff.states.sources.base import Origin, Source
+from qsvt_cutoff.states.sources.base import Origin
 from qsvt_cutoff.states.sources.circuit import CircuitSource
+from qsvt_cutoff.states.sources.dense import DenseSource
 from qsvt_cutoff.states.sources.families import is_family, parse_family
-from qsvt_cutoff.states.sources.repair import TOLERANCE, array_source
+from qsvt_cutoff.states.sources.repair import TOLERANCE, Repaired, array_source
 from qsvt_cutoff.states.state import State
 
 
@@ -34,7 +36,8 @@ def load_state(
         source: A `State`, `QuantumCircuit`, `DensityMatrix`, `Statevector`, array, nested list,
             path, or family such as `"flat:rank=4,qubits=10"`.
         qubits: The subsystem that is ρ, such as `0`, `[0, 1]`, `"0-3"`, `"$40"` or a register's
-            name. The default is every qubit.
+            name. The default is every qubit. If the source has `dims` that are not all 2, the
+            numbers name its subsystems.
         read_as: What a list of numbers is: `"matrix"` (flattened), `"vector"`, `"spectrum"` or
             `"schmidt"` (coefficients). The default is the one that it fits.
         reverse_qubits: The array has qubit 0 most significant, as in Cirq, QuTiP and PennyLane.
@@ -78,21 +81,27 @@ def load_states(
 
 def assemble(origin: Origin, label: str, reading: Interpretation) -> State:
     """Return the state of all the qubits of `origin` that the reading numbers."""
-    source: Source
-    repairs: tuple[str, ...] = ()
     if isinstance(origin.data, Program):
-        source = CircuitSource(origin.data)
+        found = Repaired(CircuitSource(origin.data))
     elif isinstance(origin.data, str):
-        source, repairs = parse_family(origin.data, origin.rescale)
+        found = parse_family(origin.data, origin.rescale)
     else:
-        source, repairs = array_source(origin.kind, origin.data, origin.rescale)
-    return State(label, repairs, reading.numbering(source.num_qubits), {}, origin, source, reading)
+        found = array_source(origin.kind, origin.data, origin.rescale)
+    source = found.source
+    if reading.subsystems and isinstance(source, DenseSource):
+        source = source.embedded(reading.ascending_dims)
+    qubits = reading.numbering(source.num_qubits)
+    return State(label, found.notices, qubits, {}, origin, source, reading, None, found.caveat)
 
 
 def _load(sources: Sequence[Any], qubits: Selection | None, flags: Flags) -> tuple[State, ...]:
     inputs = [_read(source) for source in sources]
     _require_applicable(flags, inputs)
     states = [_whole_state(given, flags, len(inputs) == 1) for given in inputs]
+    if qubits is not None and len({state.reading.dims for state in states}) > 1:
+        raise InputError(
+            "the states differ in their dims, so --qubits is ambiguous; give both the same"
+        )
     return tuple(state if qubits is None else _subsystem(state, qubits) for state in states)
 
 
@@ -129,7 +138,12 @@ def _whole_state(given: Input | State | str, flags: Flags, alone: bool) -> State
             return assemble(Origin("family", text), brief(given, 80), Interpretation())
     with naming(given.path) if given.path else nullcontext():
         if isinstance(given, ArrayInput):
-            return _from_array(given, flags, alone)
+            try:
+                return _from_array(given, flags, alone)
+            except InputError as error:
+                if COUNTS in str(error) or not shapes.could_be_counts(given):
+                    raise
+                raise InputError(f"{error}. Or are these counts? Then {COUNTS}") from error
         virtual = bool(flags.virtual_qubits and given.layout)
         reading = Interpretation(given.form, virtual=virtual, layout=given.layout)
         state = assemble(Origin("circuit", given.program), given.label, reading)
@@ -144,12 +158,18 @@ def _from_array(given: ArrayInput, flags: Flags, alone: bool) -> State:
             stated if shapes.misfit(shapes.Candidate("matrix", given.array)) > TOLERANCE else []
         )
     kind = flags.read_as if stated else given.kind
-    found, notices = shapes.interpret(given.array, kind, given.label or "array")
+    found, notices = shapes.interpret(given, kind)
+    # One subsystem says nothing of the parts, and subsystems of two levels are the qubits.
+    parts = len(given.dims) > 1 and set(given.dims) != {2} and found.kind in ("matrix", "vector")
+    dims = given.dims if parts and math.prod(given.dims) == len(found.array) else ()
+    reverse = bool(flags.reverse_qubits and (alone or not given.from_qiskit))
     reading = Interpretation(
         ", ".join(filter(None, [given.form, found.form])),
         kind_stated=bool(kind),
-        reverse=bool(flags.reverse_qubits and (alone or not given.from_qiskit)),
+        reverse=reverse and not (dims and len(found.array).bit_count() > 1),
         order_known=given.from_qiskit,
+        dims=dims[::-1] if reverse and given.from_qiskit else dims,
+        descending=bool(dims) and (reverse or not given.from_qiskit),
     )
     state = assemble(Origin(found.kind, found.array), given.label or found.kind, reading)
     if reading.reverse:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.programs.subsystems import qubits_for
 from qsvt_cutoff.refusals import brief
 
 ARRAY_KINDS = {
@@ -47,6 +48,9 @@ class Interpretation:
         order_known: The user's numbering is beyond doubt, as for a `Statevector` or for `$40`.
         order_matters: The state is compared with another operator, so that the order of the
             chosen qubits matters and not only their set.
+        dims: The levels of subsystem 0, 1, …, if the input states them and not all are qubits.
+        descending: Subsystem 0 is the most significant, as in QuTiP.
+        subsystems: Those that were chosen. Each subsystem is then held in qubits of its own.
     """
 
     form: str = ""
@@ -56,6 +60,20 @@ class Interpretation:
     layout: tuple[int, ...] = ()
     order_known: bool = False
     order_matters: bool = False
+    dims: tuple[int, ...] = ()
+    descending: bool = False
+    subsystems: tuple[int, ...] = ()
+
+    @property
+    def ascending_dims(self) -> tuple[int, ...]:
+        """The `dims`, from the least significant subsystem."""
+        return self.dims[::-1] if self.descending else self.dims
+
+    def qubits_of(self, subsystem: int) -> range:
+        """Return the qubits that hold a subsystem."""
+        below = self.dims[subsystem + 1 :] if self.descending else self.dims[:subsystem]
+        start = sum(map(qubits_for, below))
+        return range(start, start + qubits_for(self.dims[subsystem]))
 
     def numbering(self, width: int) -> tuple[int, ...]:
         """Return the input's qubit for each of the user's numbers."""
@@ -80,6 +98,13 @@ def describe(
     noun = {**ARRAY_KINDS, "circuit": circuit, "family": f"the diagonal state {label}"}[kind]
     form = f" ({reading.form})" if reading.form else ""
     text = f"{noun} of {width} qubit{'s' * (width > 1)}{form}"
+    if reading.subsystems:
+        end = "most" if reading.descending else "least"
+        return (
+            f"{noun}{form} with dims {reading.dims}, of which "
+            f"{named(reading.subsystems, 'subsystem')} (subsystem 0 is the {end} significant)"
+        )
+    text += f" with dims {reading.dims}" * bool(reading.dims)
     numbers = reading.numbers(qubits, width)
     end = "most" if reading.reverse else "least"
     order = f"qubit 0 is the {end} significant"
@@ -93,9 +118,9 @@ def describe(
     return f"{text}, of which {named(numbers)} ({order})"
 
 
-def named(qubits: Sequence[int]) -> str:
+def named(qubits: Sequence[int], noun: str = "qubit") -> str:
     """Return "qubit 3" or "qubits 0-2,5"."""
-    return f"qubit{'s' * (len(qubits) > 1)} {listed(qubits)}"
+    return f"{noun}{'s' * (len(qubits) > 1)} {listed(qubits)}"
 
 
 def listed(qubits: Sequence[int]) -> str:

@@ -1,6 +1,7 @@
 """Decide what an array of numbers stands for, by trying each way in which people arrange one."""
 
 import math
+import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -8,12 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.readers.content import COUNTS, TENSORS, ArrayInput
 from qsvt_cutoff.refusals import brief
 from qsvt_cutoff.states.sources.repair import EXACT, TOLERANCE, require_small
 
 # An array that could be read in two ways must fit one this many times better than the other.
 _CLEARLY = 10
 _NAMES = {"vector": "a state vector", "spectrum": "a spectrum", "matrix": "a density matrix"}
+# Headings that say that numbers are measured outcomes, and headings that only suggest it.
+_OUTCOMES = re.compile(r"(?:outcome|bit ?string|freq|counts?$)", re.IGNORECASE)
+_PROBABILITIES = re.compile(r"prob|popul|\|\w+[>⟩]|0[01]+$", re.IGNORECASE)
+_NOT_A_PART = re.compile(r"(?:phase|arg|angle|err|std|sigma|uncert)\w*(?: *\(.*\))?$", re.I)
 
 
 class Candidate(NamedTuple):
@@ -27,14 +33,17 @@ class Candidate(NamedTuple):
 def candidates(array: NDArray, read_as: str | None = None) -> list[Candidate]:
     """Return the readings that the array's shape allows, the plainest first."""
     array = np.atleast_1d(array.squeeze())
+    if read_as == "schmidt":  # An SVD gives them as a list, or on a diagonal.
+        lists = [np.diagonal(array)] if _is_diagonal(array) else []
+        lists += [x for x, form in _arrangements(array) if not (form and np.iscomplexobj(x))]
+        return [Candidate("schmidt", entries) for entries in lists if entries.ndim == 1][:1]
     found = []
     for entries, form in _arrangements(array):
         side = math.isqrt(entries.size)
         if entries.ndim == 2:
             found.append(Candidate("matrix", entries, form))
             continue
-        kinds = ["schmidt"] if read_as == "schmidt" else ["vector", "spectrum"]
-        found += [Candidate(kind, entries, form) for kind in kinds]
+        found += [Candidate(kind, entries, form) for kind in ("vector", "spectrum")]
         if side**2 == entries.size > 1:
             flat = ", ".join(filter(None, ["flattened", form]))
             found.append(Candidate("matrix", entries.reshape(side, side), flat))
@@ -43,12 +52,44 @@ def candidates(array: NDArray, read_as: str | None = None) -> list[Candidate]:
     return [candidate for candidate in found if read_as in (None, candidate.kind)]
 
 
-def interpret(
-    array: NDArray, read_as: str | None, name: str = "array"
-) -> tuple[Candidate, tuple[str, ...]]:
-    """Return the reading that is nearest to a state, and a notice if another is just as near."""
+def interpret(given: ArrayInput, read_as: str | None) -> tuple[Candidate, tuple[str, ...]]:
+    """Return the reading that is nearest to a state, and notices of what else it could be."""
+    array, headings = given.array, given.headings
     require_small(array)
+    found, notices = _nearest(array, read_as, given.label or "array")
+    if "parts" in found.form and (column := next(filter(_NOT_A_PART.match, headings[1:]), None)):
+        raise InputError(
+            f"the column '{brief(column)}' is not an imaginary part; give the values alone"
+        )
+    if found.kind == "spectrum" and _headed_as_outcomes(given) and not read_as:
+        meaning = "the entropy of measured frequencies is only an upper bound on the state's"
+        if outcomes := next(filter(_OUTCOMES.match, headings), None):
+            raise InputError(
+                f"'{brief(outcomes)}' heads the numbers, and {meaning}. If they are eigenvalues, "
+                f"add --read-as spectrum. Otherwise {COUNTS}"
+            )
+        notices += (
+            f"The probabilities were taken as eigenvalues. If they were measured, {meaning}: "
+            "see the command from-counts.",
+        )
+    return found, notices
+
+
+def could_be_counts(given: ArrayInput) -> bool:
+    """Whether numbers that are no state may be measured outcomes, by their headings or values."""
+    array = given.array
+    whole = np.isrealobj(array) and array.min() >= 0 and array.max() > 1 and not (array % 1).any()
+    return bool(whole) or given.headings[-2:] == ("0", "1") or _headed_as_outcomes(given)
+
+
+def _headed_as_outcomes(given: ArrayInput) -> bool:
+    return any(_OUTCOMES.match(text) or _PROBABILITIES.match(text) for text in given.headings)
+
+
+def _nearest(array: NDArray, read_as: str | None, name: str) -> tuple[Candidate, tuple[str, ...]]:
     found = candidates(array, read_as)
+    if not read_as:
+        _require_not_singular_values(array)
     if array.shape == (2, 2) and not read_as:
         _require_not_pairs(found[0])
     if len(found) == 1 and (read_as or not found[0].form):
@@ -119,6 +160,26 @@ def _arrangements(array: NDArray) -> Iterator[tuple[NDArray, str]]:
         yield np.ascontiguousarray(entries), f"real and imaginary parts in {how}"
 
 
+def _is_diagonal(array: NDArray) -> bool:
+    return array.ndim == 2 and np.count_nonzero(array) == np.count_nonzero(np.diagonal(array))
+
+
+def _require_not_singular_values(array: NDArray) -> None:
+    """Refuse the S of an SVD: a falling diagonal whose squares fit better than its sum."""
+    if not (_is_diagonal(array) and np.isrealobj(array) and min(array.shape) > 1):
+        return
+    values = np.diagonal(array)
+    error = max(misfit(Candidate("schmidt", values)), EXACT)
+    falling = values[1] > 0 and (np.diff(values, append=0) <= 0).all()
+    if falling and error < TOLERANCE and _CLEARLY * error < abs(values.sum() - 1):
+        raise InputError(
+            "the matrix is diagonal and its squares sum to 1, as in the S of an SVD; for Schmidt "
+            "coefficients add --read-as schmidt"
+            + ", or for real and imaginary parts --read-as vector"
+            * (array.shape[1] == 2)
+        )
+
+
 def _require_not_pairs(matrix: Candidate) -> None:
     """Refuse a faulty 2 by 2 matrix whose rows fit far better as two complex numbers."""
     array = matrix.array
@@ -150,10 +211,21 @@ def _name(candidate: Candidate) -> str:
 
 def _why_not(array: NDArray, name: str) -> str:
     if array.squeeze().ndim > 2:
+        side, first = math.isqrt(array.size), array[(0,) * (array.ndim - 2)]
         example = brief(name, 200) + "[0]" * (array.ndim - 2)
-        tensor = set(array.shape) == {2} and misfit(Candidate("vector", array)) < TOLERANCE
-        other = ", or flatten it if it is a state vector with an axis for each qubit" * tensor
-        return f"the array has shape {array.shape}; pick one matrix, like '{example}'{other}"
+        advice = TENSORS
+        if (
+            side**2 == array.size
+            and misfit(Candidate("matrix", array.reshape(side, -1))) < TOLERANCE
+        ):
+            advice = (
+                f"if it is a density matrix with an axis for each leg, reshape it to {side, side}"
+            )
+        elif misfit(Candidate("vector", array)) < TOLERANCE:
+            advice = "reshape or flatten it if it is a state vector with an axis for each site"
+        elif array.ndim == 3 or any(misfit(c) < TOLERANCE for c in candidates(first)):
+            advice = f"pick one matrix, like '{example}', if it is a stack of states; {TENSORS}"
+        return f"the array has shape {array.shape}; {advice}"
     if array.squeeze().ndim > 1:
         return (
             f"an array of shape {array.shape} is not a state, nor the real and imaginary parts of "

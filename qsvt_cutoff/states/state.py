@@ -17,6 +17,7 @@ from qsvt_cutoff.states.reading import Interpretation, describe
 from qsvt_cutoff.states.selection import Selection, is_physical, select_qubits
 from qsvt_cutoff.states.sources.base import Origin, Source
 from qsvt_cutoff.states.sources.circuit import CircuitSource
+from qsvt_cutoff.states.sources.dense import DenseSource
 from qsvt_cutoff.states.spectrum import Spectrum
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ class State:
         repairs: What was dropped or repaired on the way in, one sentence each.
         qubits: The qubits of the input that make up ρ.
         registers: The named registers that lie wholly within ρ, by position in ρ.
+        repair_caveat: A sentence if the repairs were too large for a certified result.
     """
 
     label: str
@@ -58,6 +60,7 @@ class State:
     source: Source = field(repr=False)
     reading: Interpretation = field(repr=False)
     known_spectrum: Spectrum | None = field(default=None, repr=False)
+    repair_caveat: str | None = field(default=None, repr=False)
 
     @property
     def num_qubits(self) -> int:
@@ -82,9 +85,10 @@ class State:
 
     @property
     def caveat(self) -> str | None:
-        """A sentence if a simulation so far rests on a truncation that could matter."""
+        """A sentence if a large repair, or a truncation in a simulation so far, could matter."""
         caveats = self.source.caveats if isinstance(self.source, CircuitSource) else {}
-        return caveats.get(self.qubits, self.known_spectrum.caveat if self.known_spectrum else None)
+        known = self.known_spectrum.caveat if self.known_spectrum else None
+        return self.repair_caveat or caveats.get(self.qubits, known)
 
     def spectrum(self) -> Spectrum:
         """Return the non-zero eigenvalues of ρ."""
@@ -101,7 +105,12 @@ class State:
         return self._preparation
 
     def subsystem(self, qubits: Selection) -> State:
-        """Return the reduced state of `qubits`, which count within this state."""
+        """Return the reduced state of `qubits`, which count within this state.
+
+        If the input has `dims`, the numbers name its subsystems.
+        """
+        if self.reading.dims:
+            return self._of_subsystems(qubits)
         physical = self.qubits if self.origin.kind == "circuit" else ()
         chosen = select_qubits(qubits, self.num_qubits, self.registers, physical)
         reading = replace(self.reading, order_known=True) if is_physical(qubits) else self.reading
@@ -120,14 +129,43 @@ class State:
     def groups(self, first: Selection, second: Selection) -> tuple[State, State, State]:
         """Return the states of two groups that do not overlap, and then their joint state."""
         one, other = self.subsystem(first), self.subsystem(second)
-        places = [self.qubits.index(qubit) for qubit in one.qubits + other.qubits]
+        held, noun = self._units, "subsystem" if self.reading.dims else "qubit"
+        places = [held.index(unit) for unit in one._units + other._units]
         if shared := [place for place in places if places.count(place) > 1]:
-            raise InputError(f"qubit {min(shared)} is in both groups: they must not overlap")
+            raise InputError(f"{noun} {min(shared)} is in both groups: they must not overlap")
         return one, other, self.subsystem(places)
+
+    def cuts(self) -> list[State]:
+        """Return the states of the first 1, 2, … qubits."""
+        if self.reading.dims:
+            raise InputError(
+                f"a profile cuts after each qubit, and this state has dims {self.reading.dims}; "
+                "estimate each cut by itself, with --qubits 0, --qubits 0-1 and so on"
+            )
+        return [self.subsystem(range(count)) for count in range(1, self.num_qubits + 1)]
 
     def fingerprint(self) -> str:
         """Return a SHA-256 hash of the input's content and the chosen qubits, but not its name."""
         return self._fingerprint
+
+    @property
+    def _units(self) -> tuple[int, ...]:
+        """The input's subsystems that make up ρ if it has `dims`, and otherwise its qubits."""
+        return self.reading.subsystems or tuple(range(len(self.reading.dims))) or self.qubits
+
+    def _of_subsystems(self, selection: Selection) -> State:
+        reading, source = self.reading, self.source
+        try:
+            chosen = tuple(self._units[i] for i in select_qubits(selection, len(self._units), {}))
+        except InputError as error:
+            raise InputError(f"{error} (with dims {reading.dims}, each is a subsystem)") from error
+        kept = tuple(qubit for subsystem in chosen for qubit in reading.qubits_of(subsystem))
+        if not kept:
+            raise InputError("the chosen subsystems have only one level; choose another")
+        if isinstance(source, DenseSource) and not reading.subsystems:
+            source = source.embedded(reading.ascending_dims)
+        reading = replace(reading, subsystems=chosen, reverse=False)
+        return replace(self, qubits=kept, source=source, reading=reading, known_spectrum=None)
 
     @property
     def _choice(self) -> ambiguities.Choice:
@@ -150,5 +188,6 @@ class State:
 
     @cached_property
     def _fingerprint(self) -> str:
-        head = json.dumps([self.origin.kind, self.qubits]).encode()
+        dims = self.reading.ascending_dims if self.reading.subsystems else ()
+        head = json.dumps([self.origin.kind, self.qubits, *dims]).encode()
         return hashlib.sha256(head + self.origin.payload()).hexdigest()

@@ -1,8 +1,8 @@
 """Keep a state in a run folder, so that a run can resume without the original input.
 
-The description is a JSON object, and every later version must still read both formats:
+The description is a JSON object, and every later version must still read each format:
 
-    format       2
+    format       3
     kind         "family", "circuit", "matrix", "vector", "spectrum" or "schmidt"
     data         the family's text, or the name of the file that holds the input: state.json for
                  a circuit (see `Program`), state.npy for an array as it was before any repair
@@ -12,6 +12,7 @@ The description is a JSON object, and every later version must still read both f
     rescale      as in `Origin`
     reading      the fields of `Interpretation`
 
+Format 2 has no `dims`, `descending` or `subsystems` in its `reading`.
 Format 1 has no `caveat`, `rescale` or `reading`. It stands for none, false and the defaults.
 """
 
@@ -30,7 +31,7 @@ from qsvt_cutoff.states.sources.base import Origin
 from qsvt_cutoff.states.spectrum import Spectrum
 from qsvt_cutoff.states.state import State
 
-FORMAT = 2
+FORMAT = 3
 _FORMAT_1: dict[str, Any] = {"caveat": None, "rescale": False, "reading": {}}
 
 
@@ -40,7 +41,7 @@ def save_state(state: State, folder: Path) -> dict[str, Any]:
     Nothing is simulated. A spectrum that is already known is saved too, so that it comes back bit
     for bit even where the linear algebra rounds differently.
     """
-    data, spectrum = state.origin.data, None
+    data, spectrum, fields = state.origin.data, None, asdict(state.reading)
     with naming(str(folder)), refusing("cannot save the state"):
         folder.mkdir(parents=True, exist_ok=True)
         if isinstance(data, Program):
@@ -64,14 +65,14 @@ def save_state(state: State, folder: Path) -> dict[str, Any]:
         "fingerprint": state.fingerprint(),
         "caveat": state.caveat,
         "rescale": state.origin.rescale,
-        "reading": asdict(state.reading) | {"layout": list(state.reading.layout)},
+        "reading": {k: list(v) if isinstance(v, tuple) else v for k, v in fields.items()},
     }
 
 
 def restore_state(description: dict[str, Any], folder: Path) -> State:
     """Return the state that `save_state` described, after checking its fingerprint."""
     with naming(str(folder)), refusing("the saved state is missing or damaged"):
-        if description["format"] not in (1, FORMAT):
+        if description["format"] not in (1, 2, FORMAT):
             raise InputError("the state was saved by a newer version; upgrade qsvt-cutoff")
         if description["format"] == 1:
             description = description | _FORMAT_1
@@ -83,8 +84,10 @@ def restore_state(description: dict[str, Any], folder: Path) -> State:
         if description["spectrum"]:
             values, counts = np.load(folder / description["spectrum"], allow_pickle=False)
             spectrum = Spectrum(values, counts, description["caveat"])
-        fields = description["reading"]
-        reading = Interpretation(**fields | {"layout": tuple(fields.get("layout", ()))})
+        fields: Any = {
+            k: tuple(v) if isinstance(v, list) else v for k, v in description["reading"].items()
+        }
+        reading = Interpretation(**fields)
         state = replace(
             assemble(Origin(kind, data, description["rescale"]), description["label"], reading),
             repairs=tuple(description["notices"]),

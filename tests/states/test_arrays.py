@@ -63,7 +63,10 @@ def test_a_measured_matrix_goes_to_the_nearest_state(seed):
     # ρ is the projection of M onto the states exactly if tr[(M − ρ)(σ − ρ)] ≤ 0 for every σ.
     residual = (measured + measured.conj().T) / 2 - nearest
     assert np.linalg.eigvalsh(residual)[-1] <= np.trace(residual @ nearest).real + 1e-12
-    assert f"moved by {np.linalg.norm(measured - nearest):.2g} " in state.notices[1]
+    assert (
+        f"moved by {np.linalg.norm(measured - nearest, 'nuc'):.2g} in trace norm"
+        in state.notices[1]
+    )
 
 
 def test_the_state_keeps_its_own_copy():

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.states import load_state
 
 ROOT = Path(__file__).parents[2]
@@ -41,3 +42,36 @@ def test_published_files(case, assert_state, assert_refused):
     bits = -(spectrum.values * np.log2(spectrum.values)) @ spectrum.multiplicities
     assert bits == pytest.approx(case["bits"], abs=1e-6)
     assert_state(state, state.density_matrix())
+
+
+def cases_in(*folders):
+    indexes = [PUBLISHED / folder / "expected.json" for folder in folders]
+    return [
+        pytest.param(index.parent / case["file"], case, id=case["file"])
+        for index in filter(Path.exists, indexes)
+        for case in json.loads(index.read_text())
+    ]
+
+
+@pytest.mark.parametrize(("path", "case"), cases_in("made", "misread"))
+def test_files_that_are_easy_to_misread(path, case):
+    args, flags = iter(case["args"]), {}
+    for flag in args:
+        flags[flag[2:].replace("-", "_")] = (
+            flag.endswith("-qubits") and flag != "--qubits"
+        ) or next(args)
+    try:
+        state = load_state(path, **flags)
+    except InputError as error:
+        said, state = str(error), None
+    else:
+        said = " ".join([state.description, *state.notices, state.pure_notice or ""])
+    assert case.get("refusal", case.get("says", "")) in said
+    if state is None:
+        assert "bits" not in case or (case.get("or_refused") and "line" in said)
+        return
+    assert "refusal" not in case
+    if "bits" in case:
+        spectrum = state.spectrum()
+        bits = -(spectrum.values * np.log2(spectrum.values)) @ spectrum.multiplicities
+        assert bits == pytest.approx(case["bits"], abs=1e-4)

@@ -86,7 +86,7 @@ def test_format_1_still_opens(kind, tmp_path):
 def test_damage_is_noticed(tmp_path):
     description = save_state(load_state([0.75, 0.25]), tmp_path)
     with pytest.raises(InputError, match="newer version"):
-        restore_state(description | {"format": 3}, tmp_path)
+        restore_state(description | {"format": 4}, tmp_path)
     np.save(tmp_path / "state.npy", [0.5, 0.5])
     with pytest.raises(InputError, match="has changed"):
         restore_state(description, tmp_path)

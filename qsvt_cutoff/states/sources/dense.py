@@ -1,9 +1,13 @@
 """A state given by its matrix or its state vector."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
 from numpy.typing import NDArray
 
+from qsvt_cutoff import limits
 from qsvt_cutoff.arrays import Complexes
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.programs.program import Program
@@ -26,8 +30,17 @@ class DenseSource:
         if len(self.factor) != 2**self.num_qubits:
             raise InputError(
                 f"a state of dimension {len(self.factor)} is not made of qubits, "
-                "so qubits cannot be chosen; take the partial trace first"
+                "so qubits cannot be chosen; give a Statevector, DensityMatrix or Qobj with dims"
             )
+
+    def embedded(self, dims: Sequence[int]) -> "DenseSource":
+        """Return the state with each subsystem in its own qubits, the least significant first."""
+        rank, sizes = self.factor.shape[1], [2 ** qubits_for(levels) for levels in dims[::-1]]
+        what = "entries once each subsystem is padded to whole qubits"
+        limits.require(math.prod(sizes) * rank, limits.ENTRIES, what, "take a partial trace first")
+        tensor = np.zeros((*sizes, rank), self.factor.dtype)
+        tensor[tuple(map(slice, dims[::-1]))] = self.factor.reshape(*dims[::-1], rank)
+        return DenseSource(tensor.reshape(-1, rank))
 
     def spectrum(self, qubits: tuple[int, ...]) -> Spectrum:
         if len(qubits) == self.num_qubits:

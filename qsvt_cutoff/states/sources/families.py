@@ -13,7 +13,7 @@ from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.programs.subsystems import qubits_for
 from qsvt_cutoff.refusals import brief
 from qsvt_cutoff.states.sources.diagonal import FlatSource, ListedSource
-from qsvt_cutoff.states.sources.repair import Repaired, nearest_spectrum
+from qsvt_cutoff.states.sources.repair import Repaired, array_source
 
 # Two letters or more, so that a Windows drive is not taken for a family.
 _FAMILY = re.compile(r"\s*([A-Za-z]{2,})\s*(:[^/\\]|:$|$)")
@@ -22,14 +22,13 @@ _LEAST_WEIGHT = 1e-150
 
 
 def _spectrum(*values: float, qubits: int | None = None, rescale: bool) -> Repaired:
-    weights, notices = nearest_spectrum(np.array(values), rescale)
-    return ListedSource(weights, _width(len(weights), qubits)), notices
+    return array_source("spectrum", np.array(values), rescale, _width(len(values), qubits))
 
 
 def _noisy(rank: int, qubits: int | None = None, p: float = 0.0) -> Repaired:
     if not 0 <= p <= 1:
         raise InputError(f"p is a probability, from 0 to 1, not {p:g}")
-    return FlatSource(rank, _width(rank, qubits), p), ()
+    return Repaired(FlatSource(rank, _width(rank, qubits), p))
 
 
 def _gaussian(rank: int, sigma: float, qubits: int | None = None) -> Repaired:
@@ -39,7 +38,7 @@ def _gaussian(rank: int, sigma: float, qubits: int | None = None) -> Repaired:
     count = math.ceil(min(rank, sigma * math.sqrt(-math.log(_LEAST_WEIGHT))))
     limits.require(count, limits.ENTRIES, "distinct eigenvalues", "lower the rank or sigma")
     weights = np.exp(-((np.arange(count) / sigma) ** 2))
-    return ListedSource(weights / weights.sum(), width), ()
+    return Repaired(ListedSource(weights / weights.sum(), width))
 
 
 class _Family(NamedTuple):

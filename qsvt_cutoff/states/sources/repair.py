@@ -1,5 +1,7 @@
 """Take an array to the nearest state if it is only slightly off."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -10,11 +12,12 @@ from qsvt_cutoff.states.sources.base import Source
 from qsvt_cutoff.states.sources.dense import DenseSource
 from qsvt_cutoff.states.sources.diagonal import ListedSource
 
-Repaired = tuple[Source, tuple[str, ...]]
-
 # Tomography leaves errors of 10⁻⁴ to 10⁻² in trace, symmetry and eigenvalues. Five times the worst
 # of that is a wrong input. Saved runs are checked again when they resume, so never lower this.
 TOLERANCE = 0.05
+# Linear inversion on three qubits, with 1,000 shots a setting, needs a repair of up to about 0.15
+# in trace norm. After a larger one the result says more of the repair than of the input.
+_LARGE_REPAIR = 0.2
 # A smaller error is the rounding of arithmetic.
 EXACT = 1e-9
 # A smaller change is the rounding of six printed digits or more, and gets no notice.
@@ -23,30 +26,30 @@ UNNOTICED = 1e-5
 _PRINTED = 2e-4
 
 
-def array_source(kind: str, array: NDArray, rescale: bool = True) -> Repaired:
-    """Return the state nearest to an array of this kind, and notices of what changed.
+class Repaired(NamedTuple):
+    """A state, what was changed to make it, and a `caveat` if that was too much to certify."""
+
+    source: Source
+    notices: tuple[str, ...] = ()
+    caveat: str | None = None
+
+
+def array_source(kind: str, array: NDArray, rescale: bool = True, width: int = 0) -> Repaired:
+    """Return the state nearest to an array of this kind. A spectrum may be given a `width`.
 
     With `rescale` the trace is divided out first. A projection alone would spread what is missing
     over all the eigenvalues, and so turn loss into entropy.
     """
     require_small(array)
-    width = max(1, qubits_for(len(array)))
+    width = max(1, width, qubits_for(len(array)))
     if kind in ("spectrum", "schmidt"):
-        values = _squares(array) if kind == "schmidt" else array
-        weights, notices = nearest_spectrum(values, rescale)
-        return ListedSource(weights, width), notices
-    if kind == "matrix":
-        factor, notices = _nearest_matrix(array, rescale)
-    else:
-        factor, notices = _nearest_vector(array)
-    if len(array) != 2**width:
-        notices += (f"The dimension {len(array)} was padded with zeros to {2**width}.",)
-    return DenseSource(factor), notices
+        return _nearest_spectrum(_squares(array) if kind == "schmidt" else array, rescale, width)
+    found = _nearest_matrix(array, rescale) if kind == "matrix" else _nearest_vector(array)
+    padding = f"The dimension {len(array)} was padded with zeros to {2**width}."
+    return found._replace(notices=found.notices + (padding,) * (len(array) != 2**width))
 
 
-def nearest_spectrum(listed: NDArray, rescale: bool = True) -> tuple[Floats, tuple[str, ...]]:
-    """Return the eigenvalues as a probability distribution, and a notice if they moved."""
-    require_small(listed)
+def _nearest_spectrum(listed: NDArray, rescale: bool, width: int) -> Repaired:
     values = listed.real
     if (imaginary := np.linalg.norm(listed.imag)) > TOLERANCE:
         raise InputError(f"not a spectrum: the imaginary parts have norm {imaginary:.3g}")
@@ -57,12 +60,22 @@ def nearest_spectrum(listed: NDArray, rescale: bool = True) -> tuple[Floats, tup
     weights = values / values.sum()
     if values.min() < 0:
         weights = _onto_simplex(weights if rescale else values)
-    distance = np.linalg.norm(weights - listed)
-    notice = (
-        f"The eigenvalues (sum {values.sum():.6g}, least {values.min():.2g}) "
-        f"were moved by {distance:.2g} to make a state."
+    what = f"The spectrum (sum {values.sum():.6g})"
+    return _moved(ListedSource(weights, width), what, values, np.abs(weights - listed).sum())
+
+
+def _moved(source: Source, what: str, eigenvalues: Floats, distance: float) -> Repaired:
+    """Report a repair by its `distance` in trace norm, which bounds what it does to an entropy."""
+    if distance <= UNNOTICED:
+        return Repaired(source)
+    notice = f"{what} was moved by {distance:.2g} in trace norm to make a state."
+    if (negative := eigenvalues.clip(max=0).sum()) < -EXACT:
+        notice += f" Its negative eigenvalues summed to {negative:.2g}."
+    caveat = (
+        f"the input is not a state, and its repair moved it by {distance:.2g} in trace norm, "
+        f"which is over {_LARGE_REPAIR}"
     )
-    return weights, (notice,) if distance > UNNOTICED else ()
+    return Repaired(source, (notice,), caveat if distance > _LARGE_REPAIR else None)
 
 
 def _squares(coefficients: NDArray) -> Floats:
@@ -75,16 +88,16 @@ def _squares(coefficients: NDArray) -> Floats:
     return squares
 
 
-def _nearest_vector(vector: NDArray) -> tuple[NDArray, tuple[str, ...]]:
+def _nearest_vector(vector: NDArray) -> Repaired:
     norm = np.linalg.norm(vector)
     if abs(norm - 1) > TOLERANCE:
         raise InputError(f"the state vector has norm {norm:.6g}, not 1; normalise it")
     notice = f"The state vector had norm {norm:.6g}, and was normalised."
-    return vector[:, None] / norm, (notice,) if abs(norm - 1) > UNNOTICED else ()
+    return Repaired(DenseSource(vector[:, None] / norm), (notice,) * int(abs(norm - 1) > UNNOTICED))
 
 
-def _nearest_matrix(matrix: NDArray, rescale: bool) -> tuple[NDArray, tuple[str, ...]]:
-    """Return a factor of the state that is nearest in Frobenius norm."""
+def _nearest_matrix(matrix: NDArray, rescale: bool) -> Repaired:
+    """Return the state that is nearest in Frobenius norm."""
     hermitian = (matrix + matrix.conj().T) / 2
     skew, trace = np.linalg.norm(matrix - hermitian), np.trace(hermitian).real
     if skew > TOLERANCE:
@@ -92,27 +105,19 @@ def _nearest_matrix(matrix: NDArray, rescale: bool) -> tuple[NDArray, tuple[str,
     if abs(trace - 1) > TOLERANCE:
         raise InputError(f"not a state: the matrix has trace {trace:.6g}, not 1; normalise it")
     values, vectors = np.linalg.eigh(hermitian)
+    if values[0] < -TOLERANCE:
+        raise InputError(f"not a state: it has negative eigenvalues, down to {values[0]:.3g}")
     # A trace that is 1 to its printed digits is left to a projection that raises no eigenvalue.
     rounding = _PRINTED if values.clip(0).sum() > max(1, trace) + EXACT else EXACT
     scale = trace if rescale and abs(trace - 1) > rounding else 1.0
     weights = _onto_simplex(values / scale)
-    distance = np.hypot(skew, np.linalg.norm(weights * scale - values))
-    # Many small negative eigenvalues add up, so their joint distance gets twice the room.
-    if values[0] < -TOLERANCE or distance > 2 * TOLERANCE:
-        raise InputError(
-            f"not a state: the matrix has negative eigenvalues, down to {values[0]:.3g}, "
-            f"and the nearest state is {distance:.3g} away"
-        )
-    notices = []
-    if abs(scale - 1) > UNNOTICED:
-        notices.append(f"The matrix had trace {trace:.6g}, and was divided by it.")
-    if distance > UNNOTICED:
-        notices.append(
-            f"The matrix (least eigenvalue {values[0] / scale:.2g}) was moved by "
-            f"{distance / scale:.2g} in Frobenius norm to the nearest state."
-        )
-    kept = weights > ROUNDING
-    return vectors[:, kept] * np.sqrt(weights[kept]), tuple(notices)
+    factor = vectors[:, weights > ROUNDING] * np.sqrt(weights[weights > ROUNDING])
+    distance = np.abs(weights - values / scale).sum()
+    if skew > EXACT:
+        distance = np.linalg.norm(factor @ factor.conj().T - matrix / scale, "nuc")
+    found = _moved(DenseSource(factor), "The matrix", values / scale, distance)
+    divided = f"The matrix had trace {trace:.6g}, and was divided by it."
+    return found._replace(notices=(divided,) * int(abs(scale - 1) > UNNOTICED) + found.notices)
 
 
 def _onto_simplex(values: Floats) -> Floats:
