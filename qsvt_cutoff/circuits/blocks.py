@@ -8,6 +8,7 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.circuits.amplified import assemble_amplified
 from qsvt_cutoff.circuits.assembly import assemble
 from qsvt_cutoff.circuits.filters import assemble_filter
 from qsvt_cutoff.circuits.shallow import shift_test
@@ -123,12 +124,22 @@ class _Shifts(Builder):
         return shift_test(inputs, drawn.probe.most_copies)
 
 
+class _Amplified(Builder):
+    """Its blocks stand on changing qubits and are undone, so `AmplifiedLayout` lists them."""
+
+    def circuit(
+        self, drawn: Instance[Any], inputs: StateAndGenerator, reset: bool
+    ) -> QuantumCircuit:
+        return assemble_amplified(drawn.probe, inputs)
+
+
 BUILDERS: dict[str, Builder] = {
     "moment": _HadamardTests(),
     "qsvt": _HadamardTests(),
     "filter": _Filters(),
     "shift": _Shifts(),
     "bell": _Shifts(),
+    "amplified": _Amplified(),
 }
 
 

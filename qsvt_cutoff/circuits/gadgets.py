@@ -132,17 +132,22 @@ class EvolutionGadget(Gadget):
         self.hamiltonian = inputs.generator
 
     def step(self, size: float, *, last: bool = False) -> QuantumCircuit:
+        return self._evolve(size, SparsePauliOp(["I", "Z"], [0.5, -0.5]), "exp(-iHt)")
+
+    def evolution(self, time: float) -> QuantumCircuit:
+        """Return e^{−i·time·H⊗X}, which goes forwards or backwards as X of qubit 0 says."""
+        return self._evolve(time, SparsePauliOp("X"), "exp(-iHXt)")
+
+    def _evolve(self, time: float, factor: SparsePauliOp, label: str) -> QuantumCircuit:
         circuit, terms = QuantumCircuit(self.width), self.hamiltonian.terms
         paulis = SparsePauliOp.from_list(terms) if terms else None
         if paulis is not None and len(paulis.group_commuting()) == 1:  # one product step is exact
-            controlled = paulis.tensor(SparsePauliOp(["I", "Z"], [0.5, -0.5]))
-            circuit.append(PauliEvolutionGate(controlled, size), circuit.qubits)
+            circuit.append(PauliEvolutionGate(paulis.tensor(factor), time), circuit.qubits)
         else:
-            values, vectors = self.hamiltonian.eigensystem
-            evolution = (vectors * np.exp(-1j * size * values)) @ vectors.conj().T
-            matrix = np.kron(np.eye(len(values)), np.diag([1, 0]))
-            matrix = matrix + np.kron(evolution, np.diag([0, 1]))
-            circuit.append(UnitaryGate(matrix, "exp(-iHt)"), circuit.qubits)
+            own = np.linalg.eigh(factor.to_matrix())
+            values, vectors = map(np.kron, self.hamiltonian.eigensystem, own)
+            matrix = (vectors * np.exp(-1j * time * values)) @ vectors.conj().T
+            circuit.append(UnitaryGate(matrix, label), circuit.qubits)
         return circuit
 
 

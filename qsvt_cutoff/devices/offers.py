@@ -10,7 +10,7 @@ from qsvt_cutoff.devices.hosts import Host
 from qsvt_cutoff.devices.outcomes import with_allowance
 from qsvt_cutoff.devices.packing import Usage, rep_delay, shot_seconds
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.estimation.task import Precision, Resources
+from qsvt_cutoff.estimation.task import COHERENT_SHOTS, Precision, Resources
 from qsvt_cutoff.extrapolation import mitigation
 from qsvt_cutoff.extrapolation.means import MeanInterval, Measurement, MitigatedMean
 from qsvt_cutoff.inputs import StateAndGenerator
@@ -52,6 +52,7 @@ class Offer:
             resources,
             max_copies_per_circuit=cap,
             max_copies=self._budget,
+            coherent_copies=self._coherent_copies,
             contrast=self._contrast,
             frugal_jobs=True,
             filters=self._filters,
@@ -152,6 +153,14 @@ class Offer:
                 return "leave out --max-copies-per-circuit"  # a shallow circuit can hold more
             return f"{looser}, or use a better backend"
         return "raise --max-copies-per-circuit" + (f", up to {most:.0f}" if most < 1e9 else "")
+
+    @property
+    def _coherent_copies(self) -> float:
+        if not self._host.noise:
+            return math.inf
+        # A known Hamiltonian's steps take no copies, so only order 1 bounds their faults.
+        walks = self._inputs.signal(self._options.signal).gadget == "walk"
+        return self.gauge.most_copies(COHERENT_SHOTS) if walks else 0.0
 
     @property
     def _filters(self) -> str | None:

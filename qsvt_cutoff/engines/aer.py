@@ -1,17 +1,21 @@
 """The Aer engine: every gate of every step, on a density matrix."""
 
+import functools
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from qsvt_cutoff.circuits.blocks import Outline, outline
 from qsvt_cutoff.circuits.gadgets import GADGETS
 from qsvt_cutoff.engines.aer_calls import for_density_matrix, prepared
+from qsvt_cutoff.engines.amplified import GateLevelAmplified
 from qsvt_cutoff.engines.base import draw_plus
 from qsvt_cutoff.engines.gate_level import GateLevel
 from qsvt_cutoff.engines.simulator import ExactEngine
 from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.estimation.task import Resources
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import (
@@ -20,6 +24,7 @@ from qsvt_cutoff.probes import (
     HadamardTest,
     Instance,
     Probe,
+    amplified_among,
     filters_among,
     hadamard_tests_among,
     one_circuit,
@@ -33,6 +38,8 @@ MAX_SECONDS = 1800
 _GATE_SECONDS, _ENTRY_SECONDS = 2e-5, 9e-9
 # With errors every gate is a dense matrix, and takes this many times as long.
 _NOISY_SLOWER = 6
+# A noisy gate on this many qubits takes a twentieth of a second, and amplifying takes thousands.
+_NOISY_AMPLIFIED_QUBITS = 10
 
 
 class AerEngine(ExactEngine):
@@ -46,7 +53,20 @@ class AerEngine(ExactEngine):
         self._simulators: dict[str, GateLevel] = {}
         self._step_seconds: dict[str, float] = {}
         self._known: dict[Outline, complex] = {}
-        self._simulator(inputs.signal(options.signal).gadget)
+        self._simulator(self.gadget)
+
+    @property
+    def notices(self) -> tuple[str, ...]:
+        if not self._too_wide_to_amplify:
+            return ()
+        return (
+            f"No circuit was amplified: that takes {self._amplified.width(3)} qubits, and with "
+            f"--gate-error the simulator amplifies on at most {_NOISY_AMPLIFIED_QUBITS}.",
+        )
+
+    def restrict(self, resources: Resources) -> Resources:
+        resources = super().restrict(resources)
+        return replace(resources, coherent_copies=1) if self._too_wide_to_amplify else resources
 
     def check(self, probes: Sequence[Probe], shots: Sequence[int]) -> None:
         work: dict[object, tuple[str, float]] = {}
@@ -64,10 +84,18 @@ class AerEngine(ExactEngine):
         for name, _ in work.values():
             self._simulator(name)
         seconds = sum(steps * self._step_seconds[name] for name, steps in work.values())
+        total = sum(steps for _, steps in work.values())
+        for deep in amplified_among(probes).values():
+            # A state vector has as many entries as a density matrix of half its qubits.
+            width = self._amplified.width(deep.order)
+            self._require(width, 2 * MAX_QUBITS if self._amplified.is_pure else MAX_QUBITS)
+            entries = (2 if self._amplified.is_pure else 4) ** width
+            seconds += self._amplified.gates(deep) * self._gate_seconds(entries)
+            total += deep.order * deep.circuit.calls
         if seconds > MAX_SECONDS:
             limit = (
                 f"the aer engine would take about {seconds / 3600:.2g} hours for these circuits "
-                f"({sum(steps for _, steps in work.values()):.2g} steps)"
+                f"({total:.2g} steps)"
             )
             raise InputError(self.too_large(limit))
 
@@ -76,7 +104,9 @@ class AerEngine(ExactEngine):
         found = zip(instances, self._outcomes(instances), strict=True)
         return [float(getattr(coherence, i.probe.part)) for i, coherence in found]
 
-    def survival(self, probe: Probe) -> Iterator[float]:
+    def survival(self, probe: Probe) -> Iterable[float]:
+        if amplified := amplified_among([probe]):
+            return [self._amplified.chance(amplified[0])]
         chances = self._simulator(probe.gadget).read(outline(one_circuit(probe, 0)))
         return (float(chance.real) for chance in chances)
 
@@ -106,15 +136,27 @@ class AerEngine(ExactEngine):
             gadget = GADGETS[name](self.inputs)
             self._require(gadget.width)
             gates = len(for_density_matrix(gadget.step(1.0), self.error))
-            entry = _ENTRY_SECONDS * (_NOISY_SLOWER if self.error else 1)
-            self._step_seconds[name] = gates * (_GATE_SECONDS + entry * 4**gadget.width)
+            self._step_seconds[name] = gates * self._gate_seconds(4**gadget.width)
             states = prepared(self.inputs, self.error)
             self._simulators[name] = GateLevel(gadget, *states, self.error)
         return self._simulators[name]
 
-    def _require(self, width: int) -> None:
-        if width > MAX_QUBITS:
-            raise InputError(self.too_wide(MAX_QUBITS, width))
+    @functools.cached_property
+    def _amplified(self) -> GateLevelAmplified:
+        system = prepared(self.inputs, self.error)[0]
+        return GateLevelAmplified(self.inputs, self.gadget, system, self.error)
+
+    @property
+    def _too_wide_to_amplify(self) -> bool:
+        noisy_walk = self.error and self.gadget == "walk" and self.options.method == "qsvt"
+        return bool(noisy_walk and self._amplified.width(3) > _NOISY_AMPLIFIED_QUBITS)
+
+    def _gate_seconds(self, entries: int) -> float:
+        return _GATE_SECONDS + _ENTRY_SECONDS * (_NOISY_SLOWER if self.error else 1) * entries
+
+    def _require(self, width: int, limit: int = MAX_QUBITS) -> None:
+        if width > limit:
+            raise InputError(self.too_wide(limit, width))
 
 
 def _run_job(job: tuple[GateLevel, list[Outline]]) -> list[complex]:

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Instruction
+from qiskit.circuit.library import UnitaryGate
+from qiskit.transpiler import Target
 from qiskit_aer import AerSimulator
 
 from qsvt_cutoff.arrays import Complexes
@@ -21,6 +23,8 @@ MAX_PREPARATION_QUBITS = 24
 _BASIS = ["u", "h", "x", "sdg", "p", "rz", "ry", "t", "tdg", "cx", "cz", "ccx", "cp", "reset"]
 # The unitary method takes these too, so a DME block needs no transpiling, most of its time.
 _UNITARY_GATES = {*_BASIS, "crx", "crz", "mcphase", "unitary"}
+# Aer holds all the gates of one call in memory.
+_GATES_PER_CALL = 20_000
 
 
 def for_density_matrix(circuit: QuantumCircuit, error: float) -> QuantumCircuit:
@@ -49,6 +53,14 @@ def for_density_matrix(circuit: QuantumCircuit, error: float) -> QuantumCircuit:
     return result
 
 
+def for_statevector(circuit: QuantumCircuit) -> QuantumCircuit:
+    """Return the circuit in gates that the state-vector method takes, dense matrices among them."""
+    gates = Target.from_configuration(
+        [*_BASIS, "unitary"], custom_name_mapping={"unitary": UnitaryGate}
+    )
+    return transpile(circuit, target=gates, optimization_level=0, qubits_initially_zero=False)
+
+
 def superoperator(matrix: NDArray) -> Instruction:
     """Return the instruction that multiplies a density matrix's stacked columns by a matrix."""
     return Instruction("superop", (len(matrix).bit_length() - 1) // 2, 0, [matrix.astype(complex)])
@@ -63,6 +75,27 @@ def evolved(state: NDArray, blocks: list[QuantumCircuit], kept: int) -> Complexe
         circuit.compose(block, inplace=True, copy=False)
     circuit.save_density_matrix(range(kept))
     return np.asarray(_run(circuit, "density_matrix")["density_matrix"])
+
+
+def repeated(state: NDArray, gates: QuantumCircuit, times: int) -> tuple[Complexes, list[float]]:
+    """Apply gates so many times to a state vector or a density matrix.
+
+    Return the last state, and the chance that qubit 0 reads 0 after each time.
+    """
+    method, width = "statevector" if state.ndim == 1 else "density_matrix", gates.num_qubits
+    chances: list[float] = []
+    while len(chances) < times:
+        circuit = QuantumCircuit(width)
+        circuit.append(Instruction(f"set_{method}", width, 0, [state]), range(width), copy=False)
+        batch = range(min(times - len(chances), 1 + _GATES_PER_CALL // len(gates)))
+        for index in batch:
+            circuit.compose(gates, inplace=True, copy=False)
+            circuit.save_probabilities([0], label=str(index))
+        getattr(circuit, f"save_{method}")()
+        found = _run(circuit, method)
+        state = np.asarray(found[method])
+        chances += [float(found[str(index)][0]) for index in batch]
+    return state, chances
 
 
 def prepared(inputs: StateAndGenerator, error: float) -> tuple[Complexes, Complexes]:

@@ -10,12 +10,13 @@ from qiskit import QuantumCircuit
 from qsvt_cutoff.arrays import Complexes
 from qsvt_cutoff.circuits.gadgets import GADGETS, Gadget
 from qsvt_cutoff.engines.aer_calls import prepared, unitary
+from qsvt_cutoff.engines.amplified import FusedAmplified
 from qsvt_cutoff.engines.channels import StepChannel, pauli_vector, powered, transfer_matrix
 from qsvt_cutoff.engines.simulator import AveragingEngine
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import HadamardTest
+from qsvt_cutoff.probes import HadamardTest, amplified_among
 
 # The matrix of a block on this many qubits takes a fifth of a second.
 MAX_QUBITS = 10
@@ -34,7 +35,7 @@ class FusedEngine(AveragingEngine):
         super().__init__(inputs, options)
         self._require(inputs.state.num_qubits + 1)
         self._gadgets: dict[str, Gadget] = {}
-        self._gadget(inputs.signal(options.signal).gadget)
+        self._gadget(self.gadget)
         self._weigher, self._copy = prepared(inputs, self.error)
         self._blocks: dict[tuple[str, str, float], Complexes] = {}
 
@@ -47,6 +48,9 @@ class FusedEngine(AveragingEngine):
         return [self._mean(probe) for probe in probes]
 
     def survival(self, probe: Any) -> Iterator[float]:
+        if amplified_among([probe]):
+            yield self._amplified.chance(probe)
+            return
         alive, zero = pauli_vector(self._weigher), np.array([1.0, 0, 0, 1])
         for signal in probe.passes:
             rotation = QuantumCircuit(1)
@@ -54,6 +58,10 @@ class FusedEngine(AveragingEngine):
             step = self._channel.matrix(transfer_matrix(rotation, 0.0))
             alive = powered(step, signal.steps, np.kron(alive, zero)).reshape(-1, 4) @ zero / 2
             yield float(alive[0])
+
+    @functools.cached_property
+    def _amplified(self) -> FusedAmplified:
+        return FusedAmplified(self.inputs, self.gadget, self._weigher)
 
     @functools.cached_property
     def _channel(self) -> StepChannel:

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import cast
 
 from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.estimation.task import COHERENT_SHOTS
 from qsvt_cutoff.probes import Bias, Counts, Probe, RepeatedFilter
 
 # A constraint is scaled by its share of fault-free shots, and the linear programs cannot take a
@@ -20,6 +21,11 @@ def fault_chance(error: float, gates: float) -> float:
     by concavity the result is then an upper bound.
     """
     return -math.expm1(gates * math.log1p(-15 / 16 * error))
+
+
+def coherent_gates(error: float) -> float:
+    """Return the CX gates of a circuit in which the share `COHERENT_SHOTS` has no fault."""
+    return math.log(COHERENT_SHOTS) / math.log1p(-15 / 16 * error)
 
 
 def with_faults(tally: Counts, probe: Probe, error: float, gates: float) -> Counts:

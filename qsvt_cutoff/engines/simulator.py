@@ -1,14 +1,17 @@
 """What the simulators share: exact probabilities, counts drawn from them, and gate errors."""
 
 import functools
+import math
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from qsvt_cutoff.engines.base import Engine, JobLog, draw_counts, draw_plus
-from qsvt_cutoff.engines.gate_errors import with_faults
+from qsvt_cutoff.engines.gate_errors import coherent_gates, with_faults
+from qsvt_cutoff.estimation.task import Resources
 from qsvt_cutoff.probes import Counts, HadamardTest, Probe, hadamard_tests_among
 
 if TYPE_CHECKING:
@@ -24,6 +27,11 @@ class ExactEngine(Engine):
         return self.options.gate_error or 0.0
 
     @property
+    def gadget(self) -> str:
+        """The name of the gates that make one step of the run's signal."""
+        return self.inputs.signal(self.options.signal).gadget
+
+    @property
     def caveat(self) -> str | None:
         if not self.error:
             return None
@@ -31,6 +39,14 @@ class ExactEngine(Engine):
             f"each two-qubit gate has a depolarising error of {self.error:g}: the interval covers "
             "shot noise alone, and the widened one allows for those errors"
         )
+
+    def restrict(self, resources: Resources) -> Resources:
+        resources = super().restrict(resources)
+        if not self.error or self.gadget == "dme":
+            return resources
+        # A known Hamiltonian's steps take no copies, so only order 1 bounds their faults.
+        gates = self._counter.per_copy if self.gadget == "walk" else math.inf
+        return replace(resources, coherent_copies=coherent_gates(self.error) / gates)
 
     @abstractmethod
     def survival(self, probe: Probe) -> Iterable[float]:
@@ -65,8 +81,8 @@ class ExactEngine(Engine):
 
     def too_wide(self, limit: int, width: int) -> str:
         """Return the message for a step of at least `width` qubits, where `limit` of them fit."""
-        qubits, signal = self.inputs.state.num_qubits, self.inputs.signal(self.options.signal)
-        if signal.gadget == "dme":  # a step has the system, a copy and two ancillas
+        qubits = self.inputs.state.num_qubits
+        if self.gadget == "dme":  # a step has the system, a copy and two ancillas
             sizes = f"a state of at most {limit // 2 - 1} qubits, and this one has {qubits}"
         else:
             sizes = f"a circuit of at most {limit} qubits, and this one needs {width} or more"

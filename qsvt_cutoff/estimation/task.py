@@ -15,6 +15,9 @@ from qsvt_cutoff.certificate.history import History, Round
 from qsvt_cutoff.probes import HadamardTest, Probe
 from qsvt_cutoff.signals import Signal
 
+# `Resources.coherent_copies` leaves this share of the shots free of faults.
+COHERENT_SHOTS = 0.75
+
 
 class Precision(NamedTuple):
     """What a noisy device expects of a probe. It bears on the choice of shots alone.

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.probes.amplified import Amplified, QspTest
+from qsvt_cutoff.probes.amplified import Amplified, QspTest, amplified_among
 from qsvt_cutoff.probes.base import Instance, Probe, bit_rows, one_circuit
 from qsvt_cutoff.probes.counts import MAX_SHOTS, NO_BIAS, NO_SHOTS, Bias, Counts
 from qsvt_cutoff.probes.filters import RepeatedFilter, filters_among
@@ -30,6 +30,7 @@ __all__ = [
     "QsvtPolynomial",
     "RepeatedFilter",
     "ShiftTest",
+    "amplified_among",
     "bit_rows",
     "filters_among",
     "hadamard_tests_among",

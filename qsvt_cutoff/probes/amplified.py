@@ -1,8 +1,8 @@
 """The circuits of amplitude estimation: QSP on one ancilla, and a circuit that is amplified."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -133,5 +133,9 @@ class Amplified(Probe):
         return {**self.circuit.row(), "order": self.order}
 
     def listing(self) -> dict[str, Any]:
-        own = self.circuit.listing()
-        return {**own, "calls": self.order * own["calls"]}
+        return {**self.circuit.listing(), "order": self.order}
+
+
+def amplified_among(probes: Iterable[Probe]) -> dict[int, Amplified]:
+    """Return the amplified circuits, each under its place among the probes."""
+    return {i: cast(Amplified, p) for i, p in enumerate(probes) if p.kind == "amplified"}

@@ -13,6 +13,7 @@ class CircuitRow:
     `copies` is the mean for one shot, and `part` is what the Hadamard test reads. A filter has
     `passes` instead, each with its own steps and step, and its `copies` are those of a shot that
     makes them all. Its `calls` count the passes, and `steps` and `step` are of the longest.
+    An amplified circuit runs the one that the other fields describe `order` times.
     """
 
     index: int
@@ -26,6 +27,7 @@ class CircuitRow:
     copies: float
     shots: int
     passes: tuple[dict[str, float], ...] | None = None
+    order: int | None = None
 
 
 @dataclass(frozen=True)
@@ -40,12 +42,17 @@ class CircuitList:
         return asdict(self)
 
     def __str__(self) -> str:
-        rows = [("index", "stage", "kind", "part", "calls", "steps", "step", "copies", "shots")]
+        rows: list[tuple[str, ...]] = [
+            ("index", "stage", "kind", "part", "calls", "steps", "step", "copies", "shots")
+        ]
         for row in self.circuits:
             index = f"{'* ' * (row.index == self.picked)}{row.index}"
             sizes = count(row.calls), count(row.steps), f"{row.step:.3g}"
             totals = count(row.copies), count(row.shots)
             rows.append((index, ",".join(row.stages), row.kind, row.part or "-", *sizes, *totals))
+        if any(row.order for row in self.circuits):
+            orders = ["order", *(str(row.order or "-") for row in self.circuits)]
+            rows = [(*row[:-2], order, *row[-2:]) for row, order in zip(rows, orders, strict=True)]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         return "\n".join("  ".join(map(str.rjust, cells, widths)) for cells in rows)
 
@@ -87,7 +94,9 @@ class CircuitReport:
             steps = f"{count(row.steps)} of size {row.step:.3g} ({row.signal})"
             steps += f" in each of {row.calls} calls" if row.calls > 1 else ""
             kind = f"QSVT of degree {row.calls}" if row.kind == "qsvt" else "moment"
-            title = f"{kind}, {row.part} part"
+            # QSP with steps in both directions has no part, and twice the degree for its calls.
+            title = f"{kind}, {row.part} part" if row.part else f"QSVT of degree {2 * row.calls}"
+            title += f", amplified to order {row.order}" if (row.order or 1) > 1 else ""
         form = f"on {self.backend}" if self.backend else "as one-qubit gates and CX"
         lines = [
             ("state", self.state),
