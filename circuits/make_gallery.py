@@ -13,7 +13,7 @@ from qsvt_cutoff.circuits.export import circuit_counts, exported
 from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import compile_instance
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.probes import HadamardTest, Instance, RepeatedFilter
+from qsvt_cutoff.probes import Amplified, HadamardTest, Instance, QspTest, RepeatedFilter
 from qsvt_cutoff.signals import Compensated, Purified, Virtual
 from qsvt_cutoff.states import load_state
 
@@ -54,6 +54,7 @@ def exhibits() -> list[Exhibit]:
     step = dme_step(1, 0.5)
     block = block_encoding_circuit(EXAMPLE.state, precision=0.01, steps=1)
     phases = tuple(qsp_phases([0.2, -0.6]).tolist())
+    quartic = qsp_phases([0.2, -0.4, 0.3])
     rare_term = ((math.pi / 2, 2), (math.atan(0.5 / 3), 1), (math.atan(0.5), 1))
     return [
         Exhibit("dme_step", "One DME step of angle 0.5, gate by gate.", 1, step, step),
@@ -86,6 +87,12 @@ def exhibits() -> list[Exhibit]:
             "purified",
             "QSVT of 0.2 − 0.6 T₂(ρ), from the state's own circuit and its inverse.",
             Instance(HadamardTest(Purified(1.0, 1), "imag", phases), (((1.0, 1),),) * 2, 1),
+        ),
+        _probe(
+            "amplified",
+            "The circuit A for 0.2 − 0.4 T₂(ρ) + 0.3 T₄(ρ) takes two steps of the walk, each in "
+            "both directions. One Grover step amplifies it to order 3.",
+            Instance(Amplified(QspTest.of_polynomial(Purified(1.0, 1), quartic), 3), (), 1),
         ),
         _filter(
             "filter",

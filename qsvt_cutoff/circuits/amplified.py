@@ -49,7 +49,7 @@ class AmplifiedLayout:
     def registers(self, order: int) -> dict[str, int]:
         """Return the size of each register, in order."""
         return {
-            "signal": 1,
+            "hadamard": 1,
             "system": self.gadget.system,
             "copy": self.gadget.spare,
             "purifier": self.width - self.gadget.width,
@@ -145,8 +145,7 @@ def assemble_amplified(
     layout = AmplifiedLayout(inputs, probe.gadget)
     circuit = layout.blank(probe.order)
     runs = [(layout.joined(blocks, circuit.num_qubits), n) for blocks, n in layout.runs(probe)]
-    steps = probe.order * probe.circuit.calls * probe.circuit.signal.steps
-    require_size(steps, sum(len(gates) * repeats for gates, repeats in runs) // steps)
+    require_size(sum(len(gates) * repeats for gates, repeats in runs))
     for gates, repeats in runs:
         for _ in range(repeats):
             circuit.compose(gates, inplace=True)

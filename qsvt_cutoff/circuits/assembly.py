@@ -31,7 +31,7 @@ def assemble(
     gadget = gadget or GADGETS[probe.signal.gadget](inputs)
     weigher = inputs.state.preparation().circuit
     copy = inputs.copied.preparation().circuit if gadget.takes_copies else QuantumCircuit()
-    require_size(instance.steps, len(copy) + len(gadget.step(1.0)))
+    require_size(instance.steps * (len(copy) + len(gadget.step(1.0))))
     circuit = QuantumCircuit(name="qsvt" if probe.phases else "moment")
     core = [
         *add_register(circuit, "hadamard", 1),
@@ -90,11 +90,11 @@ def assemble(
     return circuit
 
 
-def require_size(steps: int, gates_per_step: int) -> None:
+def require_size(gates: int) -> None:
     """Refuse a circuit that is too large to build."""
-    if (gates := steps * gates_per_step) > MAX_GATES:
+    if gates > MAX_GATES:
         raise InputError(
-            f"a circuit of {steps} steps would have {gates:.2g} gates, past the limit "
+            f"this circuit would have {gates:.2g} gates, past the limit "
             f"of {MAX_GATES:.0e}: raise --epsilon or set --max-copies-per-circuit"
         )
 

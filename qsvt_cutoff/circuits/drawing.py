@@ -5,16 +5,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
-from qiskit import QuantumCircuit
+from qiskit import ClassicalRegister, QuantumCircuit
 from qiskit.circuit import Gate
 
+from qsvt_cutoff.circuits.amplified import AmplifiedLayout
 from qsvt_cutoff.circuits.assembly import assemble
 from qsvt_cutoff.circuits.blocks import build, part_of
 from qsvt_cutoff.circuits.export import without_branches
 from qsvt_cutoff.circuits.filters import assemble_filter
 from qsvt_cutoff.circuits.gadgets import GADGETS, DmeGadget, Gadget
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.probes import Instance, RepeatedFilter
+from qsvt_cutoff.probes import Amplified, Instance, RepeatedFilter
 from qsvt_cutoff.states import Preparation, State
 
 # These keep a drawing to about a page: steps drawn one by one, operations, and text columns.
@@ -32,6 +33,8 @@ def boxed(instance: Instance[Any], inputs: StateAndGenerator) -> QuantumCircuit:
     """
     if instance.probe.kind == "filter":
         return _boxed_filter(instance.probe, inputs)
+    if instance.probe.kind == "amplified":
+        return _boxed_amplified(instance.probe, inputs)
     if not part_of(instance.probe):  # it has no steps to put in boxes
         return build(instance, inputs)
     fold = instance.steps > _MOST_STEPS
@@ -63,6 +66,39 @@ def _boxed_filter(probe: RepeatedFilter, inputs: StateAndGenerator) -> QuantumCi
     gadget = _BoxedGadget(GADGETS["dme"](inputs), _STEP_NAMES["dme"], counts)
     state = cast(State, _BoxedState(inputs.state, "rho"))
     return assemble_filter(probe, StateAndGenerator(state), gadget=cast(DmeGadget, gadget))
+
+
+def _boxed_amplified(probe: Amplified, inputs: StateAndGenerator) -> QuantumCircuit:
+    layout = AmplifiedLayout(inputs, probe.gadget)
+    circuit, step = layout.blank(probe.order), _STEP_NAMES[probe.gadget]
+    boxes = {
+        "state": ("prepare", "rho"),
+        "copy": ("prepare", "sigma" if inputs.generator else "rho"),
+        "step": ("step", step),
+        "evolution": ("step", "exp(-{:.3g}iHX)"),
+    }
+    for kind, qubits, angle, inverted in layout.once(probe.circuit):
+        if kind in ("h", "rz"):
+            circuit.compose(layout.gates(kind, angle, inverted), qubits, inplace=True)
+        else:
+            name, label = boxes.get(kind, ("phase", "phase({:.3g})"))
+            circuit.append(
+                Gate(name, len(qubits), [], label.format(angle) + "†" * inverted), qubits
+            )
+    if steps := probe.order // 2:
+        circuit.z(0)
+        for label, width in (
+            ("A†", layout.width),
+            ("reflect", circuit.num_qubits),
+            ("A", layout.width),
+        ):
+            circuit.append(Gate("step", width, [], f"  {label} "), range(width))
+    if steps > 1:
+        more = Gate("gap", circuit.num_qubits, [], f"  {steps - 1} x Grover step ")
+        circuit.append(more, circuit.qubits)
+    circuit.add_register(ClassicalRegister(1, "outcome"))
+    circuit.measure(0, 0)
+    return circuit
 
 
 def drawing(circuit: QuantumCircuit, suffix: str) -> bytes:

@@ -87,7 +87,7 @@ def assemble_filter(
     """
     gadget, copy = gadget or DmeGadget(inputs), inputs.state.preparation().circuit
     steps = [gadget.filter_step(signal.step) for signal in probe.passes]
-    require_size(probe.most_copies, len(copy) + len(steps[0]))
+    require_size(probe.most_copies * (len(copy) + len(steps[0])))
     deferred, size = not (reset or probe.early_stop), gadget.system
     circuit, bits = QuantumCircuit(name="filter"), ClassicalRegister(len(probe.passes), "passes")
     ancillas = add_register(circuit, "signal", len(bits) if deferred else 1)

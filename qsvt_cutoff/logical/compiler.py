@@ -1,8 +1,9 @@
 """Whole circuits in Clifford+T: built gate by gate, or counted from their repeated blocks."""
 
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 from qiskit import ClassicalRegister, QuantumCircuit, QuantumRegister
 
@@ -12,15 +13,21 @@ from qsvt_cutoff.circuits.blocks import mean_blocks, outline, part_of
 from qsvt_cutoff.circuits.filters import add_pass
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.logical.gadgets import LogicalGadget, Preparations, logical_gadget
+from qsvt_cutoff.logical.gadgets import (
+    LogicalAmplified,
+    LogicalGadget,
+    Preparations,
+    logical_gadget,
+)
 from qsvt_cutoff.logical.pieces import Piece, translated
 from qsvt_cutoff.logical.rotations import is_exact
-from qsvt_cutoff.probes import Instance, Probe
+from qsvt_cutoff.probes import Instance, Probe, amplified_among
 
 # What a rotation by some angle costs, such as its T gates.
 Price = Callable[[float], int]
 # Pieces and their repeats. In a filter, no pieces stand for a measurement.
 _Runs = list[tuple[Sequence[Piece], int]]
+_MeanRuns = Sequence[tuple[Sequence[Piece], float]]
 
 
 @dataclass(frozen=True)
@@ -59,8 +66,7 @@ class Compiler:
         gadget, runs = self._runs(drawn)
         compiled = functools.cache(lambda piece: piece.compiled(precision))
         gates = sum(repeats * len(compiled(piece)) for pieces, repeats in runs for piece in pieces)
-        steps = sum(repeats for block, repeats in outline(drawn).runs if block.is_step)
-        require_size(steps, gates // steps)
+        require_size(gates)
         used = set(range(_width(runs)))
         sizes = {name: len(used.intersection(own)) for name, own in gadget.registers.items()}
         is_filter = drawn.probe.kind == "filter"
@@ -85,9 +91,7 @@ class Compiler:
 
     def qubits(self, probe: Probe) -> int:
         """Return the most logical qubits that a shot of this probe takes."""
-        gadget = self._gadget(probe.gadget, probe.kind)
-        blocks = [(gadget.block(block).pieces, 1) for block in mean_blocks(probe, None)]
-        return _width([(gadget.opening, 1), *blocks])
+        return _width(self._mean_runs(probe, None))
 
     def per_shot(
         self, probe: Probe, price: Price, survival: Floats | None = None
@@ -96,22 +100,30 @@ class Compiler:
 
         See `mean_blocks` for `survival`.
         """
-        gadget = self._gadget(probe.gadget, probe.kind)
-        blocks = [(gadget.block(block), n) for block, n in mean_blocks(probe, survival).items()]
-        runs = [(gadget.opening, 1), *((block.pieces, times) for block, times in blocks)]
-        if part := part_of(probe):
-            owed = sum(block.owed * times for block, times in blocks)
-            runs.append(([gadget.closing(owed, part)], 1))
-        return self._total(runs, price, preparation=False), self._total(
-            runs, price, preparation=True
-        )
+        runs = self._mean_runs(probe, survival)
+        own, prepared = (self._total(runs, price, preparation=each) for each in (False, True))
+        return own, prepared
 
     def rotations(self, probe: Probe) -> float:
         """Return the mean number of synthesised rotations in a shot, preparations included."""
         # The last rotation of a random circuit may be exact for the mean, and not for a draw.
         return sum(self.per_shot(probe, _is_synthesised)) + 1
 
+    def _mean_runs(self, probe: Probe, survival: Floats | None) -> _MeanRuns:
+        if probe.kind == "amplified":
+            return self._runs(Instance(probe, (), 1))[1]
+        gadget = self._gadget(probe.gadget, probe.kind)
+        blocks = [(gadget.block(block), n) for block, n in mean_blocks(probe, survival).items()]
+        runs = [(gadget.opening, 1), *((block.pieces, times) for block, times in blocks)]
+        if part := part_of(probe):
+            owed = sum(block.owed * times for block, times in blocks)
+            runs.append(([gadget.closing(owed, part)], 1))
+        return runs
+
     def _runs(self, drawn: Instance) -> tuple[LogicalGadget, _Runs]:
+        if amplified := amplified_among([drawn.probe]):
+            own = cast(LogicalAmplified, self._gadget(drawn.probe.gadget, "amplified"))
+            return own, [*own.runs(amplified[0]), ((), 1)]
         kind, name, blocks = outline(drawn)
         gadget, owed = self._gadget(name, kind), 0.0
         runs: _Runs = [(gadget.opening, 1)]
@@ -123,9 +135,7 @@ class Compiler:
             runs += [([gadget.closing(owed, part)], 1), ((), 1)]
         return gadget, runs
 
-    def _total(
-        self, runs: Iterable[tuple[Sequence[Piece], float]], price: Price, *, preparation: bool
-    ) -> float:
+    def _total(self, runs: _MeanRuns, price: Price, *, preparation: bool) -> float:
         return sum(
             repeats * self._price(piece, price)
             for pieces, repeats in runs
@@ -142,7 +152,7 @@ def _price(piece: Piece, price: Price) -> int:
     return sum(times * price(angle) for angle, times in piece.angles.items())
 
 
-def _width(runs: _Runs) -> int:
+def _width(runs: _MeanRuns) -> int:
     """Return the qubits up to the last one in use: a circuit may not need all the ancillas."""
     return 1 + max(max(piece.qubits) for pieces, _ in runs for piece in pieces)
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from qiskit import QuantumCircuit
 
+from qsvt_cutoff.circuits.amplified import PREPARATIONS, AmplifiedLayout, Placed
 from qsvt_cutoff.circuits.blocks import Block
 from qsvt_cutoff.circuits.gadgets import GADGETS, Gadget
 from qsvt_cutoff.inputs import StateAndGenerator
@@ -15,10 +16,13 @@ from qsvt_cutoff.logical.pieces import Piece, translated
 from qsvt_cutoff.logical.primitives import (
     bell_basis,
     controlled_rotation,
+    flipped,
     leftover_phase,
     phase_on_all_ones,
     singlet_phase,
+    toffoli_tree,
 )
+from qsvt_cutoff.probes import Amplified
 
 
 class Preparations(NamedTuple):
@@ -47,7 +51,7 @@ class LogicalGadget(ABC):
             "signal": gadget.signal,
             "system": gadget.system,
             "copy": gadget.spare,
-            "purifier": max(max(own, copy) - gadget.spare, 0),
+            "purifier": own if kind == "amplified" else max(max(own, copy) - gadget.spare, 0),
             "ancilla": self.ancillas(),
         }
         self.registers: dict[str, list[int]] = {}
@@ -167,10 +171,51 @@ class LogicalWalk(LogicalGadget):
 
     def _on_zero(self, angle: float) -> Piece:
         phase = phase_on_all_ones(1 + self.gadget.spare, angle)
-        flips = QuantumCircuit(phase.num_qubits)
-        flips.x(range(self.gadget.spare))
+        flips = flipped(self.gadget.spare)
         qubits = self.qubits("copy", "hadamard", "ancilla")[: phase.num_qubits]
-        return Piece(flips.compose(phase).compose(flips), qubits)
+        return Piece(phase.compose(flips, front=True).compose(flips), qubits)
+
+
+class LogicalAmplified(LogicalWalk):
+    """The blocks of an `AmplifiedLayout`. A step of QSP has 8 T gates a spare qubit, less 8."""
+
+    def __init__(self, layout: AmplifiedLayout, preparations: Preparations) -> None:
+        self.layout = layout
+        super().__init__(layout.gadget, preparations, "amplified")
+        self._placed = functools.lru_cache(maxsize=8192)(self._pieces)
+
+    def ancillas(self) -> int:
+        return self.layout.width - 2
+
+    def runs(self, probe: Amplified) -> list[tuple[Sequence[Piece], int]]:
+        """Return the pieces of the circuit and those of a Grover step, each with its repeats."""
+        runs = self.layout.runs(probe)
+        return [([piece for b in blocks for piece in self._placed(b)], n) for blocks, n in runs]
+
+    def _pieces(self, block: Placed) -> Sequence[Piece]:
+        kind, qubits, angle, inverted = block
+        if kind == "projector_phase":
+            (mark,), unmark = (self._placed(Placed("mark", qubits, 0.0, b)) for b in (False, True))
+            return [mark, *self._placed(Placed("rz", (0,), 2 * angle, inverted)), *unmark]
+        if inverted:
+            return [piece.inverse() for piece in self._placed(Placed(kind, qubits, angle))][::-1]
+        if kind in PREPARATIONS:
+            return [Piece(self.preparations[PREPARATIONS.index(kind)], qubits, True)]
+        if kind == "mark":  # flip qubit 0 if the others are all 0
+            spare = self.gadget.spare
+            tree = toffoli_tree(spare, spare - 1)[0]
+            if spare == 1:
+                (tree := QuantumCircuit(2)).cx(0, 1)
+            between = self.qubits("ancilla")[: max(spare - 2, 0)]
+            return [Piece(tree.compose(flipped(spare), front=True), [*qubits[1:], *between, 0])]
+        if kind == "reflection":
+            sign, flips = phase_on_all_ones(self.layout.width, math.pi), flipped(self.layout.width)
+            return [Piece(sign.compose(flips, front=True).compose(flips), range(sign.num_qubits))]
+        if kind in ("step", "phase"):
+            pieces, owed = self.block(Block(kind, angle))
+            return [*pieces, *self._placed(Placed("rz", (0,), owed))]
+        gates = self.layout.gates(kind, angle, False)
+        return [Piece(translated(gates) if kind == "evolution" else gates, qubits)]
 
 
 class LogicalEvolution(LogicalGadget):
@@ -188,4 +233,6 @@ def logical_gadget(
     inputs: StateAndGenerator, preparations: Preparations, name: str, kind: str
 ) -> LogicalGadget:
     """Return the form of `GADGETS[name]` for circuits of this kind."""
+    if kind == "amplified":
+        return LogicalAmplified(AmplifiedLayout(inputs, name, preparations.system), preparations)
     return _LOGICAL[name](GADGETS[name](inputs), preparations, kind)  # type: ignore[abstract]

@@ -39,18 +39,34 @@ def leftover_phase(sites: int) -> float:
     return -T_ANGLE if sites % 2 else T_ANGLE
 
 
+def toffoli_tree(controls: int, targets: int) -> tuple[QuantumCircuit, list[int]]:
+    """Gather the controls two at a time into the qubits after them, up to phases, at 4 T each.
+
+    Also return the qubits whose AND is then that of all the controls.
+    """
+    tree, waiting = QuantumCircuit(controls + targets), list(range(controls))
+    for target in range(controls, tree.num_qubits):
+        tree.rccx(waiting.pop(0), waiting.pop(0), target)
+        waiting.append(target)
+    return tree.decompose("rccx"), waiting
+
+
+def flipped(qubits: int) -> QuantumCircuit:
+    """Return an X on each qubit, which turns a condition on all 1 into one on all 0."""
+    circuit = QuantumCircuit(qubits)
+    circuit.x(range(qubits))
+    return circuit
+
+
 def phase_on_all_ones(controls: int, angle: float) -> QuantumCircuit:
     """Apply a phase where two or more controls are all 1. It takes controls − 1 clean ancillas.
 
-    A tree of Toffoli gates gathers the controls. They may be off by phases, at 4 T gates each,
-    as they are undone. Only one rotation is needed. A reflection needs none, and one ancilla less.
+    A tree of Toffoli gates gathers the controls. They may be off by phases, as they are undone.
+    Only one rotation is needed. A reflection needs none, and one ancilla less.
     """
     reflection = is_exact(angle / 4) and round(angle / (4 * T_ANGLE)) % 2 == 1
-    tree, waiting = QuantumCircuit(2 * controls - 1 - reflection), list(range(controls))
-    for ancilla in range(controls, tree.num_qubits):
-        tree.rccx(waiting.pop(0), waiting.pop(0), ancilla)
-        waiting.append(ancilla)
-    circuit = (tree := tree.decompose("rccx")).copy()
+    tree, waiting = toffoli_tree(controls, controls - 1 - reflection)
+    circuit = tree.copy()
     if reflection:
         circuit.cz(*waiting)
     else:

@@ -22,9 +22,11 @@ _ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "t_count": ("deepest: T count", count),
     "t_depth": ("deepest: T depth", count),
     "preparation_t_count": ("deepest: T to prepare", count),
+    "all_t_count": ("deepest: T in all", count),
     "max_logical_qubits": ("whole run: logical qubits", count),
     "total_t_count": ("whole run: T count", count),
     "total_preparation_t_count": ("whole run: T to prepare", count),
+    "total_all_t_count": ("whole run: T in all", count),
     "rotation_precision": ("rotation precision", _FEW_FIGURES),
     "tolerable_gate_error": ("tolerable gate error", _FEW_FIGURES),
     "jobs": ("jobs", count),
@@ -37,7 +39,7 @@ _ROWS: dict[str, tuple[str, Callable[[Any], str]]] = {
 
 def plan_text(plan: Mapping[str, Any]) -> str:
     """Return the table of a plan."""
-    methods = plan["methods"]
+    methods = {name: {**cost, **_t_sums(cost)} for name, cost in plan["methods"].items()}
     title = "predicted cost" + ("" if plan["engine"] == "spectral" else f" on {plan['engine']}")
     rows = {title: list(methods)}
     for key, (label, write) in _ROWS.items():
@@ -49,3 +51,12 @@ def plan_text(plan: Mapping[str, Any]) -> str:
     reasons = [f"{name}: {cost['reason']}" for name, cost in methods.items() if cost["reason"]]
     notes = [f"note: {text}" for text in (*reasons, *plan["notices"])]
     return "\n".join([*lines, f"state: {plan['state']}", *notes])
+
+
+def _t_sums(cost: Mapping[str, Any]) -> dict[str, int | None]:
+    """Add our T gates to the preparations', for the deepest circuit and for the whole run."""
+    sums = {}
+    for of in ("", "total_"):
+        own, prepared = cost[f"{of}t_count"], cost[f"{of}preparation_t_count"]
+        sums[f"{of}all_t_count"] = None if prepared is None else own + prepared
+    return sums

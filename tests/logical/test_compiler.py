@@ -18,7 +18,7 @@ from qsvt_cutoff.logical.pieces import CLIFFORD_GATES
 from qsvt_cutoff.logical.primitives import leftover_phase, singlet_phase
 from qsvt_cutoff.logical.rotations import TCounter, synthesised
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import HadamardTest, RepeatedFilter, one_circuit
+from qsvt_cutoff.probes import Amplified, HadamardTest, QspTest, RepeatedFilter, one_circuit
 from qsvt_cutoff.signals import Compensated, Hamiltonian, Purified, Virtual
 from qsvt_cutoff.states import load_state
 
@@ -33,6 +33,9 @@ PROBES = {
     "walk qsvt": HadamardTest(Purified(1.0, 1), "imag", PHASES),
     "filter": RepeatedFilter((Compensated(0.5, 4), Compensated(0.9, 1))),
     "static filter": RepeatedFilter((Compensated(0.5, 1), Compensated(0.2, 5)), False),
+    "amplified": Amplified(QspTest(Purified(1.0, 1), "y", (0.3, -1.1, np.pi / 2, 2.0)), 7),
+    "not amplified": Amplified(QspTest(Purified(1.0, 1), "x", (0.3, -1.1, 2.0)), 1),
+    "amplified walk": Amplified(HadamardTest(Purified(1.0, 1), "imag", (0.4, -0.9)), 3),
 }
 
 
@@ -51,7 +54,8 @@ def chance_of_zeros(circuit):
             flagged.cx(0, flag)
             flag += 1
     flagged.save_probabilities([0, *range(circuit.num_qubits, flag)])
-    machine = AerSimulator(method="density_matrix", fusion_threshold=1, fusion_max_qubit=1)
+    method = "density_matrix" if "reset" in flagged.count_ops() else "statevector"
+    machine = AerSimulator(method=method, fusion_threshold=1, fusion_max_qubit=1)
     return machine.run(flagged, shots=1).result().data()["probabilities"][0]
 
 
@@ -88,7 +92,8 @@ def test_the_singlet_phase(sites):
 
 @pytest.mark.parametrize(
     ("qubits", "name"),
-    [(1, name) for name in PROBES] + [(2, "swap test"), (2, "qsvt"), (2, "walk")],
+    [(1, name) for name in PROBES]
+    + [(2, "swap test"), (2, "qsvt"), (2, "walk"), (2, "not amplified")],
 )
 def test_the_compiled_circuit_has_the_counts_and_the_outcome(qubits, name):
     rho = random_density_matrix(2**qubits, rank=2 if name != "walk" else 3 - qubits, seed=qubits)
@@ -102,7 +107,12 @@ def test_the_compiled_circuit_has_the_counts_and_the_outcome(qubits, name):
     assert len(used) == circuit.num_qubits == size.logical_qubits == compiler.qubits(PROBES[name])
     assert sum(map(is_t, straight.data)) == size.t_count + size.preparation_t_count
     assert size.preparation_t_count > 0
-    exact = [*gates.survival(drawn)][-1] if "filter" in name else (1 + gates.means([drawn])[0]) / 2
+    if "amplified" in name:
+        (exact,) = drawn.probe.survival(*inputs.measure)
+    elif "filter" in name:
+        exact = [*gates.survival(drawn.probe)][-1]
+    else:
+        exact = (1 + gates.means([drawn])[0]) / 2
     assert chance_of_zeros(circuit) == pytest.approx(exact, abs=30 * PRECISION)
 
 
@@ -132,6 +142,30 @@ def test_a_hamiltonian_and_a_second_state():
         exact = (1 + AerEngine(inputs, Options()).means([drawn])[0]) / 2
         found = chance_of_zeros(Compiler(inputs).circuit(drawn, PRECISION))
         assert found == pytest.approx(exact, abs=30 * PRECISION)
+
+
+def test_amplified_circuits_of_a_hamiltonian_and_of_a_pure_second_state():
+    rho, sigma = (load_state(random_density_matrix(2, rank, seed=rank)) for rank in (2, 1))
+    cases = [(load_hamiltonian(h), Hamiltonian(2.0, 1)) for h in ("0.5I+0.3X+0.1Z", "0.5I+0.3X")]
+    for generator, signal in (*cases, (sigma, Purified(1.0, 1))):
+        inputs = StateAndGenerator(rho, generator)
+        probe = Amplified(QspTest(signal, "y", (0.3, -1.1, 2.0)), 3)
+        found = chance_of_zeros(Compiler(inputs).circuit(one_circuit(probe, 0), PRECISION))
+        assert found == pytest.approx(probe.survival(*inputs.measure)[0], abs=30 * PRECISION)
+
+
+def test_a_high_order_is_counted_but_not_built():
+    compiler = Compiler(StateAndGenerator(load_state("flat:rank=4,qubits=20")))
+    probe, t_gates = (
+        Amplified(QspTest(Purified(1.0, 1), "y", (0.3,) * 11), 10**5 + 1),
+        TCounter(1e-9),
+    )
+    size = compiler.size(one_circuit(probe, 0), t_gates)
+    each = 10 * 8 * (22 - 1) + 11 * t_gates(0.6) + 8 * (45 - 2) / 2
+    assert size.t_count == pytest.approx(probe.order * each, rel=0.01)
+    assert size.logical_qubits == 45 + 43
+    with pytest.raises(InputError, match="past the limit"):
+        compiler.circuit(one_circuit(probe, 0), 1e-9)
 
 
 def test_a_wide_and_deep_circuit_is_counted_but_not_built():
