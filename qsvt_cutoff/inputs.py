@@ -42,7 +42,11 @@ class StateAndGenerator:
 
     @functools.cached_property
     def measure(self) -> tuple[Floats, Floats]:
-        """μ, as eigenvalues and their weights. Only simulators may look."""
+        """μ, as eigenvalues and their weights. Only simulators may look.
+
+        An indefinite H gives the magnitudes of its eigenvalues, which is all that an even response
+        depends on.
+        """
         if self.generator is None:
             spectrum = self.state.spectrum()
             return np.minimum(spectrum.values, 1), spectrum.values * spectrum.multiplicities
@@ -50,5 +54,6 @@ class StateAndGenerator:
             values, vectors = np.linalg.eigh(self.generator.density_matrix())
         else:
             values, vectors = self.generator.eigensystem
+            values = np.abs(values) if self.generator.is_indefinite else values
         weights = np.sum(vectors.conj() * (self.state.density_matrix() @ vectors), axis=0).real
         return np.clip(values, 0, 1), weights

@@ -18,6 +18,7 @@ from qiskit import QuantumCircuit
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.circuits.builders import described
 from qsvt_cutoff.circuits.evolutions import fill_evolutions
+from qsvt_cutoff.circuits.transforms import qsvt_sequence
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.options import number
 from qsvt_cutoff.polynomials.phases import MAX_RESIDUAL, qsp_phases, real_series
@@ -116,7 +117,7 @@ def block_qsvt_circuit(
     rho = load_state(
         state, qubits, read_as=read_as, reverse_qubits=reverse_qubits, virtual_qubits=virtual_qubits
     )
-    return described(fill_evolutions(_qsvt_outline(block, phases), rho, steps, reset), rho)
+    return described(fill_evolutions(qsvt_sequence(block, [0, 1], phases), rho, steps, reset), rho)
 
 
 def _arcsine_series(precision: float) -> Floats:
@@ -152,25 +153,4 @@ def _block_outline(precision: float) -> QuantumCircuit:
         circuit.rzz(-2 * phase, 0, 1)
     circuit.rz(np.pi, 1)
     circuit.h(1)
-    return circuit
-
-
-def _qsvt_outline(block: QuantumCircuit, phases: Floats) -> QuantumCircuit:
-    """Alternate the block and its inverse. Qubit 2 takes the imaginary part, as qubit 1 does."""
-    # A block acts as a reflection R, and W = −i·e^{iπZ/4}·R·e^{iπZ/4}.
-    turns = phases + np.pi / 2
-    turns[[0, -1]] -= np.pi / 4
-    calls = block.inverse(), block
-    circuit = QuantumCircuit(3, name="block_qsvt")
-    circuit.h(2)
-    for index, turn in enumerate(turns):
-        if index:
-            circuit.compose(calls[index % 2], [0, 1], inplace=True)
-        circuit.x([0, 1])
-        circuit.ccx(0, 1, 2)
-        circuit.rz(2 * turn, 2)
-        circuit.ccx(0, 1, 2)
-        circuit.x([0, 1])
-    circuit.rz(np.pi * (len(phases) % 4), 2)  # a factor −i for each W, and one for Im
-    circuit.h(2)
     return circuit

@@ -77,7 +77,7 @@ def _store_request(request: Request, folder: Path, engine: str) -> dict[str, Any
         "options": request.options.stored(),
         "engine": engine,
         "states": [save_state(s, folder / f"state-{i}") for i, s in enumerate(request.states)],
-        "hamiltonian": hamiltonian and {"terms": hamiltonian.terms},
+        "hamiltonian": hamiltonian and {"terms": hamiltonian.terms, "padding": hamiltonian.padding},
         "function": _samples(request),
     }
 
@@ -141,7 +141,8 @@ def _hamiltonian(settings: dict[str, Any], folder: Path) -> KnownHamiltonian | N
         return None
     terms = settings["hamiltonian"]["terms"]
     matrix = np.load(folder / _HAMILTONIAN, allow_pickle=False)
-    return KnownHamiltonian(matrix, terms and tuple((label, c) for label, c in terms))
+    padding = settings["hamiltonian"].get("padding", 0)
+    return KnownHamiltonian(matrix, terms and tuple((label, c) for label, c in terms), padding)
 
 
 def _samples(request: Request) -> list[float] | None:

@@ -95,7 +95,7 @@ def assemble(origin: Origin, label: str, reading: Interpretation) -> State:
 
 
 def _load(sources: Sequence[Any], qubits: Selection | None, flags: Flags) -> tuple[State, ...]:
-    inputs = [_read(source) for source in sources]
+    inputs = [read_source(source) for source in sources]
     _require_applicable(flags, inputs)
     states = [_whole_state(given, flags, len(inputs) == 1) for given in inputs]
     if qubits is not None and len({state.reading.dims for state in states}) > 1:
@@ -105,9 +105,9 @@ def _load(sources: Sequence[Any], qubits: Selection | None, flags: Flags) -> tup
     return tuple(state if qubits is None else _subsystem(state, qubits) for state in states)
 
 
-def _read(source: Any) -> Input | State | str:
+def read_source(source: Any) -> Input | State | str:
     """Return the content of a source. A `State` and a family's text need no reader."""
-    ready = isinstance(source, State) or (isinstance(source, str) and is_family(source))
+    ready = isinstance(source, State | Input) or (isinstance(source, str) and is_family(source))
     return source if ready else read_input(source)
 
 
