@@ -38,14 +38,15 @@ def picked(entries: Mapping[str, NamedItem], location: Location) -> ArrayInput:
     """Return the array that the location picks, or the only one, with its imaginary part."""
     picks, arrays = location.picks, [name for name, entry in entries.items() if entry.is_array]
     imaginary = [name for name in entries if part_of(name) == "imaginary"]
-    arrays = [name for name in arrays if name.lower() not in _DESCRIPTIVE] or arrays
-    arrays = [name for name in arrays or entries if name not in imaginary]
+    arrays = [n for n in arrays or entries if n not in imaginary and n.lower() not in _DESCRIPTIVE]
     if picks and picks[0] in entries:
         name, picks = picks[0], picks[1:]
     elif len(arrays) == 1 and (not picks or arrays == [""] or re.fullmatch("-?[0-9]+", picks[0])):
         name = arrays[0]
     elif not arrays:
-        raise InputError(f"'{brief(imaginary[0])}' is an imaginary part, and no real part is given")
+        raise InputError(
+            f"the file holds {brief(', '.join(entries))}, but no state and no real part"
+        )
     else:
         example = brief(f"{location.path.name}[{arrays[0]}]", 200)
         raise InputError(
@@ -96,17 +97,26 @@ def object_input(source: Any) -> ArrayInput:
     for names, advice in _NOT_STATES.items():
         if classes.intersection(names):
             raise InputError(f"a {type(source).__name__} is not read as a state: {advice}")
-    if isinstance(source, list | tuple) and any(getattr(t, "ndim", 0) > 2 for t in source):
+    if isinstance(source, list | tuple) and _holds_tensors(source):
         raise InputError(f"a list of tensors is not read as a state: {TENSORS}")
     if "Qobj" in classes:
         _require_entries(source.shape)
         return qobj_input(as_numbers(source.full()), source.type, source.dims)
-    if "QuantumState" in classes:
+    if classes & {"Statevector", "DensityMatrix"} or {"Operator", "LinearOp"} <= classes:
         kind = "vector" if "Statevector" in classes else "matrix"
-        return ArrayInput(as_numbers(source.data), kind, from_qiskit=True, dims=source.dims())
-    if "Operator" in classes and hasattr(source, "input_dims"):
-        return ArrayInput(as_numbers(source.data), dims=source.input_dims()[::-1])
-    return ArrayInput(as_numbers(source))
+        dims = source.input_dims() if "Operator" in classes else source.dims()
+        return ArrayInput(as_numbers(source.data), kind, from_qiskit=True, dims=dims)
+    labels = (str(source.name), *map(str, source.index[:3])) if "Series" in classes else ()
+    return ArrayInput(as_numbers(source), headings=labels)
+
+
+def _holds_tensors(items: Sequence[Any]) -> bool:
+    """Whether the items have three axes or unlike shapes, or are Aer's pairs of matrices."""
+    shapes = {item.shape for item in items if getattr(item, "ndim", 0) > 1}
+    match items:
+        case [[[np.ndarray(ndim=2), _], *_], list()]:
+            return True
+    return len(shapes) > 1 or any(len(shape) > 2 for shape in shapes)
 
 
 def as_numbers(source: Any) -> NDArray:

@@ -43,7 +43,9 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "rational": lambda top, bottom: top / bottom,
 }
 # These keywords leave the numbers as they are. Any other is refused.
-_KEYWORD = re.compile(r"(?:dtype|\w*dims|shape|device|requires_grad|grad_fn|copy|isherm)\s*=")
+_KEYWORD = re.compile(
+    r"(?:dtype|\w*dims|shape|device|requires_grad|grad_fn|weak_type|order|copy|isherm)\s*="
+)
 
 
 class NotANumber(ValueError):

@@ -27,13 +27,15 @@ _MISSING = (
     rf"(?:[-+]?(?:nan|inf|infinity)(?:[-+]\w+)?|<?n/?a>?|null|none|missing|indeterminate|err:\d+"
     rf"|{ERROR_CELL}|--?|\?)"
 )
-# These are data, and so must be understood, even with a slip in them or with a value missing.
+_OPENING = r"(?:[\w.]*\(\s*){0,3}[\[{]"
+# These are data, and so must be understood, even with a slip in them or with a value missing. The
+# last is a list with some later item that is a number, or with one that is missing.
 _LIKE_DATA = re.compile(
     rf"""
     [-+(<>~≈]* (?: [0-9Oo]*[.,][0-9\#] | [0-9]+(?:/|e[-+]?)[0-9]+[^/]*$ )  # the start of a number
     | \(? {_MISSING} \)? $
-    | (?:[\w.]*\(\s*){{0,3}} [\[{{] (?:[^:]*?[\s,;\[(])? [\s\[{{(]*        # a list that has one
-        (?: [-+]?\.?[0-9] | "?{_MISSING}"?\s*[,;\])}}] )
+    | {_OPENING} [\s\[{{(]* [-+]?\.?[0-9]                                  # a list of numbers
+    | (?={_OPENING}[^:]*$) [^:]*? [,;\[({{] \s* ("?) (?:[-+]?[0-9.]+|{_MISSING}) \1 [\s,;\])}}]
     """,
     re.IGNORECASE | re.VERBOSE,
 )
@@ -288,7 +290,7 @@ def _block(lines: Sequence[Line]) -> tuple[ArrayInput, tuple[str, ...]] | None:
     real, imaginary = ([i for i, p in enumerate(parts) if p == x] for x in ("real", "imaginary"))
     if array.ndim == 2 and 2 * len(real) == 2 * len(imaginary) == array.shape[1]:
         array = array[:, real] + 1j * array[:, imaginary]
-    headings = (*table.header, *table.labels[:2])
+    headings = (*table.header, *table.labels[:3])
     return ArrayInput(array, None, False, table.notices, table.form, headings), table.labels
 
 

@@ -38,11 +38,13 @@ _NOT_DATA = re.compile(
     re.VERBOSE | re.MULTILINE | re.IGNORECASE,
 )
 _QOBJ = re.compile(r"Quantum object: *dims ?= ?(\[[][0-9, ]*\]).*?\btype ?= ?'?([\w-]+)")
-_QISKIT = re.compile(r"\b(Statevector|DensityMatrix)\(")
+_QISKIT = re.compile(r"\b(Statevector|DensityMatrix|Operator)\(")
 _DIMS = re.compile(r"dims ?= ?(?:\(([0-9, ]+)\)|\[\[([0-9, ]+)\])")
 # A line of Stim, Quil or cQASM, such as `CNOT 0 1` or `RY(0.5) q[0]`, and a line of any table.
-_INSTRUCTION = re.compile(r"^ *[A-Za-z_]\w*(?:\(.*\))?(?: +(?:[0-9]+|q\[[0-9]+\],?))+ *$", re.M)
-_TABLE_ROW = re.compile(r"^ *[-+.0-9\[{(]|^[^(\n]*(?:[0-9][./][0-9]|[=;|\t]|,[0-9]|\(+\[)", re.M)
+_INSTRUCTION = re.compile(
+    r"^ *[A-Za-z_]\w*(?:\(.*\))?(?:,? +[0-9]+(?:,[0-9]+)*|,? +q\[\d+\])+ *$", re.M
+)
+_TABLE_ROW = re.compile(r"^ *[-+.0-9\[{(]|^\w+,|^[^(\n]*(?:[0-9][./][0-9]|[=;|\t]|\(+\[)", re.M)
 _OUTCOME = re.compile(r"""["']?(?:0x[0-9a-f]+|[01][01 ]*)["']? *: *[0-9.]+\s*[,}]|BitArray""")
 _NAME = re.compile(r"\s*([^\W\d][^=:\[{,;|\t\n]*?) *[=:]\s*(?=\Z|[^=:\n]*[\[{])")
 
@@ -83,13 +85,13 @@ def _as_printed(content: ArrayInput, section: str, text: str) -> ArrayInput:
     if marked:
         kind = "vector" if marked[1] == "Statevector" else "matrix"
         return content._replace(kind=kind, from_qiskit=True, dims=levels)
-    return content._replace(dims=levels[::-1] if "Operator(" in section else levels)
+    return content._replace(dims=levels)
 
 
 def _sections(text: str) -> list[tuple[str, list[Line]]]:
     if re.match(r'[\s\[]*\{\s*"[^"]*"\s*:', text):
         with refusing("invalid JSON"):
-            return list(_json_lists("", json.loads(text, object_hook=_json_complex), text))
+            return list(_json_lists("", json.loads(text, object_pairs_hook=_json_complex), text))
     for pattern, spelling in _RESPELLED.items():
         text = re.sub(pattern, spelling, text)
     text = _NOT_DATA.sub(lambda match: "\n" * match[0].count("\n"), text)
@@ -144,8 +146,10 @@ def _json_lists(
         yield name, [Line(text.count("\n", 0, start) + 1, json.dumps(value))]
 
 
-def _json_complex(fields: dict[str, Any]) -> Any:
+def _json_complex(pairs: list[tuple[str, Any]]) -> Any:
     """Spell an object like {"re": 0.5, "im": 0.1} as a number."""
+    if len(fields := dict(pairs)) < len(pairs):
+        raise ValueError(f"an object has a key twice, among {brief(', '.join(fields))}")
     parts = {part_of(key): v for key, v in fields.items() if not isinstance(v, list | dict)}
     whole = len(fields) == 2 and parts.keys() == {"real", "imaginary"}
     return f"complex({parts['real']}, {parts['imaginary']})" if whole else fields

@@ -18,8 +18,9 @@ _CLEARLY = 10
 _NAMES = {"vector": "a state vector", "spectrum": "a spectrum", "matrix": "a density matrix"}
 # Headings that say that numbers are measured outcomes, and headings that only suggest it.
 _OUTCOMES = re.compile(r"(?:outcome|bit ?string|freq|counts?$)", re.IGNORECASE)
-_PROBABILITIES = re.compile(r"prob|popul|\|\w+[>⟩]|0[01]+$", re.IGNORECASE)
-_NOT_A_PART = re.compile(r"(?:phase|arg|angle|err|std|sigma|uncert)\w*(?: *\(.*\))?$", re.I)
+_PROBABILITIES = re.compile(r"prob|popul|\|\w+[>⟩]|0[01]+$|H[HV]+$", re.IGNORECASE)
+_PAULI = re.compile(r"[<⟨]?[IXYZ]+[>⟩]?")
+_NOT_A_PART = re.compile(r"(?:abs|phase|arg|angle|err|std|sigma|uncert)\w*(?: *\(.*\))?$", re.I)
 
 
 class Candidate(NamedTuple):
@@ -56,6 +57,15 @@ def interpret(given: ArrayInput, read_as: str | None) -> tuple[Candidate, tuple[
     """Return the reading that is nearest to a state, and notices of what else it could be."""
     array, headings = given.array, given.headings
     require_small(array)
+    if (
+        not read_as
+        and array.squeeze().ndim == 1
+        and sum(map(bool, map(_PAULI.fullmatch, headings))) > 1
+    ):
+        raise InputError(
+            "the numbers are labelled with Paulis; for their expectation values, give the density "
+            "matrix, which is the sum of each value times its Pauli, over the dimension"
+        )
     found, notices = _nearest(array, read_as, given.label or "array")
     if "parts" in found.form and (column := next(filter(_NOT_A_PART.match, headings[1:]), None)):
         raise InputError(

@@ -165,7 +165,10 @@ class State:
         if isinstance(source, DenseSource) and not reading.subsystems:
             source = source.embedded(reading.ascending_dims)
         reading = replace(reading, subsystems=chosen, reverse=False)
-        return replace(self, qubits=kept, source=source, reading=reading, known_spectrum=None)
+        repairs = tuple(notice for notice in self.repairs if "padded with zeros" not in notice)
+        return replace(
+            self, repairs=repairs, qubits=kept, source=source, reading=reading, known_spectrum=None
+        )
 
     @property
     def _choice(self) -> ambiguities.Choice:

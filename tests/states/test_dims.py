@@ -64,6 +64,7 @@ def test_qubits_names_subsystems(dims, random, write):
         for part in found:
             assert bits(part) == pytest.approx(expected(state, kept), abs=1e-5)
             assert "dims" in part.description
+            assert not any("padded" in notice for notice in part.notices)
             np.testing.assert_allclose(part.density_matrix(), found[0].density_matrix(), atol=1e-6)
 
 

@@ -70,6 +70,11 @@ def test_a_missing_value_in_either_part(value, part, row, write, assert_refused)
         ("value,error\n0.7,0.01\n0.2,0.01\n0.1,0.01", "'error' is not an imaginary part"),
         ("H 0\nCNOT 0 1", "OpenQASM"),
         ("H 0\nX 1", "OpenQASM"),
+        ("h 0\ncx 0,1", "OpenQASM"),
+        ("qubits = [0, 1]\nH(q0)", "holds qubits, but no state"),
+        ('{"rho": [1, 0], "rho": [0.5, 0.5]}', "a key twice"),
+        ("X 0.6\nY 0.0\nZ 0.8", "labelled with Paulis"),
+        ("II,ZZ\n0.5,0.5", "labelled with Paulis"),
         ("DECLARE ro BIT[2]\nRY(pi/2) 0\nCNOT 0 1\nMEASURE 0 ro[0]", "OpenQASM"),
         ("# noisy\nR 0 1\nX_ERROR(0.1) 0\nCX 0 1\nTICK\nM 0 1\nDETECTOR rec[-1]", "OpenQASM"),
         ("QUBIT_COORDS(0,1) 0\nREPEAT 2 {\n  CX 0 1\n}", "OpenQASM"),
@@ -89,7 +94,13 @@ def test_an_imaginary_part_is_never_left_behind(write, tmp_path):
 
 
 def test_comments_and_other_fields_are_still_skipped(write):
-    fields = {"basis": ["H", "V"], "note": None, "runs": [{"t": 0.5}], "p": [0.9, 0.1]}
+    fields = {
+        "basis": ["H", "V"],
+        "log": ["run 5"],
+        "note": None,
+        "runs": [{"t": 0.5}],
+        "p": [0.9, 0.1],
+    }
     for text in ("#TODO\n# N/A, really!\n#####\nOperator: N/A\n0.9 #1\n0.1", json.dumps(fields)):
         assert load_state(write("a", text)).spectrum().values == pytest.approx([0.9, 0.1])
 
@@ -165,6 +176,9 @@ def test_the_advice_for_other_objects_works(assert_refused):
     ]:
         assert_refused(source, advice)
         np.testing.assert_allclose(load_state(followed, 0).density_matrix(), np.eye(2) / 2)
+    assert_refused(
+        ([(np.ones((1, 2)),) * 2, (np.ones((2, 1)),) * 2], [np.ones(2)]), "contract them"
+    )
     assert_refused(np.ones((5, 3, 2, 3)), "matrix product state")
     assert_refused(PTM(np.diag([1.0, 0, 0, 0])), "apply it to a state")
 
