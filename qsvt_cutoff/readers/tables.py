@@ -32,13 +32,14 @@ _OPENING = r"(?:[\w.]*\(\s*){0,3}[\[{]"
 # last is a list with some later item that is a number, or with one that is missing.
 _LIKE_DATA = re.compile(
     rf"""
-    [-+(<>~≈]* (?: [0-9Oo]*[.,][0-9\#] | [0-9]+(?:/|e[-+]?)[0-9]+[^/]*$ )  # the start of a number
+    [-+(<>~≈]* (?: [\dOo]*[.,．][\d\#] | [0-9]+(?:/|e[-+]?)[0-9]+[^/]*$ )  # the start of a number
     | \(? {_MISSING} \)? $
     | {_OPENING} [\s\[{{(]* [-+]?\.?[0-9]                                  # a list of numbers
     | (?={_OPENING}[^:]*$) [^:]*? [,;\[({{] \s* ("?) (?:[-+]?[0-9.]+|{_MISSING}) \1 [\s,;\])}}]
     """,
     re.IGNORECASE | re.VERBOSE,
 )
+_FRACTION = re.compile(r"(?<![\w.,])0[.,][0-9]")
 
 
 class Cell(NamedTuple):
@@ -112,7 +113,7 @@ def without_labels(rows: list[Row]) -> LabelledRows:
     notices = tuple(
         f"Line {line} was skipped as a title: '{brief(' '.join(cell.text for cell in cells))}'."
         for line, cells in titles
-        if any(cell.is_number and not cell.is_integer for cell in cells)
+        if any((c.is_number and not c.is_integer) or _FRACTION.search(c.text) for c in cells)
     )
     header = [cell.text for cell in titles[-1].cells] if titles else []
     form = f"numbered {' and '.join(numbered)}" * bool(numbered)
@@ -273,12 +274,13 @@ def _placed_by_kets(array: NDArray, labels: Sequence[str]) -> NDArray:
 def _block(lines: Sequence[Line]) -> tuple[ArrayInput, tuple[str, ...]] | None:
     """Return the array in one block of columns, and what stood first in each of its rows."""
     rows: list[Row] = []
-    for number, text in lines:
+    for index, (number, text) in enumerate(lines):
         cells = _split(without_padding(text))
         if "..." in cells and (any(map(str.isdigit, text)) or (rows and len(set(cells)) == 1)):
             raise InputError(f"line {number}: {ELIDED}")
         missing = "|" not in text and {"-", "--", "?"}.intersection(cells)
-        if cells == ['""']:  # As pandas writes NaN in a single column.
+        # This is how pandas writes NaN in a single column, and a blank line above a heading.
+        if cells == ['""'] and not any(line.text[0].isalpha() for line in lines[index + 1 :][:1]):
             raise InputError(f"line {number}: a cell is empty")
         if missing or any(map(str.isalnum, text)):  # Not a rule, nor an empty row.
             rows.append(Row(number, [_cell(cell, len(lines) + len(cells) > 2) for cell in cells]))

@@ -25,9 +25,9 @@ _RESPELLED = {
     r"\b(?:ComplexF|Float)(?:32|64)(?=\[)": "",  # Julia's element type.
 }
 _NOT_DATA = re.compile(
-    rf"(?:(?<![0-9]\.)(?!{ERROR_CELL})\#|```).*"
+    rf"(?<![0-9]\.)(?!{ERROR_CELL})\#.*"
     r"""
-    | (?<![0-9.])%.* | (?<=\s)%\ *[a-z].* | ^\ *//.* | //\ *MatrixForm    # comments
+    | (?<![0-9.])%.* | (?<=\s)%\ *[a-z].* | //\ *MatrixForm                       # comments
     | \(\*(?s:.*?)(?:\*\)|\Z)
     | ^\ *(?:>>>?|In\ ?\[[0-9]+\]:=?|julia>|octave:[0-9]+>)(?:[^=\[{\n]*$)?           # prompts
     | ^\ *Out\ ?\[[0-9]+\](?://\w+)?\ *[:=]
@@ -89,6 +89,7 @@ def _as_printed(content: ArrayInput, section: str, text: str) -> ArrayInput:
 
 
 def _sections(text: str) -> list[tuple[str, list[Line]]]:
+    text = re.sub(r"(?m)^ *(?://|```).*", "", text)
     if re.match(r'[\s\[]*\{\s*"[^"]*"\s*:', text):
         with refusing("invalid JSON"):
             return list(_json_lists("", json.loads(text, object_pairs_hook=_json_complex), text))

@@ -141,9 +141,11 @@ def _whole_state(given: Input | State | str, flags: Flags, alone: bool) -> State
             try:
                 return _from_array(given, flags, alone)
             except InputError as error:
-                if COUNTS in str(error) or not shapes.could_be_counts(given):
-                    raise
-                raise InputError(f"{error}. Or are these counts? Then {COUNTS}") from error
+                counts = COUNTS not in str(error) and shapes.could_be_counts(given)
+                hints = [*given.notices, *[f"Or are these counts? Then {COUNTS}"] * counts]
+                raise InputError(
+                    ". ".join([str(error), *(h.rstrip(".") for h in hints)])
+                ) from error
         virtual = bool(flags.virtual_qubits and given.layout)
         reading = Interpretation(given.form, virtual=virtual, layout=given.layout)
         state = assemble(Origin("circuit", given.program), given.label, reading)

@@ -23,7 +23,9 @@ from qsvt_cutoff.hamiltonians import load_hamiltonian
 from qsvt_cutoff.states import load_state, restore_state, save_state
 
 REAL, IMAGINARY = [[0.5, 0], [0, 0.5]], [[0, -0.5], [0.5, 0]]
-MISSING = "NaN nan -inf NA N/A <NA> null None Indeterminate Err:502 - -- ? (nan+nanj) 1/0 O.5 <0.01"
+MISSING = (
+    "NaN nan -inf NA N/A <NA> null None Indeterminate Err:502 - -- ? (nan+nanj) 1/0 O.5 ０．１"
+)
 ERRORS = "#DIV/0! #N/A #VALUE! #NAME? #WERT! #NV #¡REF! #ДЕЛ/0! 1.#QNAN -1.#IND"
 
 
@@ -70,6 +72,8 @@ def test_a_missing_value_in_either_part(value, part, row, write, assert_refused)
         ("value,error\n0.7,0.01\n0.2,0.01\n0.1,0.01", "'error' is not an imaginary part"),
         ("H 0\nCNOT 0 1", "OpenQASM"),
         ("H 0\nX 1", "OpenQASM"),
+        ("p\n<0.01\n0.99", "line 2: '<0.01'"),
+        ("p\nabout 0.6\n0.3\n0.1", "Line 2 was skipped as a title"),
         ("h 0\ncx 0,1", "OpenQASM"),
         ("qubits = [0, 1]\nH(q0)", "holds qubits, but no state"),
         ('{"rho": [1, 0], "rho": [0.5, 0.5]}', "a key twice"),
@@ -101,7 +105,12 @@ def test_comments_and_other_fields_are_still_skipped(write):
         "runs": [{"t": 0.5}],
         "p": [0.9, 0.1],
     }
-    for text in ("#TODO\n# N/A, really!\n#####\nOperator: N/A\n0.9 #1\n0.1", json.dumps(fields)):
+    for text in (
+        f"// saved\n{json.dumps(fields)}",
+        'Report\n""\np\n0.9\n0.1',
+        "#TODO\n# N/A, really!\n#####\nOperator: N/A\n0.9 #1\n0.1",
+        json.dumps(fields),
+    ):
         assert load_state(write("a", text)).spectrum().values == pytest.approx([0.9, 0.1])
 
 
