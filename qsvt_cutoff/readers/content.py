@@ -13,8 +13,8 @@ Registers = Mapping[str, tuple[int, ...]]
 
 _REAL, _IMAGINARY = {"re", "real"}, {"im", "imag", "imaginary"}
 COUNTS = (
-    "measured outcomes do not determine a state; for the counts of swap tests, Bell measurements "
-    "or Hadamard tests, use the command from-counts, or estimate_from_counts in Python"
+    "outcomes in one basis do not determine a state; for the counts of swap tests, Bell "
+    "measurements or Hadamard tests, use the command from-counts, or estimate_from_counts in Python"
 )
 TENSORS = (
     "if these are the tensors of a matrix product state, contract them to a state vector, or give "

@@ -56,11 +56,12 @@ def parse_text(text: str) -> dict[str, ArrayInput]:
             f"too many cells: the limit for text is {limits.TABLE_CELLS:,}; save the array as .npy"
         )
     arrays: dict[str, ArrayInput] = {}
+    qobjs = set(_QOBJ.findall(text))
     for name, lines in _sections(text):
         # A part with no numbers is kept, so that the other part is not taken for the whole.
         if content := parse_table(lines) or (part_of(name) and ArrayInput(np.empty(0))):
             key = f"{name}_{len(arrays) + 1}" if name in arrays else name
-            arrays[key] = _as_printed(content, lines[0].text if len(lines) == 1 else text, text)
+            arrays[key] = _as_printed(content, lines[0].text if len(lines) == 1 else text, qobjs)
     if not any(content.array.size for content in arrays.values()):
         raise InputError(
             f"the file holds counts, and {COUNTS}"
@@ -70,9 +71,8 @@ def parse_text(text: str) -> dict[str, ArrayInput]:
     return arrays
 
 
-def _as_printed(content: ArrayInput, section: str, text: str) -> ArrayInput:
+def _as_printed(content: ArrayInput, section: str, qobjs: set[tuple[str, str]]) -> ArrayInput:
     """Add the kind and the `dims` that Qiskit and QuTiP print with an array."""
-    qobjs, marked = set(_QOBJ.findall(text)), _QISKIT.search(section)
     dims = {"".join(found) for found in _DIMS.findall(section)}
     if len(qobjs) > 1 or len(dims) > 1:
         raise InputError("the printed objects differ in type or dims; save each in its own file")
@@ -82,7 +82,7 @@ def _as_printed(content: ArrayInput, section: str, text: str) -> ArrayInput:
             stated = qobj_input(content.array, kind, json.loads(nested))
         return content._replace(array=stated.array, kind=stated.kind, dims=stated.dims)
     levels = tuple(map(int, re.findall("[0-9]+", "".join(dims))))
-    if marked:
+    if marked := _QISKIT.search(section):
         kind = "vector" if marked[1] == "Statevector" else "matrix"
         return content._replace(kind=kind, from_qiskit=True, dims=levels)
     return content._replace(dims=levels)

@@ -142,7 +142,7 @@ def _whole_state(given: Input | State | str, flags: Flags, alone: bool) -> State
                 return _from_array(given, flags, alone)
             except InputError as error:
                 counts = COUNTS not in str(error) and shapes.could_be_counts(given)
-                hints = [*given.notices, *[f"Or are these counts? Then {COUNTS}"] * counts]
+                hints = [*given.notices, *[f"If these are counts: {COUNTS}"] * counts]
                 raise InputError(
                     ". ".join([str(error), *(h.rstrip(".") for h in hints)])
                 ) from error

@@ -76,7 +76,7 @@ def interpret(given: ArrayInput, read_as: str | None) -> tuple[Candidate, tuple[
         if outcomes := next(filter(_OUTCOMES.match, headings), None):
             raise InputError(
                 f"'{brief(outcomes)}' heads the numbers, and {meaning}. If they are eigenvalues, "
-                f"add --read-as spectrum. Otherwise {COUNTS}"
+                f"add --read-as spectrum. If they were measured: {COUNTS}"
             )
         notices += (
             f"The probabilities were taken as eigenvalues. If they were measured, {meaning}: "

@@ -174,7 +174,7 @@ class Interpreter:
                 variable = Variable(None) if is_input else new_variable(values, kind, None, ())
             case ast.AliasStatement(name, value):
                 if not isinstance(qubits := values(value), Qubits):
-                    raise ValueError("an alias (let) of classical bits is not supported; name them")
+                    raise ValueError("an alias (let) of bits is not supported; use their register")
                 variable = Variable(qubits)
             case ast.QuantumGateDefinition(name) if name.name in self.gates.definitions:
                 raise ValueError(f"the gate '{brief(name.name)}' is defined twice")

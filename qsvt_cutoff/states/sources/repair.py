@@ -15,7 +15,7 @@ from qsvt_cutoff.states.sources.diagonal import ListedSource
 # Tomography leaves errors of 10⁻⁴ to 10⁻² in trace, symmetry and eigenvalues. Five times the worst
 # of that is a wrong input. Saved runs are checked again when they resume, so never lower this.
 TOLERANCE = 0.05
-# Linear inversion on three qubits, with 1,000 shots a setting, needs a repair of up to about 0.15
+# Linear inversion on three qubits, with 1,000 shots a setting, needs a repair of up to about 0.17
 # in trace norm. After a larger one the result says more of the repair than of the input.
 _LARGE_REPAIR = 0.2
 # A smaller error is the rounding of arithmetic.
