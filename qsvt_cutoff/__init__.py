@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     )
     from qsvt_cutoff.api.experiment import Experiment
     from qsvt_cutoff.circuits.block_encoding import block_encoding_circuit, block_qsvt_circuit
-    from qsvt_cutoff.circuits.builders import hadamard_test_circuit, qsvt_circuit
+    from qsvt_cutoff.circuits.builders import amplified_circuit, hadamard_test_circuit, qsvt_circuit
     from qsvt_cutoff.circuits.dme import dme_step
     from qsvt_cutoff.circuits.filters import filter_circuit
     from qsvt_cutoff.errors import InputError, RunError
@@ -33,6 +33,7 @@ __all__ = [
     "Plan",
     "Result",
     "RunError",
+    "amplified_circuit",
     "block_encoding_circuit",
     "block_qsvt_circuit",
     "dme_step",

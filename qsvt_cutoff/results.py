@@ -9,6 +9,7 @@ import numpy as np
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.signals import Signal, signal_from_dict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -31,6 +32,25 @@ class FrozenDict(dict[str, Any]):
 
 
 FrozenCounts = FrozenDict  # the name under which earlier releases pickled it
+
+
+class MeasuredPolynomial(tuple[float, ...]):
+    """The c_k of Σ c_k cos((2k + `parity`)·y), and the `signal` that gave the angle y in a run."""
+
+    signal: Signal | None = None
+    parity = 0
+
+    @classmethod
+    def of(cls, result: Mapping[str, Any]) -> "MeasuredPolynomial":
+        """Return the polynomial of a result's fields, with the signal of the row that ran it."""
+        found = cls(result["polynomial"])
+        rows = [row for row in result["measurements"] if row["kind"] == "qsvt"]
+        own = [row for row in rows if tuple(row["phases"]) == tuple(result["phases"])]
+        # A circuit that steps in both directions has half of the phases.
+        for row in (own or [row for row in rows if row["degree"] // 2 + 1 == len(found)])[-1:]:
+            found.signal = signal_from_dict({"signal": result["signal"], **row})
+            found.parity = row["degree"] % 2
+        return found
 
 
 @dataclass(frozen=True)
@@ -104,6 +124,14 @@ class Result:
     measurements: tuple[Mapping[str, Any], ...] = field(default=(), repr=False)
     run_dir: str | None = field(default=None, compare=False)
     _details: Details | None = field(default=None, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if self.polynomial:
+            object.__setattr__(self, "polynomial", MeasuredPolynomial.of(vars(self)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()  # an earlier release pickled a plain tuple
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as JSON values. An unbounded end is None."""

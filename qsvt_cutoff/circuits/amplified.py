@@ -5,7 +5,6 @@ import math
 from typing import NamedTuple
 
 from qiskit import ClassicalRegister, QuantumCircuit
-from qiskit.circuit.library import UCRZGate
 from qiskit.synthesis import synth_mcx_1_clean_kg24
 
 from qsvt_cutoff.circuits.assembly import add_register, require_size
@@ -14,8 +13,8 @@ from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.probes import Amplified, HadamardTest, QspTest, hadamard_tests_among
 
-# Up to this many controls a multiplexed rotation, with 2^controls CX, is the shortest.
-_MULTIPLEXED = 5
+# Up to this many controls a Gray code, with 2^controls CX, is the shortest.
+_GRAY_CODE_CONTROLS = 5
 # From this many qubits on, one work qubit at least halves the CX of the reflection.
 _WITH_WORK_QUBIT = 5
 PREPARATIONS = ("state", "copy")
@@ -158,13 +157,17 @@ def assemble_amplified(
 def projector_phase(controls: int, angle: float) -> QuantumCircuit:
     """Return e^{i·angle·Z} on qubit 0 if the other qubits are all 0, and else its inverse."""
     circuit, others = QuantumCircuit(1 + controls), list(range(1, 1 + controls))
-    if controls <= _MULTIPLEXED:
-        circuit.append(UCRZGate([-2 * angle] + [2 * angle] * (2**controls - 1)), circuit.qubits)
-        return circuit.decompose()
     circuit.rz(2 * angle, 0)
-    circuit.x(others)
-    circuit.mcrz(-4 * angle, others, 0)
-    circuit.x(others)
+    if controls > _GRAY_CODE_CONTROLS:
+        circuit.x(others)
+        circuit.mcrz(-4 * angle, others, 0)
+        circuit.x(others)
+        return circuit
+    # The projector on all 0 is the mean of all products of Zs, which a Gray code goes through.
+    for step in range(1, 2**controls + 1):
+        circuit.rz(-4 * angle / 2**controls, 0)
+        if controls:
+            circuit.cx(min((step & -step).bit_length(), controls), 0)
     return circuit
 
 

@@ -1,13 +1,20 @@
-"""The public builders of Hadamard tests, and what all builders share."""
+"""The public builders of Hadamard tests and amplified circuits, and what all builders share."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, TypeVar
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qsvt_cutoff.circuits.amplified import assemble_amplified
 from qsvt_cutoff.circuits.assembly import MAX_GATES, assemble
+from qsvt_cutoff.circuits.from_results import (
+    Polynomial,
+    amplified_of,
+    hadamard_test_of,
+    is_from_a_run,
+)
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options, number, whole_number
@@ -27,15 +34,15 @@ _Kind = TypeVar("_Kind", bound=Signal)
 
 def hadamard_test_circuit(
     state: Any,
-    time: float,
+    time: float | Mapping[str, Any],
     *,
     qubits: Selection | None = None,
     read_as: str | None = None,
     reverse_qubits: bool = False,
     virtual_qubits: bool = False,
-    part: str = "real",
+    part: str | None = None,
     steps: int | None = None,
-    dme: str = "compensated",
+    dme: str | None = None,
     seed: int | None = None,
     reset: bool = True,
     measure: bool = True,
@@ -49,11 +56,11 @@ def hadamard_test_circuit(
     Args:
         state: The state ρ, in any form that `estimate_entropy` takes.
         qubits, read_as, reverse_qubits, virtual_qubits: How to read it, as there.
-        time: The time of the evolution.
-        part: "real" or "imag".
+        time: The time of the evolution; or a row of `Result.measurements`, for its circuit.
+        part: "real", which is the default, or "imag".
         steps: The DME steps, each of which takes a copy. The default is time² for compensated DME
             and 2·time² for virtual, which are the cheapest, and a bias of 0.01 for plain DME.
-        dme: "compensated", "virtual" or "plain".
+        dme: "compensated", which is the default, "virtual" or "plain".
         seed: Fixes the draw of virtual DME.
         reset: Reset one register for each copy. Pass False to give each copy fresh qubits.
         measure: Measure qubit 0 into the bit `outcome`.
@@ -68,14 +75,16 @@ def hadamard_test_circuit(
         >>> hadamard_test_circuit("spectrum:0.7,0.3", 2.0).count_ops()["crz"]
         4
     """
-    time = valid_time(time)
-    if part not in ("real", "imag"):
+    if part not in (None, "real", "imag"):
         raise InputError(f"part must be real or imag, not {part!r}")
-    kind = SIGNALS[Options(dme=dme).signal]
-    if steps is None:
-        cheapest = math.ceil(time**2)
-        steps = cheapest if kind is Compensated else kind.evolution(time, _DEFAULT_BIAS).steps
-    probe = HadamardTest(in_steps(kind, time, steps), part)
+    if isinstance(time, Mapping):
+        probe = hadamard_test_of(time, part=part, steps=steps, dme=dme)
+    else:
+        time, kind = valid_time(time), SIGNALS[Options(dme=dme or "compensated").signal]
+        if steps is None:
+            cheapest = math.ceil(time**2)
+            steps = cheapest if kind is Compensated else kind.evolution(time, _DEFAULT_BIAS).steps
+        probe = HadamardTest(in_steps(kind, time, steps), part or "real")
     rho = load_state(
         state, qubits, read_as=read_as, reverse_qubits=reverse_qubits, virtual_qubits=virtual_qubits
     )
@@ -84,15 +93,15 @@ def hadamard_test_circuit(
 
 def qsvt_circuit(
     state: Any,
-    coefficients: Sequence[float],
+    coefficients: Polynomial,
     *,
     qubits: Selection | None = None,
     read_as: str | None = None,
     reverse_qubits: bool = False,
     virtual_qubits: bool = False,
     steps: int | None = None,
-    dme: str = "compensated",
-    access: str = "copies",
+    dme: str | None = None,
+    access: str | None = None,
     seed: int | None = None,
     reset: bool = True,
     measure: bool = True,
@@ -104,12 +113,15 @@ def qsvt_circuit(
     r² = cos²Δ + ρ² sin²Δ and y = m·arctan(ρ tan Δ). With access="purified", r = 1 and
     y = arccos ρ, so the coefficients are those of the Chebyshev polynomials T_2k(ρ).
 
+    A run has its own steps and adds an offset to y. For what it hands out, the circuit has those.
+
     Args:
         state: The state ρ, in any form that `estimate_entropy` takes.
         qubits, read_as, reverse_qubits, virtual_qubits: How to read it, as there.
-        coefficients: Two or more, of a series that stays inside (−1, 1).
-        steps: The DME steps of each call. The default is what a run of this degree takes.
-        access: "copies", or "purified" to call the state's circuit and its inverse.
+        coefficients: Two or more, of a series that stays inside (−1, 1). Or what a run hands out:
+            its `Result`, that result's JSON or `polynomial`, or a row of its `measurements`.
+        steps: The DME steps of each call. The default is the cheapest for this degree.
+        access: "copies", by default, or "purified" to call the state's circuit and its inverse.
         dme, seed, reset, measure: As for `hadamard_test_circuit`.
 
     Returns:
@@ -122,18 +134,63 @@ def qsvt_circuit(
         >>> qsvt_circuit("spectrum:0.7,0.3", [0.2, -0.6], steps=3).num_qubits
         5
     """
-    phases = tuple(qsp_phases(coefficients).tolist())
-    kind = SIGNALS[Options(dme=dme, access=access).signal]
-    signal = kind.for_qsvt(len(phases) - 1, _DEFAULT_BIAS)
-    if steps is not None:
-        if access == "purified":
-            raise InputError("purified access has no DME steps: drop steps")
-        signal = in_steps(kind, signal.step * signal.steps, steps)
-    probe = HadamardTest(signal, "imag", phases)
+    if is_from_a_run(coefficients):
+        probe = hadamard_test_of(coefficients, steps=steps, dme=dme, access=access)
+    else:
+        phases = tuple(qsp_phases(cast(Sequence[float], coefficients)).tolist())
+        kind = SIGNALS[Options(dme=dme or "compensated", access=access or "copies").signal]
+        signal = kind.for_qsvt(len(phases) - 1, _DEFAULT_BIAS)
+        if steps is not None:
+            if access == "purified":
+                raise InputError("purified access has no DME steps: drop steps")
+            signal = in_steps(kind, signal.step * signal.steps, steps)
+        probe = HadamardTest(signal, "imag", phases)
     rho = load_state(
         state, qubits, read_as=read_as, reverse_qubits=reverse_qubits, virtual_qubits=virtual_qubits
     )
     return _circuit(probe, rho, seed, reset, measure)
+
+
+def amplified_circuit(
+    state: Any,
+    coefficients: Polynomial,
+    order: int | None = None,
+    *,
+    qubits: Selection | None = None,
+    read_as: str | None = None,
+    reverse_qubits: bool = False,
+    virtual_qubits: bool = False,
+    measure: bool = True,
+) -> QuantumCircuit:
+    """Return the circuit of amplitude estimation for P = Σ_k coefficients_k T_2k(ρ).
+
+    Its bit reads 1 with the chance sin²(order · θ), where cos 2θ = tr[ρ P]. At the degree D it
+    calls the state's circuit or its inverse order · (D + 1) times, and it has no resets.
+
+    Args:
+        state: The state ρ, in any form that `estimate_entropy` takes. Its circuit must be unitary.
+        qubits, read_as, reverse_qubits, virtual_qubits: How to read it, as there.
+        coefficients: As for `qsvt_circuit`. A run must have had purified access.
+        order: An odd number. The default is 1, for no amplification, or a row's own order.
+        measure: Measure qubit 0 into the bit `outcome`.
+
+    Returns:
+        The circuit. Its `metadata` says what state was read.
+
+    Raises:
+        InputError: The state or a keyword is not valid, or the circuit would be too large.
+
+    Example:
+        >>> amplified_circuit("spectrum:0.7,0.3", [0.2, -0.6], 3).num_qubits
+        6
+    """
+    if order is not None and not (order := whole_number("order", order, 1)) % 2:
+        raise InputError(f"order must be odd, not {order}")
+    probe = amplified_of(coefficients, order)
+    rho = load_state(
+        state, qubits, read_as=read_as, reverse_qubits=reverse_qubits, virtual_qubits=virtual_qubits
+    )
+    return described(assemble_amplified(probe, StateAndGenerator(rho), measure=measure), rho)
 
 
 def described(circuit: QuantumCircuit, state: State) -> QuantumCircuit:

@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, cast
 
 from qiskit import ClassicalRegister, QuantumCircuit
 
@@ -20,7 +20,7 @@ from qsvt_cutoff.states.selection import Selection
 
 def filter_circuit(
     state: Any,
-    times: Sequence[float],
+    times: Sequence[float] | Mapping[str, Any],
     *,
     qubits: Selection | None = None,
     read_as: str | None = None,
@@ -40,7 +40,7 @@ def filter_circuit(
     Args:
         state: The state ρ, in any form that `estimate_entropy` takes.
         qubits, read_as, reverse_qubits, virtual_qubits: How to read it, as there.
-        times: The time of each pass.
+        times: The time of each pass; or a row of `Result.measurements`, for its passes.
         steps: The steps K_j of each pass, or one number for all. By default they are the fewest
             with Σ K_j θ_j² ≤ 1, which keeps about 1/e of the small eigenvalues' weight.
         early_stop: Put each pass after the first in an `if_test`, so that a shot stops at its
@@ -57,9 +57,15 @@ def filter_circuit(
         >>> filter_circuit("spectrum:0.7,0.3", [2.2, 5.2]).num_clbits
         2
     """
+    if isinstance(times, Mapping) and "passes" in times:
+        if steps is not None:
+            raise InputError("a row of a result has its own steps: drop steps")
+        steps = [each["steps"] for each in times["passes"]]
+        early_stop = early_stop and times["early_stop"]
+        times = [each["step"] * each["steps"] for each in times["passes"]]
     if not _is_list(times) or not len(times):
         raise InputError(f"times must be a list with the time of each pass, not {times!r}")
-    times = [valid_time(time) for time in times]
+    times = [valid_time(time) for time in cast(Sequence[float], times)]
     counts: Any = [math.ceil(time * sum(times)) for time in times] if steps is None else steps
     counts = counts if _is_list(counts) else [counts] * len(times)
     if len(counts) != len(times):

@@ -55,13 +55,14 @@ def real_series(coefficients: Sequence[float] | Floats) -> Floats:
 
 
 def qsp_phases(
-    coefficients: Sequence[float] | Floats, *, parity: int = 0, solver: str = "auto"
+    coefficients: Sequence[float] | Floats, *, parity: int | None = None, solver: str = "auto"
 ) -> Floats:
     """Return the phases with Im U₀₀ = Σ_k c_k cos((2k + parity)·y) = Σ_k c_k T_{2k+parity}(cos y).
 
     Args:
         coefficients: The c_k of a series that stays inside (−1, 1).
-        parity: 0 for an even polynomial, 1 for an odd one.
+        parity: 0 for an even polynomial, 1 for an odd one. The default is 0, or for a
+            `Result.polynomial` its own.
         solver: "pyqsp", "nlft" or "auto", which takes pyqsp up to degree 100.
 
     Returns:
@@ -76,8 +77,12 @@ def qsp_phases(
         3
     """
     series = real_series(coefficients)
+    own = getattr(coefficients, "parity", None)
+    parity = (own or 0) if parity is None else parity
     if parity not in (0, 1):
         raise InputError(f"parity must be 0 (even) or 1 (odd), not {parity!r}")
+    if own not in (None, parity):
+        raise InputError(f"the run's polynomial has the parity {own}: drop parity")
     degree = 2 * (len(series) - 1) + int(parity)
     if degree == 0:
         raise InputError("an even polynomial needs at least two coefficients")

@@ -78,7 +78,8 @@ class QspTest(Probe):
 
     def row(self) -> dict[str, Any]:
         kind = "qsvt" if self.basis == "y" else "square"
-        return {"kind": kind, "time": self.time, "degree": 2 * self.calls, "phases": self.phases}
+        own = {"time": self.time, "degree": 2 * self.calls, "phases": self.phases}
+        return {"kind": kind, **self.signal.to_dict(), **own}
 
     def listing(self) -> dict[str, Any]:
         sizes = {"calls": self.calls, "steps": self.signal.steps, "step": self.signal.step}

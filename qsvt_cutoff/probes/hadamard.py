@@ -112,6 +112,7 @@ class HadamardTest(base.Probe):
             "part": self.part,
             "time": self.time,
             "damping": self.contrast * float(signal.model(np.zeros(1))[0][0]) ** self.calls,
+            "signal": signal.name,
             "step": signal.step,
             "steps": signal.steps,
         }

@@ -28,4 +28,4 @@ __all__ = [
 
 def signal_from_dict(data: Mapping[str, Any]) -> Signal:
     """Invert `Signal.to_dict`."""
-    return SIGNALS[data["signal"]](data["step"], data["steps"], data["offset"])
+    return SIGNALS[data["signal"]](data["step"], data["steps"], data.get("offset", 0.0))
