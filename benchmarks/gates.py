@@ -10,9 +10,8 @@ from qsvt_cutoff.circuits.assembly import assemble
 from qsvt_cutoff.circuits.dme import dme_step
 from qsvt_cutoff.circuits.gadgets import DmeGadget
 from qsvt_cutoff.circuits.shallow import swap_test
-from qsvt_cutoff.devices.backends import load_backend
-from qsvt_cutoff.devices.compile import best_form, size_of, total_load
-from qsvt_cutoff.devices.hosts import find_host
+from qsvt_cutoff.devices.compile import best_form, size_of, total_faults
+from qsvt_cutoff.devices.device import find_device, load_backend
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.probes import HadamardTest, Instance, one_circuit, power_probe
 from qsvt_cutoff.signals import Compensated
@@ -67,9 +66,9 @@ def moment_size(copies: int, qubits: int, form: str) -> str:
     ghz = QuantumCircuit(qubits + 1)
     ghz.h(0)
     ghz.cx(range(qubits), range(1, qubits + 1))
-    inputs, host = StateAndGenerator(load_state(ghz, list(range(qubits)))), find_host("fake_fez")
+    inputs, host = StateAndGenerator(load_state(ghz, list(range(qubits)))), find_device("fake_fez")
     found = best_form(one_circuit(power_probe(copies - 1), 0), inputs, host, form, True)
-    faults = total_load(found.steps, host, readout=False)
+    faults = total_faults(found.steps, host, readout=False)
     return f"{size_of(found.circuit).two_qubit_gates} / {faults:.2f}"
 
 

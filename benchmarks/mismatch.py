@@ -1,5 +1,6 @@
 """Devices that differ from their reports. The package is told only the reported calibration."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,14 +11,15 @@ from qiskit.transpiler import Target
 
 from qsvt_cutoff import Result
 from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.devices.mitigation_circuits import MitigationCircuits
 from qsvt_cutoff.devices.noise import Calibration
 from qsvt_cutoff.devices.noisy_simulator import Simulator, transfer_matrix, z_rotation
-from qsvt_cutoff.devices.outcomes import SimulatedShots
-from qsvt_cutoff.devices.schedule import duration
-from qsvt_cutoff.devices.steps import Step
+from qsvt_cutoff.devices.outcomes import SimulatedShots, distinct
+from qsvt_cutoff.devices.steps import Step, duration, qubits_of
 from qsvt_cutoff.engines.base import JobLog
 from qsvt_cutoff.engines.sampler import SamplerEngine
 from qsvt_cutoff.extrapolation.means import Measurement
+from qsvt_cutoff.extrapolation.mitigation import Outcomes, Shots
 from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.runs.journal import Journal
 from qsvt_cutoff.runs.parts import Problem
@@ -37,6 +39,8 @@ class Errors:
         overshoot: The share by which each X and √X pulse turns too far.
         phase: The error in radians of each CZ's phase.
         decay: The added chance that a 1 is read as 0. A 0 is then misread half as often.
+        start: The chance that a qubit begins in |1⟩.
+        together: The chance that the readings of two neighbouring qubits flip together.
     """
 
     pairs: float = 1.0
@@ -46,6 +50,8 @@ class Errors:
     overshoot: float = 0.0
     phase: float = 0.0
     decay: float = 0.0
+    start: float = 0.0
+    together: float = 0.0
 
 
 # Each job meets one of a device's sets of errors, at random.
@@ -58,6 +64,9 @@ DEVICES = {
     "over-rotation": [Errors(overshoot=0.02, phase=0.05)],
     "drift": [Errors(0.7, 3), Errors(1.3, 0.7), Errors(1.8, 2), Errors(2.5, 1.3)],
     "all at once": [Errors(2, 1, 20e3, 20e3, 0.02, 0.05, 0.03)],
+    "1% wrong starts": [Errors(start=0.01)],
+    "2% wrong starts": [Errors(start=0.02)],
+    "joint misreadings": [Errors(together=0.005)],
 }
 # The method was built without a look at these.
 HELD_OUT = ("ZZ coupling", "over-rotation", "drift", "all at once")
@@ -79,6 +88,8 @@ class TrueNoise(Calibration):
         return rate and rate * (self.errors.pairs if len(step.qubits) == 2 else 1)
 
     def _error(self, step: Step) -> Floats | None:
+        if step.name == "id":  # `TrueDevice` begins each qubit with one
+            return np.diag([1, 1, 1 - 2 * self.errors.start, 1 - 2 * self.errors.start])
         if step.name == "rzz" or (channel := super()._error(step)) is None:
             return None
         if step.name == "delay":
@@ -96,13 +107,15 @@ class TrueDevice(Simulator):
 
     def __init__(self, target: Target, errors: Errors) -> None:
         super().__init__(TrueNoise(target, errors))
-        self._target, self._coupling = target, errors.coupling
+        self._target, self._coupling, self.errors = target, errors.coupling, errors
 
     def is_coherent(self, steps: Sequence[Step]) -> bool:
         return bool(self._coupling) or super().is_coherent(steps)
 
     def chances(self, steps: Sequence[Step], *, twirled: bool = False) -> Floats:
-        return super().chances(self._coupled(steps) if self._coupling else steps, twirled=twirled)
+        starts = [Step("id", (qubit,)) for qubit in qubits_of(steps) if self.errors.start]
+        steps = self._coupled(steps) if self._coupling else steps
+        return super().chances([*starts, *steps], twirled=twirled)
 
     def _coupled(self, steps: Sequence[Step]) -> list[Step]:
         ages: dict[int, float] = {}  # the time since each qubit's first pulse
@@ -120,13 +133,44 @@ class TrueDevice(Simulator):
         return result
 
 
+class TrueShots(SimulatedShots):
+    """Draws a device's shots, and then flips the readings of neighbours together."""
+
+    def __init__(self, device: TrueDevice) -> None:
+        super().__init__(device)
+        self._together = device.errors.together
+
+    def draw(self, circuits: MitigationCircuits, shots: int, rng: np.random.Generator) -> Outcomes:
+        drawn = super().draw(circuits, shots, rng)
+        if not self._together:
+            return drawn
+        edges = {frozenset(edge) for edge in circuits.device.target.build_coupling_map()}
+
+        def flipped(block: Shots, qubits: list[int]) -> Shots:
+            for pair in itertools.combinations(range(block.bits.shape[1]), 2):
+                if {qubits[bit] for bit in pair} in edges:
+                    hit, other = rng.binomial(block.counts, self._together), block.bits.copy()
+                    other[:, pair] ^= 1
+                    counts = np.concatenate([block.counts - hit, hit])
+                    block = Shots(np.vstack([block.bits, other])[counts > 0], counts[counts > 0])
+            return distinct(*block)
+
+        return {
+            setting: [
+                [flipped(block, qubits) for block in blocks]
+                for blocks, qubits in zip(instances, circuits.qubits, strict=True)
+            ]
+            for setting, instances in drawn.items()
+        }
+
+
 class MismatchedEngine(SamplerEngine):
     """The sampler engine on a device of `DEVICES`. It keeps its circuits from run to run."""
 
     def become(self, device: str) -> None:
         """Take on a device's true errors."""
-        self.devices = [TrueDevice(self.host.target, errors) for errors in DEVICES[device]]
-        self._states = [SimulatedShots(each) for each in self.devices]
+        self.devices = [TrueDevice(self.device.target, errors) for errors in DEVICES[device]]
+        self._states = [TrueShots(each) for each in self.devices]
 
     def run(
         self,
@@ -140,8 +184,7 @@ class MismatchedEngine(SamplerEngine):
 
     def whole_run(self, problem: Problem, seed: int) -> tuple[Result, float]:
         """Return the result of a run, and its seconds of device time."""
+        self.join([self], [])
         run = Run(problem, replace(self.options, seed=seed), Journal(), [self.restrict])
         run.drive([self])
-        rounds = [entry.round for entry in run.journal.entries]
-        seconds = sum(self.usage(planned.probes, planned.shots).seconds for planned in rounds)
-        return summarise(run, self.label, self.caveat), seconds
+        return summarise(run, self.label, self.caveat), self.billing.spent

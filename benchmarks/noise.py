@@ -110,7 +110,7 @@ def runs(task: Task, index: int, devices: Sequence[str], seeds: int) -> dict[str
         for on in (True, False)
     )
     steps, found = (
-        prepared_steps(state, engine.host),
+        prepared_steps(state, engine.device),
         {device: list[Outcome]() for device in devices},
     )
 
@@ -120,7 +120,7 @@ def runs(task: Task, index: int, devices: Sequence[str], seeds: int) -> dict[str
     for device in devices:
         engine.become(device)
         plain.become(device)
-        single = SingleCopy(steps, engine.host, engine.devices[len(engine.devices) // 2])
+        single = SingleCopy(steps, engine.device, engine.devices[len(engine.devices) // 2])
         raw = [plain.whole_run(problem, seed)[0] for seed in range(min(seeds, _UNMITIGATED_SEEDS))]
         for seed in range(index * seeds, (index + 1) * seeds):
             start, rng = time.process_time(), np.random.default_rng(seed)

@@ -10,11 +10,10 @@ from scipy.special import entr
 from benchmarks.mismatch import TrueDevice
 from benchmarks.tomography import linear_inversion, nearest_spectrum
 from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.devices.billing import SUB_JOB_SECONDS, execution_seconds
 from qsvt_cutoff.devices.compile import routed
-from qsvt_cutoff.devices.hosts import Host
-from qsvt_cutoff.devices.packing import JOB_SECONDS, rep_delay
-from qsvt_cutoff.devices.schedule import length, timed
-from qsvt_cutoff.devices.steps import Step
+from qsvt_cutoff.devices.device import Device
+from qsvt_cutoff.devices.steps import Step, length, timed
 from qsvt_cutoff.states import State
 
 # As many instances as the package ever runs, and each is granted the errors of the best.
@@ -25,7 +24,7 @@ BASES = 500
 _TURNS = np.array([[0, math.pi], [math.pi, 1.5 * math.pi], [math.pi / 2, 1.5 * math.pi]])
 
 
-def prepared_steps(state: State, host: Host) -> list[Step]:
+def prepared_steps(state: State, host: Device) -> list[Step]:
     """Return the state's circuit on the device's best qubits, with its measurements."""
     circuit = state.preparation().circuit.copy()
     circuit.add_register(bits := ClassicalRegister(state.num_qubits, "sites"))
@@ -36,7 +35,7 @@ def prepared_steps(state: State, host: Host) -> list[Step]:
 class SingleCopy:
     """The exact outcomes in all 3ⁿ Pauli settings. Both methods know the readout errors."""
 
-    def __init__(self, steps: list[Step], host: Host, device: TrueDevice) -> None:
+    def __init__(self, steps: list[Step], host: Device, device: TrueDevice) -> None:
         read = sorted((step for step in steps if step.name == "measure"), key=lambda s: s.params)
         turned, self._size = [step for step in steps if step.name != "measure"], len(read)
         for site, step in enumerate(read):
@@ -44,7 +43,7 @@ class SingleCopy:
                 turned += [Step("rz", step.qubits, (angles,)), Step("sx", step.qubits)]
         chances = device.chances(timed(turned + read, host.target)).astype(float)
         self._chances = chances / chances.sum(axis=1, keepdims=True)
-        self._shot_seconds = rep_delay(host) + length(turned + read, host.target)
+        self._shot_seconds = execution_seconds(host, length(turned + read, host.target))
         assert device.noise is not None
         flips = [device.noise.misread(step.qubits[0]) for step in read]
         self._undo = [np.linalg.inv([[1 - up, down], [up, 1 - down]]) for up, down in flips]
@@ -76,7 +75,7 @@ class SingleCopy:
         return found
 
     def _shots(self, seconds: float) -> int:
-        return int(INSTANCES * (seconds - JOB_SECONDS) / self._shot_seconds)
+        return int(INSTANCES * (seconds - SUB_JOB_SECONDS) / self._shot_seconds)
 
     def _entropies(self, counts: np.ndarray, alpha: float) -> list[float]:
         rho = linear_inversion(counts @ functools.reduce(np.kron, self._undo[::-1]).T)

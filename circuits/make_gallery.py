@@ -10,8 +10,8 @@ from qsvt_cutoff import block_encoding_circuit, dme_step, qsp_phases
 from qsvt_cutoff.circuits.blocks import build
 from qsvt_cutoff.circuits.drawing import boxed, drawing
 from qsvt_cutoff.circuits.export import circuit_counts, exported
-from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import compile_instance
+from qsvt_cutoff.devices.device import load_backend
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.probes import Amplified, HadamardTest, Instance, QspTest, RepeatedFilter
 from qsvt_cutoff.signals import Compensated, Purified, Virtual

@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run stopped for a reason outside the request, such as a failed job. It can be resumed."""
+
+
+class OutOfTime(RunError):
+    """A device's time is used up. The run reports what it has, and can be resumed."""

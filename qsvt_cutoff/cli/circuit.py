@@ -10,8 +10,9 @@ from qiskit import QuantumCircuit
 from qsvt_cutoff.circuits.blocks import build
 from qsvt_cutoff.circuits.drawing import boxed, drawing
 from qsvt_cutoff.circuits.export import circuit_counts, exported
-from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import compile_instance
+from qsvt_cutoff.devices.device import load_backend
+from qsvt_cutoff.devices.evidence import read_compiled
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.logical.compiler import Compiler
 from qsvt_cutoff.logical.rotations import TCounter
@@ -26,8 +27,9 @@ from qsvt_cutoff.runs.run import Run
 
 _SUFFIXES = {"--draw": (".txt", ".png", ".svg"), "--export": (".qasm", ".qpy")}
 _RANDOM = "virtual DME draws a new circuit for each shot: this is one draw, which --seed changes"
-_SITES = "tr rho^k is the mean product of the sites' eigenvalues, which docs/hardware.md lists"
+_SITES = "tr rho^k is the mean product of the sites' eigenvalues, which docs/mitigation.md lists"
 _SHALLOW = "this is the DME form, and a run may take a shallow one: --circuits auto shows which"
+_SENT = "this is one instance as it ran, before folding and twirling: {} also has the pubs"
 _EARLY = "a shot stops at its first 1: these counts are of one that makes every pass"
 
 
@@ -53,17 +55,27 @@ def circuit_report(
     if listing:
         return CircuitList(tuple(map(_row, items)), item.index)
 
-    instance = one_circuit(item.probe, seed)
+    as_run = not (logical or "circuits" in flags)
+    instance = one_circuit(
+        (as_run and item.shallow and shallow_form(item.probe)) or item.probe, seed
+    )
+    sent = item.sent if as_run and "backend" not in flags else None
     backend = load_backend(flags["backend"]) if "backend" in flags else None
     logical_counts: dict[str, Any] = {}
     form_notices: list[str] = []
     if logical:
         circuit, logical_counts = _clifford_t(item, instance, run)
+    elif sent:
+        circuit = read_compiled(sent)
+        form_notices = [_SENT.format(sent), *[_SITES] * item.shallow]
     elif backend is None:
-        circuit = build(instance, item.inputs)
+        circuit, form_notices = (
+            build(instance, item.inputs),
+            [_SITES] * (instance.probe.kind == "shift"),
+        )
     else:
         circuit, form_notices = _transpiled(instance, item, backend, flags)
-    shown = boxed(instance, item.inputs) if draw and backend is None and not logical else circuit
+    shown = boxed(instance, item.inputs) if draw and not (backend or logical or sent) else circuit
     for path in pictures:
         _write(path, drawing(shown, path.suffix.lower()))
     for path in exports:
@@ -73,7 +85,7 @@ def circuit_report(
         row=_row(item),
         state=item.inputs.state.description,
         copies=round(instance.copies),
-        backend=None if backend is None else backend.name,
+        backend=backend.name if backend else circuit.metadata["device"] if sent else None,
         **circuit_counts(circuit),
         drawing=drawing(shown, ".txt").decode() if draw == "-" else None,
         files=tuple(map(str, pictures + exports)),
@@ -128,7 +140,7 @@ def _transpiled(
 ) -> tuple[QuantumCircuit, list[str]]:
     """Route as a run does. The form is the one with a single outcome, unless another is asked."""
     mitigation = flags.get("mitigation", True)
-    choice = flags.get("circuits", "dme")
+    choice = flags.get("circuits", "shallow" if item.shallow else "dme")
     circuit = compile_instance(drawn, item.inputs, backend, 0, choice, mitigation)
     if circuit.cregs[0].name == "sites":
         return circuit, [_SITES]

@@ -16,12 +16,19 @@ from qiskit.transpiler.passes import ApplyLayout, SetLayout
 
 from qsvt_cutoff.circuits.counting import Size
 from qsvt_cutoff.circuits.export import lowered
+from qsvt_cutoff.devices.device import Device, find_device
 from qsvt_cutoff.devices.folding import entangler
 from qsvt_cutoff.devices.forms import forms
-from qsvt_cutoff.devices.hosts import Host, find_host
 from qsvt_cutoff.devices.placement import placements
-from qsvt_cutoff.devices.schedule import timed
-from qsvt_cutoff.devices.steps import Step, circuit_of, light_cone, moved, qubits_of, steps_of
+from qsvt_cutoff.devices.steps import (
+    Step,
+    circuit_of,
+    light_cone,
+    moved,
+    qubits_of,
+    steps_of,
+    timed,
+)
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.probes import Instance
@@ -35,7 +42,7 @@ _BROKEN = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Compiled:
-    """A circuit in a host's own gates and qubits. It has no delays and no barriers."""
+    """A circuit in a device's own gates and qubits. It has no delays and no barriers."""
 
     circuit: QuantumCircuit
     marked: list[Step] | None = None
@@ -55,47 +62,47 @@ def compile_instance(
     mitigation: bool = True,
 ) -> QuantumCircuit:
     """Return the circuit in a backend's own gates and qubits. A run uses the default `seed`."""
-    return best_form(drawn, inputs, find_host(backend), choice, mitigation, seed or 0).circuit
+    return best_form(drawn, inputs, find_device(backend), choice, mitigation, seed or 0).circuit
 
 
 def best_form(
     drawn: Instance,
     inputs: StateAndGenerator,
-    host: Host,
+    device: Device,
     choice: str,
     mitigation: bool,
     seed: int = 0,
 ) -> Compiled:
-    """Return the form with the fewest faults, or refuse a circuit that does not fit the host.
+    """Return the form with the fewest faults, or refuse a circuit that does not fit the device.
 
     With `mitigation` wrong readings do not count, as their calibration leaves no error.
     """
-    first, *others = forms(drawn, inputs, host, choice)
-    best = routed(first, host, seed)
-    for form in others if host.noise else ():
+    first, *others = forms(drawn, inputs, device, choice)
+    best = routed(first, device, seed)
+    for form in others if device.noise else ():
         # Routing adds more gates than optimising removes.
         if _pairs(lowered(form)) < 1.25 * _pairs(best.circuit):
-            pair = best, routed(form, host, seed)
-            best = min(pair, key=lambda c: total_load(c.steps, host, readout=not mitigation))
-    _validate(best.circuit, host)
+            pair = best, routed(form, device, seed)
+            best = min(pair, key=lambda c: total_faults(c.steps, device, readout=not mitigation))
+    _validate(best.circuit, device)
     return best
 
 
-def places(steps: list[Step], host: Host) -> Iterator[dict[int, int]]:
+def places(steps: list[Step], device: Device) -> Iterator[dict[int, int]]:
     """Yield the places for instances of a circuit side by side, the best first."""
-    gate = entangler(host.target)
-    if host.noise and gate and _coupling(host) is not None:
-        yield from placements(steps, gate, host.noise)
+    gate = entangler(device.target)
+    if device.noise and gate and _coupling(device) is not None:
+        yield from placements(steps, gate, device.noise)
     else:
         yield {qubit: qubit for qubit in qubits_of(steps)}
 
 
-def total_load(steps: list[Step], host: Host, *, readout: bool = True) -> float:
+def total_faults(steps: list[Step], device: Device, *, readout: bool = True) -> float:
     """Return −log of the chance that nothing goes wrong, in gates, waits and `readout`."""
-    if host.noise is None:
+    if device.noise is None:
         return 0.0
-    load = host.noise.load(light_cone(timed(steps, host.target)))
-    return load + host.noise.readout_load(steps) if readout else load
+    faults = device.noise.expected_faults(light_cone(timed(steps, device.target)))
+    return faults + device.noise.readout_faults(steps) if readout else faults
 
 
 def size_of(circuit: QuantumCircuit) -> Size:
@@ -104,21 +111,23 @@ def size_of(circuit: QuantumCircuit) -> Size:
     return Size(len(used), circuit.depth(), circuit.num_nonlocal_gates())
 
 
-def routed(form: QuantumCircuit, host: Host, seed: int = 0) -> Compiled:
-    """Return any circuit with one register of bits, routed and on the host's best qubits."""
+def routed(form: QuantumCircuit, device: Device, seed: int = 0) -> Compiled:
+    """Return any circuit with one register of bits, routed and on the device's best qubits."""
     tries = _SHALLOW_TRIES if form.cregs[0].name == "sites" else _TRIES
-    tries = tries if host.noise and _coupling(host) is not None else 1
+    tries = tries if device.noise and _coupling(device) is not None else 1
     try:
-        routed = [_transpiler(host, tries * seed + attempt).run(form) for attempt in range(tries)]
+        routed = [_transpiler(device, tries * seed + attempt).run(form) for attempt in range(tries)]
     except TranspilerError as error:
-        raise InputError(f"the circuit cannot be fitted to {host.name}: {error.message}") from error
-    if not host.noise:
+        raise InputError(
+            f"the circuit cannot be fitted to {device.name}: {error.message}"
+        ) from error
+    if not device.noise:
         return Compiled(routed[0])
     # Qubits that wait decay, so depth counts as well as gates.
     circuit = min(routed, key=lambda c: _pairs(c) + c.depth(lambda item: len(item.qubits) == 2))
     steps = light_cone(steps_of(circuit))
-    steps = moved(steps, next(places(steps, host), {qubit: qubit for qubit in qubits_of(steps)}))
-    width = host.target.num_qubits or circuit.num_qubits
+    steps = moved(steps, next(places(steps, device), {qubit: qubit for qubit in qubits_of(steps)}))
+    width = device.target.num_qubits or circuit.num_qubits
     placed = circuit_of(steps, width, form.cregs[0])
     if circuit.layout:  # exports then name the device's qubits
         placed = PassManager([SetLayout(list(range(width))), ApplyLayout()]).run(placed)
@@ -130,33 +139,35 @@ def _pairs(circuit: QuantumCircuit) -> int:
 
 
 @functools.lru_cache(maxsize=2)
-def _coupling(host: Host) -> CouplingMap | None:
-    """Return the working couplers of a noisy host, or None if all its qubits are coupled."""
-    gate = entangler(host.target)
-    if gate and None in host.target[gate]:
+def _coupling(device: Device) -> CouplingMap | None:
+    """Return the working couplers of a noisy device, or None if all its qubits are coupled."""
+    gate = entangler(device.target)
+    if gate and None in device.target[gate]:
         return None
-    coupling = host.target.build_coupling_map(gate)
-    if coupling is not None and gate and host.noise:
+    coupling = device.target.build_coupling_map(gate)
+    if coupling is not None and gate and device.noise:
         for edge in coupling.get_edges():
-            if host.noise.load([Step(gate, tuple(edge))]) > _BROKEN:
+            if device.noise.expected_faults([Step(gate, tuple(edge))]) > _BROKEN:
                 coupling.graph.remove_edge(*edge)
     return coupling
 
 
 @functools.lru_cache(maxsize=_SHALLOW_TRIES)
-def _transpiler(host: Host, seed: int) -> PassManager:
+def _transpiler(device: Device, seed: int) -> PassManager:
     # Level 2 drops rotations below 1e-5, which only a noisy machine can afford.
-    level, target = 2 if host.noise else 1, host.target
-    if not (host.noise and (gate := entangler(target))):
+    level, target = 2 if device.noise else 1, device.target
+    if not (device.noise and (gate := entangler(target))):
         return generate_preset_pass_manager(level, target=target, seed_transpiler=seed)
     gates = [name for name in ("rz", "sx", "x", gate, "reset") if name in target]
-    layout = {"coupling_map": _coupling(host), "layout_method": "sabre"} if _coupling(host) else {}
+    layout = (
+        {"coupling_map": _coupling(device), "layout_method": "sabre"} if _coupling(device) else {}
+    )
     return generate_preset_pass_manager(level, basis_gates=gates, seed_transpiler=seed, **layout)
 
 
-def _validate(circuit: QuantumCircuit, host: Host) -> None:
+def _validate(circuit: QuantumCircuit, device: Device) -> None:
     """IBM's client sends any circuit, and the service would fail it after the wait in the queue."""
-    if type(host.backend).__module__.startswith("qiskit_ibm_runtime"):
+    if type(device.backend).__module__.startswith("qiskit_ibm_runtime"):
         from qiskit_ibm_runtime.utils import validate_isa_circuits
 
-        validate_isa_circuits([circuit], host.target)
+        validate_isa_circuits([circuit], device.target)

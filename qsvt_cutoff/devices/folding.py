@@ -8,8 +8,7 @@ from qiskit.synthesis import OneQubitEulerDecomposer
 from qiskit.transpiler import Target
 
 from qsvt_cutoff.devices.noise import Noise
-from qsvt_cutoff.devices.schedule import duration, timed
-from qsvt_cutoff.devices.steps import GATES, Step
+from qsvt_cutoff.devices.steps import GATES, Step, duration, timed
 
 # These are their own inverses, and take Pauli operators to Pauli operators. The first is preferred.
 ENTANGLERS = ("cz", "ecr", "cx")
@@ -86,7 +85,9 @@ def decoupled(
         )
         pulse = round(duration(flip, target) / target.dt)
         gap = (step.params[0] // pairs - 2 * pulse) // (4 * grain) * grain
-        cheap = 2 * pairs * noise.load([flip]) <= _PULSE_SHARE * noise.load([step])
+        cheap = 2 * pairs * noise.expected_faults([flip]) <= _PULSE_SHARE * noise.expected_faults(
+            [step]
+        )
         if cheap and gap >= max(target.min_length, 1) and step.qubits[0] in busy:
             wait, turn = step._replace(params=(gap,)), Step("rz", step.qubits, (0.0,))
             result += [wait, turn, flip, wait] * (2 * pairs)

@@ -9,7 +9,7 @@ from qiskit import QuantumCircuit
 from qsvt_cutoff.circuits.blocks import build, part_of
 from qsvt_cutoff.circuits.filters import assemble_filter
 from qsvt_cutoff.circuits.shallow import shift_test, swap_test
-from qsvt_cutoff.devices.hosts import Host
+from qsvt_cutoff.devices.device import Device
 from qsvt_cutoff.devices.steps import PREPARE
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
@@ -25,62 +25,65 @@ _FRESH_QUBITS = 12
 
 
 def forms(
-    drawn: Instance, inputs: StateAndGenerator, host: Host, choice: str
+    drawn: Instance, inputs: StateAndGenerator, device: Device, choice: str
 ) -> list[QuantumCircuit]:
-    """Return the circuits that the host has room for. `choice` is the option `circuits`.
+    """Return the circuits that the device has room for. `choice` is the option `circuits`.
 
-    On a noisy host, barriers set the preparations apart from the gates that measure the copies.
+    On a noisy device, barriers set the preparations apart from the gates that measure the copies.
     """
-    resets, probe = "reset" in host.target, drawn.probe
+    resets, probe = "reset" in device.target, drawn.probe
     walks = probe.gadget == "walk"
-    if host.noise and not walks:
+    if device.noise and not walks:
         other = inputs.generator
         other = _with_barriers(other) if isinstance(other, State) else other
         inputs = replace(inputs, state=_with_barriers(inputs.state), generator=other)
     found = []
     if shallow_form(probe) and (
-        probe.kind == "bell" or choice == "shallow" or (choice == "auto" and host.noise)
+        probe.kind == "bell" or choice == "shallow" or (choice == "auto" and device.noise)
     ):
         found.append(shift_test(inputs, probe.most_copies))
     if filters := filters_among([probe]):
         # The package's own simulator takes no branch: the passes up to the first 1 are the same.
-        branches = probe.stops_early and "if_else" in host.target and host.route != "simulated"
+        branches = probe.stops_early and "if_else" in device.target and device.route != "simulated"
         found.append(
             assemble_filter(replace(filters[0], early_stop=branches), inputs, reset=resets)
         )
     elif choice != "shallow" and probe.kind != "bell":
-        found += _dme_forms(drawn, inputs, host)
+        found += _dme_forms(drawn, inputs, device)
     elif not found:
         raise InputError("only tr rho^2, tr rho^3 and tr rho^4 have shallow circuits")
     if not (found := [form for form in found if resets or "reset" not in form.count_ops()]):
         cause = "purified access" if walks else "this state's circuit"
-        raise InputError(f"{host.name} has no reset, and {cause} needs one: use another backend")
-    room = host.target.num_qubits or math.inf
+        raise InputError(f"{device.name} has no reset, and {cause} needs one: use another backend")
+    room = device.target.num_qubits or math.inf
     if (least := min(form.num_qubits for form in found)) > room:
         fresh = choice == "shallow" or not resets
         why = ", as each copy needs fresh qubits" if fresh else ""
         raise InputError(
-            f"a circuit of {round(drawn.copies)} copies needs {least} qubits{why}, and {host.name} "
-            f"has {room}: use a larger backend, fewer --qubits or fewer copies per circuit"
+            f"a circuit of {round(drawn.copies)} copies needs {least} qubits{why}, and "
+            f"{device.name} has {room}: "
+            "use a larger backend, fewer --qubits or fewer copies per circuit"
         )
     # Left whole, an evolution gate makes the transpiler's matrix exponential warn.
     return [_widened(f.decompose("PauliEvolution")) for f in found if f.num_qubits <= room]
 
 
-def most_steps(inputs: StateAndGenerator, host: Host) -> float:
-    """Return how many DME steps the host has qubits for. Only a lack of resets limits that."""
-    if "reset" in host.target or not host.target.num_qubits:
+def most_steps(inputs: StateAndGenerator, device: Device) -> float:
+    """Return how many DME steps the device has qubits for. Only a lack of resets limits that."""
+    if "reset" in device.target or not device.target.num_qubits:
         return math.inf
     system, copied = (s.preparation().circuit.num_qubits for s in (inputs.state, inputs.copied))
-    return max((host.target.num_qubits - 2 - system) // copied, 1)  # h and q are the 2
+    return max((device.target.num_qubits - 2 - system) // copied, 1)  # h and q are the 2
 
 
-def _dme_forms(instance: Instance, inputs: StateAndGenerator, host: Host) -> list[QuantumCircuit]:
-    probe, resets = instance.probe, "reset" in host.target
+def _dme_forms(
+    instance: Instance, inputs: StateAndGenerator, device: Device
+) -> list[QuantumCircuit]:
+    probe, resets = instance.probe, "reset" in device.target
     found = [build(instance, inputs, reset=resets)]
     if (probe.gadget, instance.steps, part_of(probe), probe.phases) == ("dme", 1, "imag", ()):
         return [swap_test(inputs, instance.schedule[0][0][0]), *found]
-    if resets and host.noise and instance.copies <= _FRESH_QUBITS:
+    if resets and device.noise and instance.copies <= _FRESH_QUBITS:
         fresh = build(instance, inputs, reset=False)
         found += [fresh] if fresh.num_qubits <= _FRESH_QUBITS else []
     return found

@@ -1,147 +1,217 @@
-"""Get a round's shots from a sampler, so that no job is paid for twice (docs/hardware.md)."""
+"""Get a round's shots from a device, so that no job is paid for twice (docs/hardware.md)."""
 
+import copy
+import functools
+import zlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import asdict, dataclass, replace
+from typing import Any
 
 import numpy as np
+from qiskit.primitives import BackendSamplerV2
 
-from qsvt_cutoff.devices import service
-from qsvt_cutoff.devices.consent import time_limit
-from qsvt_cutoff.devices.hosts import Host
-from qsvt_cutoff.devices.outcomes import shots_of, tally_of, trimmed
-from qsvt_cutoff.devices.packing import Job, Limits, Usage, pack, usage
-from qsvt_cutoff.devices.suites import Suite
-from qsvt_cutoff.errors import RunError
-from qsvt_cutoff.extrapolation.means import Measurement, added, restored, stored
-from qsvt_cutoff.extrapolation.mitigation import SETTINGS
-from qsvt_cutoff.probes import NO_SHOTS, Instance
-
-
-class Order(NamedTuple):
-    """A circuit of a round, and the shots that it needs."""
-
-    drawn: Instance
-    shots: int
+from qsvt_cutoff.devices import evidence, service
+from qsvt_cutoff.devices.billing import Billing, Demand, Job, JobRecord
+from qsvt_cutoff.devices.device import Device
+from qsvt_cutoff.devices.mitigation_circuits import MitigationCircuits
+from qsvt_cutoff.devices.outcomes import SimulatedShots, measurement, outcomes_of, reduced, shots_in
+from qsvt_cutoff.engines.base import JobLog
+from qsvt_cutoff.errors import OutOfTime, RunError
+from qsvt_cutoff.extrapolation.means import Measurement
+from qsvt_cutoff.extrapolation.mitigation import Layout, Outcomes
+from qsvt_cutoff.probes import Instance
 
 
-@dataclass
-class Record:
-    """A job in the log. `tallies` is None while it is open, and empty if it failed.
-
-    `pubs` has the index of each suite's order, and `notes` what the suite was when it was sent.
-    """
-
-    tag: str
-    shots: int
-    pubs: list[int]
-    notes: list[dict[str, Any]]
-    id: str | None = None
-    tallies: list[dict[str, Any]] | None = None
-
-
-def repeats(suite: Suite, shots: int) -> int:
-    """Return the shots of each pub that give a probe so many. It stays within them if it can."""
-    return max(shots // suite.unit, 1) if shots > 0 else 0
-
-
-def jobs_for(suites: Sequence[Suite], shots: Sequence[int]) -> list[Job]:
-    """Return the jobs that give each suite its shots."""
-    return list(pack([*map(repeats, suites, shots)], Limits.of(suites)))
+def demand(circuits: MitigationCircuits, shots: int) -> Demand:
+    """Return what gives a probe so many shots. It stays within them if it can."""
+    each = max(shots // circuits.layout.unit, 1) if shots else 0
+    return Demand(each, circuits.twirls, circuits.shot_seconds)
 
 
 @dataclass(frozen=True)
-class Queue:
-    """Sends one job at a time, and writes each step to the log before it takes the next.
+class Jobs:
+    """The jobs of one round, for the `drawn` circuits. Each step is logged before the next."""
 
-    `prepare` returns the orders' suites under the newest calibration. `clear` is given them and
-    the round's remaining jobs before one is sent, and may refuse. Fetching a job needs neither.
-    """
+    device: Device
+    drawn: Sequence[Instance]
+    records: list[JobRecord]
+    billing: Billing
+    log: JobLog
 
-    host: Host
-    orders: Sequence[Order]
-    prepare: Callable[[], list[Suite]]
-    clear: Callable[[list[Suite], list[Usage]], None]
-    save: Callable[[list[Record]], None]
+    def simulate(
+        self,
+        circuits: Sequence[MitigationCircuits],
+        simulated: SimulatedShots,
+        rng: np.random.Generator,
+    ) -> None:
+        """Run each circuit as one job in this process. A repeated round draws the same shots."""
+        for index, own in enumerate(circuits):
+            needed = demand(own, self.drawn[index].shots)
+            job = Job(needed.shots, [index], self.billing.usage([needed]).seconds)
+            self._add(job, circuits, None)
+            if self.device.route == "simulated":
+                outcomes = simulated.draw(own, job.shots, rng)
+            else:
+                outcomes = outcomes_of(
+                    [self._sample(pub, job.shots, rng) for pub in own.pubs(rng)], own.layout
+                )
+            self._keep_circuits(circuits)
+            self._close([outcomes], rng)
+        if self.device.is_device:
+            self._save()
 
     def collect(
-        self, records: list[Record], tag: str, rng: np.random.Generator
-    ) -> list[Measurement]:
-        """Return a tally for each order, from the jobs in `records` and any more that it takes."""
-        seed = int(rng.integers(2**62))
+        self,
+        prepare: Callable[[], list[MitigationCircuits]],
+        check: Callable[[], float],
+        rng: np.random.Generator,
+    ) -> None:
+        """Fetch the open job, and send one at a time until no shots are missing or time is out.
+
+        `prepare` returns the circuits under the newest calibration. `check` may refuse to send
+        them, and returns the most executions that the run's budget can take.
+        """
+        seed, records = int(rng.integers(2**62)), self.records
         while True:
             handle = None
-            if records and records[-1].tallies is None:
-                handle = service.recall(self.host, records[-1].id, records[-1].tag)
+            if records and records[-1].results is None:
+                handle = service.recall(self.device, records[-1].id, records[-1].tag)
                 if handle is None:
                     records.pop()  # it was never sent, or this machine cannot be asked for it
             if handle is None:
-                tallies, missing = self._totals(records, rng)
-                if not any(missing):
-                    return tallies
-                handle = self._send(
-                    records, missing, tag, np.random.default_rng([seed, len(records)])
-                )
-            record = records[-1]
-            record.id = str(handle.job_id())
-            self.save(records)
-            results, trouble = service.wait(self.host, handle)
-            record.tallies = self._read(
-                record, results, np.random.default_rng([seed, len(records), 1])
-            )
-            self.save(records)
-            if not any(tally["shots"] for tally in record.tallies):
-                raise RunError(f"job {record.id} on {self.host.name} {trouble}")
+                if not any(self._missing()):
+                    return
+                try:
+                    handle = self._send(
+                        prepare(), check, np.random.default_rng([seed, len(records)])
+                    )
+                except OutOfTime:
+                    # The round ends with the shots that it has, if they measure every probe fairly.
+                    if all(
+                        self._results(i) and not d.probe.is_random for i, d in enumerate(self.drawn)
+                    ):
+                        return
+                    raise
+            self._fetch(handle, np.random.default_rng([seed, len(records), 1]))
+
+    def measurements(self, rng: np.random.Generator) -> list[Measurement]:
+        """Return what all the jobs gave for each circuit."""
+        return [measurement(drawn, self._results(i), rng) for i, drawn in enumerate(self.drawn)]
 
     def _send(
-        self, records: list[Record], missing: list[int], tag: str, rng: np.random.Generator
+        self,
+        circuits: list[MitigationCircuits],
+        check: Callable[[], float],
+        rng: np.random.Generator,
     ) -> Any:
-        suites = self.prepare()
-        jobs = jobs_for(suites, missing)
-        job, costs = jobs[0], [usage(job, suites) for job in jobs]
-        # A job may have been lost to its time limit, so each retry is allowed twice as long.
-        lost = sum(not record.tallies for record in records)
-        costs = [replace(cost, seconds=cost.seconds * 2**lost) for cost in costs]
-        notes = [{**suites[index].notes, "unit": suites[index].unit} for index in job.pubs]
-        records.append(Record(f"{tag}-{len(records) + 1}", job.shots, [*job.pubs], notes))
-        if (handle := service.recall(self.host, None, records[-1].tag)) is not None:
-            return handle
-        self.clear(suites, costs)
-        pubs = [pub for index in job.pubs for pub in suites[index].pubs(rng)]
-        self.save(records)
-        tags = tag, records[-1].tag
-        return service.submit(self.host, pubs, job.shots, tags, time_limit(costs[0]))
+        demands, account = (
+            [*map(demand, circuits, self._missing())],
+            service.seconds_left(self.device),
+        )
+        job = self.billing.next_job(demands, account)
+        record = self._add(job, circuits, account)
+        # If a log was lost, this job may have run. Its last tag shows whether it was this very job.
+        shape = [(index, circuits[index].layout.partners) for index in job.pubs]
+        tags = self.log.tag, record.tag, f"circuits-{zlib.crc32(repr(shape).encode()):08x}"
+        if (handle := service.recall(self.device, None, record.tag)) and tags[
+            -1
+        ] not in handle.tags:
+            record.pubs = []
+        elif not handle:
+            most_shots = check()
+            if self.device.is_real:
+                limit = self.billing.time_limit(job, demands, account, most_shots)
+                enforced = hasattr(
+                    getattr(self.device.sampler, "options", None), "max_execution_time"
+                )
+                record.time_limit = limit if enforced else None
+            pubs = [pub for index in job.pubs for pub in circuits[index].pubs(rng)]
+            self._keep_circuits(circuits)
+            self._keep("angles.npz", functools.partial(evidence.angles_file, pubs))
+            self._save()
+            handle = service.submit(self.device, pubs, job.shots, tags, record.time_limit)
+        return handle
 
-    def _read(
-        self, record: Record, results: list[Any], rng: np.random.Generator
-    ) -> list[dict[str, Any]]:
-        tallies = []
-        for index, notes in zip(record.pubs, record.notes, strict=True):
-            size = len(SETTINGS) if notes["mitigated"] else 1
-            own, results = results[:size], results[size:]
-            if len(own) == size:
-                drawn = self.orders[index].drawn
-                tallies.append(stored(tally_of(shots_of(own, notes), drawn, notes, rng)))
-        return tallies
+    def _fetch(self, handle: Any, rng: np.random.Generator) -> None:
+        record, found = self.records[-1], []
+        record.id = str(handle.job_id())
+        self._save()
+        results, trouble = service.wait(self.device, handle)
+        for layout in (Layout(**data) for data in record.layouts[: len(record.pubs)]):
+            own, results = results[: len(layout.settings)], results[len(layout.settings) :]
+            found += [outcomes_of(own, layout)] if len(own) == len(layout.settings) else []
+        record.billed_seconds = service.billed_seconds(handle)
+        self._close(found, rng)
+        self._save()
+        # A job that ran into the end of the agreed time ends the run as that would have anyway.
+        if record.pubs and not (record.results or self.billing.took_the_rest(record)):
+            raise RunError(f"job {record.id} on {self.device.name} {trouble}")
 
-    def _totals(
-        self, records: Sequence[Record], rng: np.random.Generator
-    ) -> tuple[list[Measurement], list[int]]:
-        """Return the shots that each order still needs, and if none does, each one's tally."""
-        totals: list[Measurement] = [NO_SHOTS] * len(self.orders)
-        units = [1] * len(self.orders)
-        for record in records:
-            for index, notes, data in zip(
-                record.pubs, record.notes, record.tallies or (), strict=False
-            ):
-                totals[index], units[index] = added(totals[index], restored(data)), notes["unit"]
-        missing = [
-            rest if (rest := order.shots - total.shots) >= unit or not total.shots else 0
-            for order, total, unit in zip(self.orders, totals, units, strict=True)
+    def _add(
+        self, job: Job, circuits: Sequence[MitigationCircuits], account: float | None
+    ) -> JobRecord:
+        record = JobRecord(
+            f"{self.log.tag}-{len(self.records) + 1}",
+            job.shots,
+            job.pubs,
+            [asdict(circuits[index].layout) for index in job.pubs],
+            physical_qubits=[circuits[index].qubits for index in job.pubs],
+            estimated_seconds=job.estimate,
+            account_seconds=account,
+        )
+        self.records.append(record)
+        return record
+
+    def _close(self, found: Sequence[Outcomes], rng: np.random.Generator) -> None:
+        record = self.records[-1]
+        self._keep("counts.npz", functools.partial(evidence.counts_file, found))
+        each = zip(found, record.pubs, record.layouts, strict=False)
+        results = [
+            reduced(own, self.drawn[index], Layout(**data), rng) for own, index, data in each
         ]
-        if any(missing):
-            return [], missing
+        record.results = results if any(results) else []
+        self.billing.note([record])
+
+    def _results(self, index: int) -> list[tuple[Layout, Any]]:
         return [
-            trimmed(total, order.shots, rng)
-            for order, total in zip(self.orders, totals, strict=True)
-        ], missing
+            (Layout(**layout), result)
+            for record in self.records
+            for own, layout, result in zip(
+                record.pubs, record.layouts, record.results or (), strict=False
+            )
+            if own == index and shots_in(result)
+        ]
+
+    def _missing(self) -> list[int]:
+        """Return the shots that each circuit still needs. Less than a unit of them is let go."""
+        found = []
+        for index, drawn in enumerate(self.drawn):
+            results = self._results(index)
+            rest = drawn.shots - sum(shots_in(result) for _, result in results)
+            found.append(rest if not results or rest >= results[-1][0].unit else 0)
+        return found
+
+    def _keep_circuits(self, circuits: Sequence[MitigationCircuits]) -> None:
+        record = self.records[-1]
+        self._keep("setting.json", functools.partial(evidence.setting_file, self.device, record))
+        for index in set(record.pubs):
+            self._keep(
+                f"circuit-{index}.qpy.gz",
+                functools.partial(evidence.circuits_file, circuits[index]),
+            )
+
+    def _keep(self, name: str, content: Callable[[], bytes]) -> None:
+        if self.device.is_device:
+            self.log.keep(f"job-{len(self.records)}/{name}", content)
+
+    def _save(self) -> None:
+        self.log.write({"jobs": [asdict(record) for record in self.records]})
+
+    def _sample(self, pub: tuple[Any, ...], shots: int, rng: np.random.Generator) -> object:
+        # A seeded sampler would repeat its noise in every call, so each gets a copy and a new seed.
+        sampler, seed = copy.copy(self.device.sampler), int(rng.integers(2**62))
+        if isinstance(sampler, BackendSamplerV2):
+            sampler._options = replace(sampler.options, seed_simulator=seed)
+        else:
+            sampler._seed = seed
+        return sampler.run([pub], shots=shots).result()[0]

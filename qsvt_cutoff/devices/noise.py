@@ -15,8 +15,7 @@ from qiskit.transpiler import PassManager, Target
 from qiskit_aer.noise import NoiseModel, RelaxationNoisePass
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.devices.schedule import duration
-from qsvt_cutoff.devices.steps import Step, qubits_of
+from qsvt_cutoff.devices.steps import Step, duration, qubits_of
 
 
 class Noise(ABC):
@@ -25,7 +24,7 @@ class Noise(ABC):
     def __init__(self, target: Target) -> None:
         self.target = target
         self._channels: dict[object, Floats | None] = {}
-        self._loads: dict[object, float] = {}
+        self._expected: dict[object, float] = {}
 
     def channel(self, step: Step) -> Floats | None:
         """Return the error that follows the step, or that comes before a measurement."""
@@ -33,26 +32,30 @@ class Noise(ABC):
             self._channels[key] = self._error(step)
         return self._channels[key]
 
-    def load(self, steps: Iterable[Step]) -> float:
+    def expected_faults(self, steps: Iterable[Step]) -> float:
         """Return −log of the chance that no step fails, if they fail independently.
 
         A step fails with its process infidelity. Wrong readings are not counted.
         """
         total = 0.0
         for step in steps:
-            if (key := _key(step)) not in self._loads:
+            if (key := _key(step)) not in self._expected:
                 channel = self.channel(step)
                 fault = 0.0 if channel is None else max(1 - _fidelity(channel), 0.0)
-                self._loads[key] = _load(fault) + _load(self._hidden_fault(step))
-            total += self._loads[key]
+                self._expected[key] = _expected_number(fault) + _expected_number(
+                    self._hidden_fault(step)
+                )
+            total += self._expected[key]
         return total
 
-    def readout_load(self, steps: Iterable[Step]) -> float:
+    def readout_faults(self, steps: Iterable[Step]) -> float:
         """Return −log of the least chance that every measurement is read rightly."""
-        return sum(_load(max(self.misread(s.qubits[0]))) for s in steps if s.name == "measure")
+        return sum(
+            _expected_number(max(self.misread(s.qubits[0]))) for s in steps if s.name == "measure"
+        )
 
-    def layered_load(self, steps: list[Step]) -> float:
-        """Bound `load` for a circuit that IBM's sampler twirls.
+    def layered_faults(self, steps: list[Step]) -> float:
+        """Bound `expected_faults` for a circuit that IBM's sampler twirls.
 
         It puts the two-qubit gates in layers, and before each two √X pulses on every qubit.
         """
@@ -70,7 +73,9 @@ class Noise(ABC):
             for name, params in (("sx", ()), ("sx", ()), ("delay", wait))
         ]
         resets = [step for step in steps if step.name == "reset"]
-        return self.load(pairs + resets) + (1 + max(depths.values(), default=0)) * self.load(layer)
+        return self.expected_faults(pairs + resets) + (
+            1 + max(depths.values(), default=0)
+        ) * self.expected_faults(layer)
 
     @abstractmethod
     def misread(self, qubit: int) -> tuple[float, float]:
@@ -179,5 +184,5 @@ def _fidelity(channel: Floats) -> float:
     return float(np.trace(channel)) / len(channel)
 
 
-def _load(fault: float) -> float:
+def _expected_number(fault: float) -> float:
     return -math.log(max(1 - fault, 1e-12))  # a dead coupler reports the error 1

@@ -6,16 +6,23 @@ qubits. So its cost follows the circuit's connections, and not its qubits or its
 
 import functools
 import itertools
-from collections.abc import Sequence
+import random
+from collections.abc import Callable, Sequence
 
 import numpy as np
+import opt_einsum
 from qiskit.quantum_info import pauli_basis
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.devices.contraction import Network, contract, find_order
 from qsvt_cutoff.devices.noise import Noise
 from qsvt_cutoff.devices.steps import GATES, Step, light_cone
 
+# The indices of each tensor. An index has 4 values if it is 0 or more, and is otherwise an output
+# bit. The outputs become axes in rising order.
+Network = tuple[tuple[int, ...], ...]
+
+# A search for an order takes about as long as so many operations for each tensor.
+_WORTH_A_SEARCH = 1e5
 # The most entries of one array (256 MiB), and the most multiplications (about half a minute).
 _ENTRIES, _MULTIPLICATIONS = 2**25, 5e11
 # From here on a noisy circuit is worked out in single precision, which is good to 1e-6.
@@ -39,10 +46,11 @@ class Simulator:
         by its mean over all Pauli twirls.
         """
         network, tensors = _Network(self, twirled).of(light_cone(steps))
-        if self.noise and find_order(network).multiplications > _SINGLE_PRECISION:
+        contract, multiplications, _ = _contraction(network)
+        if self.noise and multiplications > _SINGLE_PRECISION:
             tensors = [tensor.astype(np.float32) for tensor in tensors]
         rows = [
-            contract(network, [tensor[row % len(tensor)] for tensor in tensors]).ravel()
+            contract(*(tensor[row % len(tensor)] for tensor in tensors)).ravel()
             for row in range(max(map(len, tensors)))
         ]
         return np.maximum(rows, 0)
@@ -56,8 +64,31 @@ class Simulator:
 
 def simulation_cost(steps: Sequence[Step]) -> float:
     """Return the share of the simulator's limits on memory and time that a circuit takes."""
-    order = find_order(_Network(Simulator(None), False).of(light_cone(steps))[0])
-    return max(order.largest / _ENTRIES, order.multiplications / _MULTIPLICATIONS)
+    network, _ = _Network(Simulator(None), False).of(light_cone(steps))
+    _, multiplications, largest = _contraction(network)
+    return max(largest / _ENTRIES, multiplications / _MULTIPLICATIONS)
+
+
+@functools.lru_cache(maxsize=64)
+def _contraction(network: Network) -> tuple[Callable[..., Floats], float, float]:
+    """Return the function that contracts a network, its multiplications and its largest array."""
+    letters = {
+        index: opt_einsum.get_symbol(n) for n, index in enumerate(sorted(set().union(*network)))
+    }
+    inputs = ",".join("".join(map(letters.__getitem__, indices)) for indices in network)
+    equation = f"{inputs}->{''.join(letter for index, letter in letters.items() if index < 0)}"
+    shapes = [tuple(2 if index < 0 else 4 for index in indices) for indices in network]
+    search = functools.partial(opt_einsum.contract_path, equation, *shapes, shapes=True)
+    # The order in time suits a deep and narrow circuit. A result goes to the end of the list.
+    in_time = [(0, 1), *((0, last) for last in range(len(network) - 2, 0, -1))]
+    path, found = search(optimize=in_time if len(network) > 1 else [(0,)])
+    if found.opt_cost > _WORTH_A_SEARCH * len(network):
+        state = random.getstate()  # the search seeds Python's global generator
+        other = search(optimize=opt_einsum.RandomGreedy(max_repeats=32))
+        random.setstate(state)
+        path, found = min((path, found), other, key=lambda pair: pair[1].opt_cost)
+    contract = opt_einsum.contract_expression(equation, *shapes, optimize=path)
+    return contract, float(found.opt_cost) / 2, float(found.largest_intermediate)
 
 
 class _Network:

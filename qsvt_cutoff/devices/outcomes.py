@@ -1,154 +1,187 @@
-"""Turn the bits of a suite's shots, from a sampler or from the simulator, into a tally."""
+"""Turn the bits of a job's shots, from a sampler or from the simulator, into measurements."""
 
+import functools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+import rustworkx
 
-from qsvt_cutoff.arrays import Complexes, Floats
+from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.devices.mitigation_circuits import MitigationCircuits
 from qsvt_cutoff.devices.noisy_simulator import Simulator
-from qsvt_cutoff.devices.schedule import timed
-from qsvt_cutoff.devices.suites import Suite
+from qsvt_cutoff.devices.steps import Step, timed
 from qsvt_cutoff.devices.twirling import BLOCK, flips, twirl_angles, with_angles
-from qsvt_cutoff.extrapolation import mitigation
-from qsvt_cutoff.extrapolation.means import Measurement, MitigatedMean
-from qsvt_cutoff.extrapolation.mitigation import SETTINGS, Job, Setting, Shots
-from qsvt_cutoff.probes import (
-    NO_SHOTS,
-    Bias,
-    Counts,
-    Instance,
-    power_sign,
-    shallow_form,
+from qsvt_cutoff.extrapolation.means import Measurement, added, restored, stored
+from qsvt_cutoff.extrapolation.mitigation import (
+    FOLDS,
+    PLAIN,
+    PREPARED,
+    SETTINGS,
+    STARTS,
+    InstanceMeans,
+    Layout,
+    Outcomes,
+    Setting,
+    Shots,
+    extrapolated,
+    instance_means,
 )
-from qsvt_cutoff.probes.shift import SHIFT_EIGENVALUES
+from qsvt_cutoff.probes import NO_SHOTS, Bias, Counts, Instance, shallow_form
 
-Notes = Mapping[str, Any]  # see `Suite.notes`
-PLAIN = Setting(1, 1, 1)
+# Some bits that are independent of the rest, and the chances of their outcomes in each block.
+_Part = tuple[list[int], Sequence[Floats]]
 
 
-def shots_of(results: Sequence[Any], notes: Notes) -> Job:
-    """Return the shots in the results of a suite's pubs, with the twirls' flips undone."""
-    job = {}
-    for setting, result in zip(SETTINGS if notes["mitigated"] else [PLAIN], results, strict=True):
-        array = result.data[notes["register"]]
+def outcomes_of(results: Sequence[Any], layout: Layout) -> Outcomes:
+    """Return the shots in the results of a circuit's pubs, with the twirls' flips undone."""
+    found = {}
+    for setting, result in zip(layout.settings, results, strict=True):
+        array = result.data[layout.register]
+        size = len(layout.partners) if setting in STARTS else layout.bits
         bits = np.unpackbits(array.array[..., ::-1], axis=-1, bitorder="little")
-        shape = array.size, array.num_shots, array.num_bits // notes["bits"], notes["bits"]
-        bits = bits[..., : array.num_bits].reshape(shape)
-        if notes["mitigated"]:
-            bits = bits ^ flips(notes["bits"], setting.blocks)[:, None, None]
-        job[setting] = [
-            [_from_bits(block, notes) for block in np.split(own, setting.blocks)]
-            for own in np.moveaxis(bits, 2, 0)
+        bits = bits[..., : array.num_bits].reshape(
+            array.size, array.num_shots, array.num_bits // size, size
+        )
+        bits = bits ^ (
+            flips(size, setting.blocks)[:, None, None] if layout.mitigated else bool(layout.flipped)
+        )
+        found[setting] = [
+            [distinct(block.reshape(-1, size), 1) for block in np.split(instance, setting.blocks)]
+            for instance in np.moveaxis(bits, 2, 0)
         ]
-    return job
+    return found
+
+
+def distinct(bits: np.ndarray, counts: Any) -> Shots:
+    """Return each row of bits once, in order, with its total count."""
+    packed = np.ascontiguousarray(np.packbits(bits, axis=1))
+    _, first, places = np.unique(packed.view(f"V{packed.shape[1]}").ravel(), True, True)
+    np.add.at(totals := np.zeros(len(first), dtype=np.int64), places, counts)
+    return Shots(bits[first][totals > 0], totals[totals > 0])
 
 
 class SimulatedShots:
-    """Draws a suite's shots from their exact distributions, each of which is worked out once."""
+    """Draws a circuit's shots from their exact distributions, each of which is worked out once."""
 
     def __init__(self, simulator: Simulator) -> None:
         self._simulator = simulator
-        self._chances: dict[tuple[Suite, Setting], list[Sequence[Floats]]] = {}
+        self._parts = functools.cache(self._work_out)
 
-    def draw(self, suite: Suite, shots: int, rng: np.random.Generator) -> Job:
+    def draw(self, circuits: MitigationCircuits, shots: int, rng: np.random.Generator) -> Outcomes:
         """Return what a job with so many shots for each pub gives."""
-        each, job = shots * BLOCK if suite.mitigated else shots, {}
-        for setting in SETTINGS if suite.mitigated else [PLAIN]:
-            if (suite, setting) not in self._chances:
-                self._chances[suite, setting] = self._work_out(suite, setting)
-            job[setting] = [
-                [_drawn(chances, each, suite.sites, rng) for chances in blocks]
-                for blocks in self._chances[suite, setting]
+        each = shots * BLOCK if circuits.mitigated else shots
+        return {
+            setting: [
+                [_drawn(parts, block, each, rng) for block in range(setting.blocks)]
+                for parts in self._parts(circuits, setting)
             ]
-        return job
+            for setting in circuits.layout.settings
+        }
 
-    def _work_out(self, suite: Suite, setting: Setting) -> list[Sequence[Floats]]:
-        simulator, target = self._simulator, suite.host.target
-        if not suite.mitigated:
-            return [[_normalised(simulator.chances(timed(suite.compiled.steps, target))[0])]]
-        found: list[Sequence[Floats]] = []
-        rng, size = np.random.default_rng(setting), suite.register.size
-        for steps in (timed(steps, target) for steps in suite.steps(setting)):
-            if not simulator.is_coherent(steps):
-                found.append(
-                    [_normalised(simulator.chances(steps, twirled=True)[0])] * setting.blocks
-                )
-                continue
-            rows = simulator.chances(with_angles(steps, twirl_angles(steps, setting.blocks, rng)))
-            masks = np.dot(flips(size, setting.blocks), 1 << np.arange(size))
-            rows = np.take_along_axis(rows, np.arange(2**size) ^ masks[:, None], axis=1)
-            found.append(
-                [_normalised(block.sum(axis=0)) for block in np.split(rows, setting.blocks)]
-            )
-        return found
+    def _work_out(self, circuits: MitigationCircuits, setting: Setting) -> list[list[_Part]]:
+        target, size = circuits.device.target, circuits.layout.bits
+        if setting == PLAIN:
+            chances = self._simulator.chances(timed(circuits.compiled.steps, target))
+            return [[([*range(size)], [_normalised(chances[0])])]]
+        # A calibration circuit may read many qubits, but its gates join only a few at a time.
+        split = (lambda steps: [steps]) if setting in (*FOLDS, PREPARED) else _independent_parts
+        rng = np.random.default_rng(SETTINGS.index(setting))
+        return [
+            [self._twirled(part, setting.blocks, rng) for part in split(timed(steps, target))]
+            for steps in circuits.steps(setting)
+        ]
 
-
-def tally_of(job: Job, drawn: Instance, notes: Notes, rng: np.random.Generator) -> Measurement:
-    """Return the measurement of all the shots of one job."""
-    every = [block for instances in job.values() for blocks in instances for block in blocks]
-    if not all(block.counts.any() for block in every):
-        return NO_SHOTS
-    probe, shallow = drawn.probe, notes["register"] == "sites"
-    if notes["mitigated"]:
-        sign, loads = power_sign(probe.most_copies - 1) if shallow else 1, np.array(notes["loads"])
-        *cuts, whole = mitigation.corrected(job, _eigenvalues(notes), loads, notes["raising"], sign)
-        return replace(whole, copies=whole.shots * drawn.copies, others=(*cuts,), shallow=shallow)
-    (sites, counts), width = every[0], notes["bits"] // notes["sites"]
-    bits = (sites[:, :, None] >> np.arange(width) & 1).reshape(len(sites), -1)
-    bits = (bits ^ notes.get("flipped", False)).astype(np.uint8)
-    reader = (shallow and shallow_form(probe)) or drawn
-    return with_allowance(reader.decode(bits, counts, rng), notes["loads"], probe.contrast)
+    def _twirled(self, steps: list[Step], blocks: int, rng: np.random.Generator) -> _Part:
+        bits = sorted(step.params[0] for step in steps if step.name == "measure")
+        if not self._simulator.is_coherent(steps):
+            return bits, [_normalised(self._simulator.chances(steps, twirled=True)[0])] * blocks
+        rows = self._simulator.chances(with_angles(steps, twirl_angles(steps, blocks, rng)))
+        masks = np.dot(flips(bits[-1] + 1, blocks)[:, bits], 1 << np.arange(len(bits)))
+        rows = np.take_along_axis(rows, np.arange(2 ** len(bits)) ^ masks[:, None], axis=1)
+        return bits, [_normalised(block.sum(axis=0)) for block in np.split(rows, blocks)]
 
 
-def with_allowance(counts: Counts, loads: Sequence[float], contrast: float) -> Counts:
+def reduced(outcomes: Outcomes, drawn: Instance, layout: Layout, rng: np.random.Generator) -> Any:
+    """Return what a measurement needs of one job, as JSON values, or None if it has no shots."""
+    if not all(
+        len(block.counts) for own in outcomes.values() for blocks in own for block in blocks
+    ):
+        return None
+    if layout.mitigated:
+        rows = instance_means(outcomes, layout)
+        return [{k: np.asarray(v).tolist() for k, v in row._asdict().items()} for row in rows]
+    reader = (layout.register == "sites" and shallow_form(drawn.probe)) or drawn
+    counts = reader.decode(*outcomes[PLAIN][0][0], rng)
+    return stored(with_allowance(counts, layout.expected_faults, drawn.probe.contrast))
+
+
+def shots_in(result: Any) -> int:
+    """Return the shots behind what `reduced` returned."""
+    return sum(row["shots"] for row in (result if isinstance(result, list) else [result]) if row)
+
+
+def measurement(
+    drawn: Instance, results: Sequence[tuple[Layout, Any]], rng: np.random.Generator
+) -> Measurement:
+    """Pool a circuit's results from all jobs. Shots beyond the plan go, and their copies count."""
+    total: Measurement = NO_SHOTS
+    for _, result in results:
+        total = added(total, restored(result)) if isinstance(result, dict) else total
+    if jobs := [(layout, result) for layout, result in results if isinstance(result, list)]:
+        # The calibration may have changed between the jobs, and the worst report counts.
+        layout = max((layout for layout, _ in jobs), key=lambda own: own.expected_faults[-1])
+        *cuts, whole = extrapolated(
+            [InstanceMeans(**row) for _, rows in jobs for row in rows], layout
+        )
+        total = added(total, replace(whole, copies=whole.shots * drawn.copies, others=(*cuts,)))
+    if not isinstance(total, Counts):  # its shots come in units, and it carries its own error
+        short = drawn.shots - total.shots >= results[-1][0].unit
+        return total if short else replace(total, shots=drawn.shots)
+
+    def fewer(own: Counts) -> Counts:
+        plus = int(rng.hypergeometric(own.plus, own.shots - own.plus, drawn.shots))
+        return replace(own, plus=plus, shots=drawn.shots, others=tuple(map(fewer, own.others)))
+
+    return fewer(total) if total.shots > drawn.shots else total
+
+
+def with_allowance(counts: Counts, faults: Sequence[float], contrast: float) -> Counts:
     """Return counts that were not corrected, with the bound on each cut's bias."""
 
-    def bounded(own: Counts, load: float) -> Counts:
+    def bounded(own: Counts, expected: float) -> Counts:
         # A shot with no fault has the ideal mean, and any other has some mean in [−1, 1].
-        kept = math.exp(-load)
+        kept = math.exp(-expected)
         bias = Bias(1 - kept, kept) if contrast == 1 else Bias(abs(kept - contrast) + 1 - kept)
         return replace(own, bias=bias)
 
-    return replace(bounded(counts, loads[-1]), others=tuple(map(bounded, counts.others, loads)))
+    return replace(bounded(counts, faults[-1]), others=tuple(map(bounded, counts.others, faults)))
 
 
-def trimmed(tally: Measurement, shots: int, rng: np.random.Generator) -> Measurement:
-    """Return a measurement of exactly the planned shots. Spare ones go, and their copies count."""
-    if isinstance(tally, MitigatedMean) or tally.shots == shots:
-        return replace(tally, shots=shots)
-
-    def fewer(own: Counts) -> Counts:
-        plus = int(rng.hypergeometric(own.plus, own.shots - own.plus, shots))
-        return replace(own, plus=plus, shots=shots, others=tuple(map(fewer, own.others)))
-
-    return fewer(tally)
+def _independent_parts(steps: list[Step]) -> list[list[Step]]:
+    graph = rustworkx.PyGraph()
+    graph.extend_from_edge_list([(step.qubits[0], step.qubits[-1]) for step in steps])
+    groups = sorted(rustworkx.connected_components(graph), key=min)
+    return [part for group in groups if (part := [s for s in steps if s.qubits[0] in group])]
 
 
-def _eigenvalues(notes: Notes) -> Complexes:
-    if notes["register"] == "sites":
-        return SHIFT_EIGENVALUES[notes["bits"] // notes["sites"]]
-    return np.array([1, -1], dtype=complex)
-
-
-def _from_bits(bits: NDArray[np.uint8], notes: Notes) -> Shots:
-    width = notes["bits"] // notes["sites"]
-    sites = bits.reshape(-1, notes["sites"], width) @ (1 << np.arange(width, dtype=np.uint8))
-    return Shots(sites, np.ones(len(sites), dtype=np.int64))
-
-
-def _drawn(chances: Floats, shots: int, sites: int, rng: np.random.Generator) -> Shots:
-    if shots < len(chances):
-        seen, counts = np.unique(rng.choice(len(chances), shots, p=chances), return_counts=True)
-    else:
-        every = rng.multinomial(shots, chances)
-        seen, counts = np.flatnonzero(every), every[every > 0]
-    width = (len(chances).bit_length() - 1) // sites
-    codes = [(seen >> width * site & 2**width - 1).astype(np.uint8) for site in range(sites)]
-    return Shots(np.transpose(codes), counts)
+def _drawn(parts: Sequence[_Part], block: int, shots: int, rng: np.random.Generator) -> Shots:
+    bits = np.zeros((1, sum(len(own) for own, _ in parts)), dtype=np.uint8)
+    counts = np.array([shots])
+    for own, blocks in parts:
+        chances = blocks[block]
+        if len(counts) == 1 and shots < len(chances):
+            seen, counts = np.unique(rng.choice(len(chances), shots, p=chances), return_counts=True)
+            rows = np.zeros_like(seen)
+        else:
+            every = rng.multinomial(counts, chances)
+            rows, seen = np.nonzero(every)
+            counts = every[rows, seen]
+        bits = bits[rows]
+        bits[:, own] = seen[:, None] >> np.arange(len(own)) & 1
+    return Shots(bits, counts)
 
 
 def _normalised(chances: Floats) -> Floats:

@@ -8,8 +8,7 @@ import numpy as np
 import rustworkx
 
 from qsvt_cutoff.devices.noise import Noise
-from qsvt_cutoff.devices.schedule import timed
-from qsvt_cutoff.devices.steps import Step, light_cone, qubits_of
+from qsvt_cutoff.devices.steps import Step, light_cone, qubits_of, timed
 
 # A heavy-hex chip has a few thousand places for a circuit. A square one may have far more.
 _MOST_PLACES, _MOST_CALLS = 5000, 10**6
@@ -22,10 +21,10 @@ def placements(steps: Sequence[Step], gate: str, noise: Noise) -> Iterator[dict[
     """
     target, used = noise.target, qubits_of(steps)
     pairs = Counter(step.qubits for step in steps if len(step.qubits) == 2)
-    pair_loads = np.zeros((target.num_qubits,) * 2)
+    pair_faults = np.zeros((target.num_qubits,) * 2)
     for edge in target[gate]:
-        pair_loads[edge] = noise.load([Step(gate, edge)])
-    qubit_loads = _qubit_loads(steps, noise)
+        pair_faults[edge] = noise.expected_faults([Step(gate, edge)])
+    qubit_faults = _qubit_faults(steps, noise)
     ours, chip = _graph(used, pairs), _graph(range(target.num_qubits), target[gate])
     parts = sorted(rustworkx.weakly_connected_components(ours), key=len, reverse=True)
     options = []
@@ -36,11 +35,11 @@ def placements(steps: Sequence[Step], gate: str, noise: Noise) -> Iterator[dict[
         rows = [sorted(m.keys(), key=m.__getitem__) for m in itertools.islice(found, _MOST_PLACES)]
         places = np.array([part.nodes(), *rows])  # the router's own choice is always one
         column = dict(zip(part.nodes(), places.T, strict=True))
-        loads = sum(qubit_loads[qubit][column[qubit]] for qubit in column)
+        faults = sum(qubit_faults[qubit][column[qubit]] for qubit in column)
         for (first, second), count in pairs.items():
             if first in column:
-                loads = loads + count * pair_loads[column[first], column[second]]
-        options.append((part.nodes(), places[np.argsort(loads, kind="stable")]))
+                faults = faults + count * pair_faults[column[first], column[second]]
+        options.append((part.nodes(), places[np.argsort(faults, kind="stable")]))
 
     free = np.ones(target.num_qubits, dtype=bool)
     while True:
@@ -55,8 +54,8 @@ def placements(steps: Sequence[Step], gate: str, noise: Noise) -> Iterator[dict[
         yield chosen
 
 
-def _qubit_loads(steps: Sequence[Step], noise: Noise) -> dict[int, np.ndarray]:
-    """Return, for each qubit of the circuit, its own load on each qubit of the device."""
+def _qubit_faults(steps: Sequence[Step], noise: Noise) -> dict[int, np.ndarray]:
+    """Return, for each qubit of the circuit, its own faults on each qubit of the device."""
     amounts = {qubit: Counter[str]() for qubit in qubits_of(steps)}
     for step in light_cone(timed(steps, noise.target)):
         if len(step.qubits) == 1:
@@ -64,7 +63,9 @@ def _qubit_loads(steps: Sequence[Step], noise: Noise) -> dict[int, np.ndarray]:
     rates = {}
     for name in {name for amount in amounts.values() for name in amount}:
         singles = [[Step(name, (qubit,), (1,))] for qubit in range(noise.target.num_qubits)]
-        rates[name] = np.array([noise.load(one) + noise.readout_load(one) for one in singles])
+        rates[name] = np.array(
+            [noise.expected_faults(one) + noise.readout_faults(one) for one in singles]
+        )
     none = np.zeros(noise.target.num_qubits)
     return {q: sum((n * rates[name] for name, n in a.items()), none) for q, a in amounts.items()}
 

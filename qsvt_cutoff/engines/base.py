@@ -1,7 +1,7 @@
 """What every engine offers, and how counts are drawn from probabilities."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Protocol
 
@@ -26,6 +26,9 @@ class JobLog(Protocol):
 
     def write(self, notes: dict[str, Any]) -> None:
         """Keep these JSON values, atomically."""
+
+    def keep(self, name: str, content: Callable[[], bytes]) -> None:
+        """Keep a file of evidence. Its content is asked for only if the run has a folder."""
 
 
 class Engine(ABC):
@@ -56,8 +59,13 @@ class Engine(ABC):
         """What the user should know of how the circuits are run."""
         return ()
 
-    def join(self, engines: Sequence["Engine"], *, resumed: bool) -> None:  # noqa: B027
-        """Learn of the engines of all the run's parts, and whether the run has rounds behind it."""
+    @property
+    def device_use(self) -> dict[str, Any] | None:
+        """The device's name, and the qubits and seconds that the run has taken of it."""
+        return None
+
+    def join(self, engines: Sequence["Engine"], logs: Sequence[Mapping[str, Any]]) -> None:  # noqa: B027
+        """Learn of the engines of all the run's parts, and of the job log of each earlier round."""
 
     def restrict(self, resources: Resources) -> Resources:
         """Return the resources, cut down to what this engine can serve. Simulators run filters."""
@@ -78,7 +86,10 @@ class Engine(ABC):
         rng: np.random.Generator,
         log: JobLog,
     ) -> Sequence[Measurement]:
-        """Measure each probe, with exactly its shots. All randomness is from `rng`."""
+        """Measure each probe, with exactly its shots unless a device's time runs out.
+
+        All randomness is from `rng`.
+        """
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         """Apply a function to independent items, through the user's executor if there is one."""

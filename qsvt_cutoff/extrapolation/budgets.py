@@ -14,6 +14,8 @@ from qsvt_cutoff.probes import MAX_SHOTS, Probe
 _PILOT_ERROR = 0.02
 # A round takes at most this many times the shots so far, as they say little of more.
 _GROWTH = 50
+# The shots so far foresee the need well up to this many times their number.
+_TRUSTED = 8
 # A round aims at this share of the width that was asked, so that it seldom needs another.
 _AIM = 0.85
 # Shots are not worth taking if they narrow the interval by less than this factor.
@@ -28,7 +30,8 @@ Foresight = Callable[["Budget", Mapping[Probe, float]], float]  # the width afte
 class Budget:
     """The probes on offer, and how much of the budget is `used` and `left`, in their prices.
 
-    `copies` have been spent, and the budget is this `share` of the whole run's.
+    `copies` have been spent, and the budget is this `share` of the whole run's. A `hopeful`
+    forecast lets every allowance for bias shrink, but for the part that shot noise cannot explain.
     """
 
     offers: Mapping[Probe, Precision]
@@ -36,6 +39,7 @@ class Budget:
     left: float
     copies: int
     share: float
+    hopeful: bool = False
 
     @classmethod
     def of(
@@ -71,6 +75,9 @@ class Budget:
         most = min(self.left, _GROWTH * self.used)
         aim = _AIM * goal if best <= goal else best / _STALL
         price = self.needed(foreseen, aim, most) or most
+        # So few shots can misjudge the need severalfold, so the run looks again part of the way.
+        if price > _TRUSTED * self.used and best <= aim < goal:
+            return self._round("estimate", price / 3)
         return self._round("estimate", self.left if price > 0.7 * self.left else price)
 
     def needed(self, foreseen: Foresight, width: float, most: float) -> float | None:
@@ -78,16 +85,15 @@ class Budget:
         low, high = min(self.used / 4, most), most
         if foreseen(self, self.shots(high)) > width:
             return None
-        while high > 1.5 * low:
+        while high > 1.25 * low:
             middle = math.sqrt(low * high)
             low, high = (
                 (low, middle) if foreseen(self, self.shots(middle)) <= width else (middle, high)
             )
         return high
 
-    @staticmethod
     def after(
-        now: MeanInterval | None, had: float, more: float, offer: Precision, mean: float
+        self, now: MeanInterval | None, had: float, more: float, offer: Precision, mean: float
     ) -> MeanInterval:
         """Return the interval to expect around `mean`, once more shots join the earlier ones."""
         if now is None:
@@ -95,7 +101,8 @@ class Budget:
         else:
             # The allowance for bias is itself measured, and holds shot noise.
             shrink, bias = math.sqrt(had / (had + more)), (now.high - now.low) / 2
-            bias, error = max(shrink * bias, min(bias, offer.bias * mean)), shrink * now.error
+            lasting = max(bias - 2 * now.error, 0 if self.hopeful else min(bias, offer.bias * mean))
+            bias, error = max(shrink * bias, lasting), shrink * now.error
         return MeanInterval(mean - bias, mean + bias, error)
 
     def _round(self, stage: str, price: float) -> Round | None:
@@ -133,13 +140,16 @@ def shortfall(
         return f"the device has got too noisy for this run's circuits: {looser}, or resume later"
     if not budget.used:
         return no_start(budget)
-    price = budget.needed(foreseen, _AIM * goal, 1e4 * (budget.used + max(budget.left, 0)))
+    endless, cause = MAX_SHOTS / 4, "the budget is too small"
+    if budget.left > budget.used / 10:
+        cause = "the goal is beyond the budget, and the rest of it would hardly narrow the interval"
+    if (price := budget.needed(foreseen, _AIM * goal, endless)) is None:
+        # These shots may not show how much of the allowance for bias is only shot noise.
+        cause = "the budget is too small, and the device's noise may put the goal beyond any budget"
+        price = replace(budget, hopeful=True).needed(foreseen, goal, endless)
     if price is None:
         return f"no number of shots would do, as {limit} {looser}"
     copies = budget.copies + sum(p.copies * shots for p, shots in budget.shots(price).items())
-    cause = "the budget is too small"
-    if budget.left > budget.used / 10:
-        cause = "the goal is beyond the budget, and the rest of it would hardly narrow the interval"
     return (
         f"{cause}: raise --max-copies to {_rounded_up(2 * copies / budget.share):.2g}, or {looser}"
     )

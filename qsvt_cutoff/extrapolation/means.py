@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any, Literal, NamedTuple, get_args
@@ -13,6 +13,8 @@ from qsvt_cutoff.probes import NO_BIAS, Bias, Counts, Probe
 
 # The three things that a run on a noisy machine reports: see `MitigatedMean`.
 View = Literal["ideal", "widened", "prepared"]
+# A lower rate of wrong starts cannot be told from the errors of the gates that measure it.
+_NOTABLE_START_ERROR = 0.001
 
 
 class MeanInterval(NamedTuple):
@@ -64,6 +66,7 @@ class MitigatedMean:
         prepared: The mean for the copies as the device made them.
         folded: The means that were extrapolated, with the noise multiplied by 1, 3 and 5.
         shots, copies, others, shallow: As in `Counts`.
+        initialisation_error: How often a qubit was measured to begin in |1⟩, on average.
     """
 
     ideal: MeanInterval
@@ -74,6 +77,7 @@ class MitigatedMean:
     folded: tuple[MeanInterval, ...] = ()
     others: tuple["MitigatedMean", ...] = ()
     shallow: bool = False
+    initialisation_error: float = 0.0
 
     def __add__(self, other: "MitigatedMean") -> "MitigatedMean":
         share = other.shots / (self.shots + other.shots)
@@ -87,6 +91,7 @@ class MitigatedMean:
             tuple(a.pooled(b, share) for a, b in zip(self.folded, other.folded, strict=False)),
             tuple(a + b for a, b in zip(self.others, other.others, strict=True)),
             other.shallow,
+            (1 - share) * self.initialisation_error + share * other.initialisation_error,
         )
 
 
@@ -159,6 +164,22 @@ def as_mean(measurement: Measurement) -> MitigatedMean:
 def is_noisy(measurement: Measurement) -> bool:
     """Whether a machine with errors made the measurement."""
     return isinstance(measurement, MitigatedMean) or measurement.bias != NO_BIAS
+
+
+def start_notices(measurements: Iterable[Measurement]) -> list[str]:
+    """Tell of errors of initialisation, if they are large enough to widen the interval."""
+    means = [found for found in measurements if isinstance(found, MitigatedMean)]
+    if not means:
+        return []
+    shots = sum(found.shots for found in means)
+    rate = sum(found.initialisation_error * found.shots for found in means) / shots
+    # The calibration's shot noise leaves about 0.3/√shots in that rate.
+    if rate < _NOTABLE_START_ERROR + 1 / math.sqrt(shots):
+        return []
+    return [
+        f"A qubit began in |1> in {rate:.1%} of the shots. Folding cannot remove that, so the "
+        "interval allows for it. A longer rep_delay in the sampler usually lowers it."
+    ]
 
 
 def stored(measurement: Measurement) -> dict[str, Any]:

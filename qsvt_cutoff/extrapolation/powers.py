@@ -37,6 +37,8 @@ _Moments = Mapping[int, MeanInterval]  # of ∫ λᵏ dμ, for each k
 _HIGHEST_POWER = 4
 # A further moment must promise to narrow the interval by this factor.
 _WORTH = 0.85
+# A budget of so many times what was used shows whether a further moment is needed at all.
+_AMPLE = 1e4
 # `value` rests on the middle of the range that is left if the moments are within this many errors
 # of their best fit. It is small, but keeps the search off the edge of the set of spectra.
 _NEAR = 0.2
@@ -60,8 +62,7 @@ class PowerMoments(Extrapolator):
         if found.high - found.low <= 2 * self.epsilon or not offers:
             return None
         budget = self._budget(measured, offers)
-        if not self.quantity.power or power_probe(self.quantity.power) not in offers:
-            budget = self._with_next_power(measured, budget)
+        budget = self._with_next_power(measured, budget)
         return budget.next_round(functools.partial(self._foreseen, measured), 2 * self.epsilon)
 
     def conclude(self, measured: Measured) -> Estimate:
@@ -77,6 +78,9 @@ class PowerMoments(Extrapolator):
             found = replace(found, method="power", degree=self.quantity.power)
         if (width := found.high - found.low) > 2 * self.epsilon:
             budget = self._budget(measured, self._offers(tuple(means)))
+            if budget.offers:  # the advice is for a run that may take up a further moment
+                wider = self._with_next_power(measured, replace(budget, left=_AMPLE * budget.used))
+                budget = replace(wider, left=budget.left)
             foreseen = functools.partial(self._foreseen, measured)
             reason = shortfall(budget, foreseen, width, 2 * self.epsilon, self._limit(means))
             found = replace(found, reason=reason)
@@ -131,7 +135,8 @@ class PowerMoments(Extrapolator):
         def width(budget: Budget) -> float:
             return self._foreseen(measured, budget, budget.shots(budget.left))
 
-        if (best := width(budget)) <= 2 * self.epsilon:
+        exact = self.quantity.power and power_probe(self.quantity.power) in budget.offers
+        if exact or (best := width(budget)) <= 2 * self.epsilon:
             return budget
         taken = [probe.most_copies - 1 for probe in budget.offers]
         following = min(max(taken) + 1, self._last_power)

@@ -91,8 +91,12 @@ class Spectra:
         def gaps(roots: Floats) -> Floats:
             return (np.sum(_spectrum(roots) ** (self._exponents + 1), axis=1) - moments) / errors
 
-        start = 0.6 ** np.arange(rank)
-        spectrum = _spectrum(least_squares(gaps, start, xtol=1e-6, ftol=1e-4, max_nfev=60).x)
+        # The flat spectrum is a stationary point, on which a long first step can land and stay.
+        # So one search starts from the geometric spectrum that fits best.
+        geometric = np.linspace(0.02, 0.98, 25)[:, None] ** np.arange(rank)
+        starts = 0.6 ** np.arange(rank), min(geometric, key=lambda roots: np.sum(gaps(roots) ** 2))
+        found = (least_squares(gaps, start, xtol=1e-6, ftol=1e-4, max_nfev=60) for start in starts)
+        spectrum = _spectrum(min(found, key=lambda fit: fit.cost).x)
         return Measure(spectrum, spectrum)
 
     def _highest(

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.report.text import headline
+from qsvt_cutoff.report.text import extrapolations, headline
 
 _LIGHT = 0.05
 
@@ -34,9 +34,12 @@ def draw_run(
     if result["cutoff"]:
         points = np.union1d(points, [result["cutoff"]])
     low, high = band(points)
-    figure = _Picture(figsize=(10.5 if curves else 5.5, 4), layout="constrained")
+    size = 1 + bool(curves) + bool(folds := extrapolations(result))
+    figure = _Picture(figsize=(0.5 + 5 * size, 4), layout="constrained")
     figure.suptitle(f"{headline(result)} ({result['status']}, {result['engine']} engine)")
-    panels = figure.subplots(1, 2 if curves else 1, squeeze=False)[0]
+    panels = [*figure.subplots(1, size, squeeze=False)[0]]
+    if folds:
+        _draw_extrapolations(panels.pop(), result)
 
     # C rises, so between two points it lies above the left bound and below the right one.
     edges = np.repeat(points, 2)[1:-1]
@@ -55,9 +58,11 @@ def draw_run(
 
 def draw_profile(result: Mapping[str, Any]) -> Figure:
     """Draw the entropy against the cut, with its intervals."""
-    figure, cuts = _Picture(figsize=(7, 4.2), layout="constrained"), result["cuts"]
+    folds, cuts = extrapolations(result), result["cuts"]
+    figure = _Picture(figsize=(11 if folds else 7, 4.2), layout="constrained")
     figure.suptitle(f"{headline(result)} ({result['status']}, {result['engine']})", size="medium")
-    panel, sizes = figure.subplots(), np.array([cut["qubits"] for cut in cuts])
+    panel, *others = figure.subplots(1, 1 + bool(folds), squeeze=False)[0]
+    sizes = np.array([cut["qubits"] for cut in cuts])
     if cuts[0]["widened_interval"]:
         low, high = np.array([cut["widened_interval"] for cut in cuts]).T
         panel.bar(sizes, high - low, 0.5, low, color="0.88", label="widened interval")
@@ -75,7 +80,22 @@ def draw_profile(result: Mapping[str, Any]) -> Figure:
     panel.set_ylim(bottom=0)
     panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     figure.legend(loc="outside lower center", ncols=3, fontsize="small")
+    for other in others:
+        _draw_extrapolations(other, result)
     return figure
+
+
+def _draw_extrapolations(panel: Axes, result: Mapping[str, Any]) -> None:
+    """Draw each mean against the factor on its noise, with two standard errors."""
+    for name, folded, errors, (ideal, error) in extrapolations(result):
+        (line,) = panel.plot([1, 3, 5], folded, label=name)
+        style: dict[str, Any] = {"color": line.get_color(), "capsize": 3}
+        panel.errorbar([1, 3, 5], folded, 2 * np.array(errors), fmt="o", ms=4, **style)
+        panel.plot([0, 1], [ideal, folded[0]], ":", color=line.get_color())
+        panel.errorbar(0, ideal, 2 * error, fmt="s", fillstyle="none", **style)
+    panel.set(xlabel="noise scale", ylabel="mean, corrected for readout")
+    panel.set_xticks([0, 1, 3, 5], ["0 (extrapolated)", "1", "3", "5"])
+    panel.legend(fontsize="small")
 
 
 def _draw_integrands(

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+_MOST_FOLDED = 6  # lines of a report; `measurements` has them all
 _UNITS = {2: " bits", "e": " nats", None: ""}
 
 
@@ -41,6 +42,16 @@ def result_rows(result: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("status", f"{result['status']}, at {100 * result['confidence']:.10g}% confidence"),
     ]
     rows += _cut_rows(result["cuts"]) if result["cuts"] else _interval_rows(result, search)
+    for name, folded, _, (ideal, _) in extrapolations(result):
+        means = ", ".join(f"{mean:.3f}" for mean in folded)
+        rows.append(
+            ("folded", f"{name} is {means} at 1, 3 and 5 times the noise, so {ideal:.3f} at 0")
+        )
+    if use := result.get("device"):
+        qubits = counted(len(use["physical_qubits"]), "qubit")
+        rows.append(
+            ("device", f"{use['name']}: {qubits}, {span(use['seconds'])}" * bool(use["seconds"]))
+        )
     if result["cutoff"] and result["tail_weight"]:
         weight = _interval(result["tail_weight"])
         rows.append(("cutoff", f"{result['cutoff']:.3g}, and the weight up to it is in {weight}"))
@@ -67,6 +78,24 @@ def result_rows(result: Mapping[str, Any]) -> list[tuple[str, str]]:
     rows += [(name, result[key]) for name, key in (("folder", "run_dir"), ("reason", "reason"))]
     rows += [("note", notice) for notice in result["notices"]]
     return [(name, text) for name, text in rows if text]
+
+
+def extrapolations(
+    result: Mapping[str, Any],
+) -> list[tuple[str, list[float], list[float], tuple[float, float]]]:
+    """Return the first few mitigated means: a name, the folded means, their errors, and the end."""
+    found, several = [], any(row["term"] for row in result["measurements"])
+    for index, row in enumerate(result["measurements"]):
+        if row.get("folded"):
+            # The circuit for tr ρᵏ has the mean Re or Im of (−i)^(k − 1) tr ρᵏ.
+            sign = -1 if (row["power"] or 0) % 4 in (2, 3) else 1
+            name = f"tr rho^{row['power']}" if row["power"] else f"measurement {index}"
+            name += f" of term {row['term']}" * several
+            ideal = sign * row["mean"], row["standard_error"]
+            found.append(
+                (name, [sign * mean for mean in row["folded"]], row["folded_errors"], ideal)
+            )
+    return found[:_MOST_FOLDED]
 
 
 def _interval_rows(result: Mapping[str, Any], search: bool) -> list[tuple[str, str]]:

@@ -19,13 +19,18 @@ _SHALLOW = 9
 
 @dataclass(frozen=True)
 class Item:
-    """One probe on one state, with the stages that used it and its shots in all of them."""
+    """One probe on one state, with the stages that used it and its shots in all of them.
+
+    If it has run, `shallow` gives its form, and `sent` is the file of its circuits on a device.
+    """
 
     index: int
     probe: Probe
     inputs: StateAndGenerator
     stages: tuple[str, ...] = ()
     shots: int = 0
+    shallow: bool = False
+    sent: Path | None = None
 
     @property
     def kind(self) -> str:
@@ -36,10 +41,17 @@ class Item:
 def catalogue(problem: Problem, journal: Journal) -> list[Item]:
     """Return the probes of all planned rounds, in the order of first use."""
     items: dict[tuple[int, Probe], Item] = {}
-    for entry in journal.entries:
+    for number, entry in enumerate(journal.entries, 1):
         inputs = problem.parts[entry.part].inputs
-        for probe, shots in zip(entry.round.probes, entry.round.shots, strict=True):
+        for index, (probe, shots) in enumerate(
+            zip(entry.round.probes, entry.round.shots, strict=True)
+        ):
             item = items.get((entry.part, probe)) or Item(len(items), probe, inputs)
+            if entry.tallies:
+                item = replace(item, shallow=entry.tallies[index].shallow)
+            if not any(own.is_random for own in entry.round.probes):  # else it has many circuits
+                files = journal.evidence(number, f"*/circuit-{index}.qpy.gz")
+                item = replace(item, sent=max(files, default=item.sent))
             stages = tuple(dict.fromkeys([*item.stages, entry.round.stage]))
             items[entry.part, probe] = replace(item, stages=stages, shots=item.shots + shots)
     if not items:

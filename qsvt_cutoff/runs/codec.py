@@ -26,10 +26,12 @@ def decode_plan(data: dict[str, Any]) -> Entry:
     return Entry(data["part"], _decode_round(data))
 
 
-def decode_counts(data: dict[str, Any], planned: Round) -> tuple[Measurement, ...]:
+def decode_counts(data: dict[str, Any], entry: Entry) -> tuple[Measurement, ...]:
     """Return the tallies of a "counts" piece, if they answer the round."""
     tallies = tuple(restored(tally) for tally in data["tallies"])
-    if tuple(t.shots for t in tallies) != planned.shots:
+    # A round of a device's jobs ends early if the device's time runs out.
+    pairs = zip(tallies, entry.round.shots, strict=True)
+    if not all(0 < t.shots <= n if entry.jobs else t.shots == n for t, n in pairs):
         raise ValueError("the shots are not those that were planned")
     if not all(0 <= tally.plus <= tally.shots for tally in tallies if isinstance(tally, Counts)):
         raise ValueError("a count is out of range")

@@ -10,11 +10,11 @@ from pathlib import Path
 from qsvt_cutoff.certificate.history import spent
 from qsvt_cutoff.engines.base import Engine
 from qsvt_cutoff.engines.registry import open_engines
-from qsvt_cutoff.errors import InputError, RunError
+from qsvt_cutoff.errors import InputError, OutOfTime, RunError
 from qsvt_cutoff.extrapolation.adapter import conclude
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.planning.rehearsal import rehearse
-from qsvt_cutoff.results import Interrupted, Result
+from qsvt_cutoff.results import FrozenDict, Interrupted, Result
 from qsvt_cutoff.runs.journal import Journal
 from qsvt_cutoff.runs.parts import Problem
 from qsvt_cutoff.runs.problems import PROBLEMS
@@ -34,7 +34,7 @@ def execute(request: Request) -> Result:
         request, journal = stack.enter_context(open_journal(request))
         engines = _engines(problem, request.options, journal)
         for engine in engines:
-            engine.join(engines, resumed=bool(journal.entries))
+            engine.join(engines, [entry.jobs for entry in journal.entries])
         if engines[0].is_device and request.options.run_dir is None:
             request, journal = stack.enter_context(open_journal(_in_default_folder(request)))
         run = Run(problem, request.options, journal, [engine.restrict for engine in engines])
@@ -45,6 +45,8 @@ def execute(request: Request) -> Result:
             run.drive(engines)
         except KeyboardInterrupt:
             raise Interrupted(_summary(run, engines, stopped=True)) from None
+        except OutOfTime as error:
+            return _summary(run, engines, stopped=str(error))
         except RunError as error:
             if (folder := request.options.run_dir) is None:
                 raise
@@ -54,9 +56,10 @@ def execute(request: Request) -> Result:
         return result
 
 
-def _summary(run: Run, engines: Sequence[Engine], *, stopped: bool = False) -> Result:
+def _summary(run: Run, engines: Sequence[Engine], *, stopped: bool | str = False) -> Result:
     result = summarise(run, engines[0].label, engines[0].caveat, stopped=stopped)
-    return replace(result, notices=(*result.notices, *engines[0].notices))
+    notices, use = (*result.notices, *engines[0].notices), engines[0].device_use
+    return replace(result, notices=notices, device=use and FrozenDict(use))
 
 
 def _engines(problem: Problem, options: Options, journal: Journal) -> list[Engine]:

@@ -5,7 +5,7 @@ import hashlib
 import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -76,8 +76,11 @@ class Folder(Journal):
         _write(file, data)
         self._extend_chain(piece, _digest(data))
 
-    def keep(self, name: str, content: bytes) -> None:
-        _write(self.path / "evidence" / f"{len(self.entries):04d}" / name, content)
+    def keep(self, name: str, content: Callable[[], bytes]) -> None:
+        _write(self.path / "evidence" / f"{len(self.entries):04d}" / name, content())
+
+    def evidence(self, number: int, pattern: str) -> list[Path]:
+        return sorted((self.path / "evidence" / f"{number:04d}").glob(pattern))
 
     def _prepare_to_write(self) -> None:
         """Drop a result that no longer holds, and mark an older folder as the current format."""
@@ -139,7 +142,7 @@ class Folder(Journal):
         elif piece == "jobs":
             self.entries[-1].jobs = data
         else:
-            self.entries[-1].tallies = decode_counts(data, self.entries[-1].round)
+            self.entries[-1].tallies = decode_counts(data, self.entries[-1])
         self._extend_chain(piece, digest)
 
     def _read_result(self, settings: dict[str, Any]) -> None:

@@ -3,6 +3,7 @@
 import uuid
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from qsvt_cutoff.certificate.history import Record, Round
@@ -27,7 +28,7 @@ class EntryLog:
     tag: str
     read: Callable[[], dict[str, Any]]
     write: Callable[[dict[str, Any]], None]
-    keep: Callable[[str, bytes], None]
+    keep: Callable[[str, Callable[[], bytes]], None]
 
 
 class Journal:
@@ -85,5 +86,9 @@ class Journal:
     def save(self, piece: str) -> None:
         """Store one piece of the last entry: "plan", "jobs" or "counts"."""
 
-    def keep(self, name: str, content: bytes) -> None:
+    def keep(self, name: str, content: Callable[[], bytes]) -> None:
         """Store a file of evidence for the last entry, such as the raw outcomes of a job."""
+
+    def evidence(self, number: int, pattern: str) -> list[Path]:
+        """Return the files of evidence of round 1, 2, … whose names match a pattern."""
+        return []

@@ -18,6 +18,7 @@ from qsvt_cutoff.extrapolation.means import (
     Measurement,
     MitigatedMean,
     is_noisy,
+    start_notices,
     totals,
 )
 from qsvt_cutoff.inputs import StateAndGenerator
@@ -74,8 +75,11 @@ class RunDetails:
         return build(one_circuit(probe, self.seed), inputs)
 
 
-def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = False) -> Result:
-    """Return what the counted rounds certify. `caveat` is the engine's; `stopped` means early."""
+def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool | str = False) -> Result:
+    """Return what the counted rounds certify. `caveat` is the engine's; `stopped` means early.
+
+    It may be the reason, in words.
+    """
     problem, options, paper = run.problem, run.options, run.options.preset == "paper"
     rounds = [run.journal.measured(index) for index in range(len(problem.parts))]
     histories = [*map(history_of, rounds)]
@@ -103,7 +107,7 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = Fals
     elif _NO_STATE in contradictions:
         short = short or _TOO_NOISY
     if stopped:
-        short = "the run was stopped before its end"
+        short = "the run was stopped before its end" if stopped is True else stopped
     caveats = list(dict.fromkeys(filter(None, [caveat, *problem.caveats(), *contradictions])))
     # Of several parts, report the cutoff and the polynomial of the hardest.
     hardest = min(range(len(estimates)), key=lambda index: estimates[index].cutoff or math.inf)
@@ -112,6 +116,7 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool = Fals
         lead, hardest = replace(estimates[-1], cutoff=None, tail_weight=None), -1
     chosen, phases = _last_polynomial(histories[hardest]) or (None, None)
     notices = [*problem.notices(), *(notice for found in estimates for notice in found.notices)]
+    notices += start_notices(measured.values())
     by_stage = {s: spent([r for r in records if r.round.stage == s]) for s in _STAGES}
     only = verdicts[0] if len(verdicts) == 1 and not cuts else None
     result = Result(
@@ -262,6 +267,8 @@ def _row(term: int, probe: Probe, total: Measurement) -> FrozenDict:
         row |= {"mean": min(max(ideal.middle, -1.0), 1.0), "standard_error": ideal.error}
         row["folded"] = tuple(each.middle for each in folded)
         row["folded_errors"] = tuple(each.error for each in folded)
+        row["initialisation_error"] = total.initialisation_error
+        row["power"] = probe.most_copies if probe.power and probe.contrast == 1 else None
     else:
         row["mean"] = total.mean
     return FrozenDict(row, term=term, shots=total.shots, copies=total.copies)

@@ -7,6 +7,7 @@ from typing import Any
 # The keys of format 1 that format 2 renamed, in a plan and in each of its updates.
 _PLAN_KEYS = {"risk": "exact_failure_probability", "filter": "polynomial", "wagers": "updates"}
 _UPDATE_KEYS = {"attempt": "sequence", "risk": "failure_probability", "stakes": "coefficients"}
+_LAYOUT_KEYS = {"loads": "expected_faults", "raising": "preparation_fault_share"}
 
 
 def upgraded(piece: str, data: dict[str, Any], settings: Mapping[str, Any]) -> dict[str, Any]:
@@ -15,7 +16,7 @@ def upgraded(piece: str, data: dict[str, Any], settings: Mapping[str, Any]) -> d
         return _plan(data, _measures_every_cut(settings))
     if piece == "counts":
         return _with_tallies(data)
-    return {**data, "jobs": [*map(_with_tallies, data["jobs"])]}
+    return {**data, "jobs": [*map(_job, data["jobs"])]}
 
 
 def _plan(data: dict[str, Any], every_cut: bool) -> dict[str, Any]:
@@ -43,6 +44,13 @@ def _measures_every_cut(settings: Mapping[str, Any]) -> bool:
         and options["circuits"] != "dme"
         and not options.get("gate_error")
     )
+
+
+def _job(data: dict[str, Any]) -> dict[str, Any]:
+    if "notes" not in data:  # format 1 takes the round's circuits to read: see devices/old_logs.py
+        return data
+    data = _renamed(_with_tallies(data), {"notes": "layouts", "tallies": "results"})
+    return data | {"layouts": [_renamed(layout, _LAYOUT_KEYS) for layout in data["layouts"]]}
 
 
 def _with_tallies(data: dict[str, Any]) -> dict[str, Any]:

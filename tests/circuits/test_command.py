@@ -16,8 +16,8 @@ from qsvt_cutoff.circuits.assembly import assemble
 from qsvt_cutoff.circuits.drawing import boxed, drawing
 from qsvt_cutoff.circuits.export import exported
 from qsvt_cutoff.cli import main
-from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import compile_instance
+from qsvt_cutoff.devices.device import load_backend
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.probes import HadamardTest
 from qsvt_cutoff.signals import Compensated, Plain, Purified, Virtual

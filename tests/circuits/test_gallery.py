@@ -12,7 +12,7 @@ from qiskit import qasm3
 from circuits.make_gallery import BACKEND, HERE, exhibits, readme
 from qsvt_cutoff.circuits.drawing import drawing
 from qsvt_cutoff.circuits.export import exported
-from qsvt_cutoff.devices.backends import load_backend
+from qsvt_cutoff.devices.device import load_backend
 
 GALLERY = exhibits()
 TRANSPILED = [exhibit for exhibit in GALLERY if exhibit.for_device]

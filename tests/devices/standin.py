@@ -24,8 +24,7 @@ from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 from qsvt_cutoff.devices.noise import Calibration
 from qsvt_cutoff.devices.noisy_simulator import Simulator
-from qsvt_cutoff.devices.schedule import timed
-from qsvt_cutoff.devices.steps import steps_of
+from qsvt_cutoff.devices.steps import steps_of, timed
 
 NAME, TOKEN = "ibm_standin", "made-up-token"
 DEVICE = FakeManilaV2()
@@ -41,7 +40,8 @@ class Server:
     """`fates` maps a job's number to what goes wrong with it, and `outages` names broken calls.
 
     The calibration reports gate errors `worse` times those of the device. `programs` keeps what
-    this process was sent.
+    this process was sent. A job is billed `prices`, in seconds for itself, for each pub and for
+    each execution, and is cancelled at its time limit. The account has `allowance` seconds.
     """
 
     _instance = "stand-in"
@@ -49,6 +49,8 @@ class Server:
     def __init__(self, folder):
         self.folder, self.fates, self.outages, self.kill_at = Path(folder), {}, set(), None
         self.worse, self.programs = 1, []
+        self.prices, self.allowance = (2, 0, 350e-6), None
+        self.longest_delay = 5e-4
         self.folder.mkdir(exist_ok=True)
 
     @property
@@ -65,6 +67,12 @@ class Server:
         validate_isa_circuits(circuits, DEVICE.target)
         shots = {"short": program.shots // 3, "long": program.shots + 7}.get(fate, program.shots)
         rng = np.random.default_rng(sum(job["shots"] > 0 for job in earlier))
+        executions, limit = (
+            shots * sum(item.size() for item in program.items),
+            settings["max_execution_time"],
+        )
+        billed = float(np.dot(self.prices, [1, len(circuits), executions]))
+        fate = "timeout" if billed > limit else fate
         self.programs.append(program)
         items = [{"results": _results(item, shots, rng), "metadata": {}} for item in program.items]
         result = schema.QuantumProgramResultModel(
@@ -80,8 +88,9 @@ class Server:
             "program": {"id": program_id},
             "tags": job_tags,
             "state": _STATES.get(fate, {"status": "Completed"}),
-            "shots": 0 if lost else shots * sum(item.size() for item in program.items),
-            "limit": settings.get("max_execution_time"),
+            "shots": 0 if lost else executions,
+            "limit": limit,
+            "billed": limit if fate == "timeout" else 0 if lost else billed,
             "result": "" if lost else result.model_dump_json(),
         }
         (self.folder / f"{job['id']}.json").write_text(json.dumps(job))
@@ -104,7 +113,8 @@ class Server:
         return self.job_get(job_id)["result"]
 
     def backend_configuration(self, backend_name, **settings):
-        return {**self._data(DEVICE.conf_filename), "backend_name": backend_name}
+        own = {"backend_name": backend_name, "rep_delay_range": [0, 1e6 * self.longest_delay]}
+        return self._data(DEVICE.conf_filename) | own
 
     def backend_properties(self, name, **settings):
         properties = self._data(DEVICE.props_filename)
@@ -116,8 +126,16 @@ class Server:
         versions = {"backend_name": name, "backend_version": "1"}
         return {**versions, "operational": True, "pending_jobs": 0, "status_msg": "active"}
 
+    def job_metadata(self, job_id):
+        self._pass("usage", 0)
+        billed = self.job_get(job_id).get("billed", 0)
+        return {"usage": {"status": "complete", "qpu_charge_time_seconds": billed}}
+
     def cloud_usage(self):
-        return {}
+        if self.allowance is None:
+            return {}
+        used = sum(job["billed"] for job in self.jobs)
+        return {"usage_limit_seconds": self.allowance, "usage_consumed_seconds": used}
 
     def _data(self, name):
         return json.loads(Path(DEVICE.dirname, name).read_text())

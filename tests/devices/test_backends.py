@@ -1,4 +1,4 @@
-"""Estimate a backend, and packing its jobs."""
+"""Finding a backend, and packing its jobs."""
 
 import sys
 
@@ -7,8 +7,8 @@ import pytest
 from qiskit.primitives import BackendSamplerV2, StatevectorEstimator
 
 from qsvt_cutoff import InputError, estimate_entropy
-from qsvt_cutoff.devices.backends import load_backend, runtime
-from qsvt_cutoff.devices.packing import Limits, pack
+from qsvt_cutoff.devices.billing import Demand, pack
+from qsvt_cutoff.devices.device import find_device, load_backend, runtime
 
 
 @pytest.mark.parametrize("name", ["fake_manila", "FakeManilaV2", " Fake_Manila "])
@@ -45,21 +45,20 @@ def test_a_missing_extra_says_how_to_install_it(monkeypatch):
 
 
 def test_multiples_of_one_unit_fill_one_job_exactly():
-    (job,) = pack([16 * 731, 16 * 731, 731, 731, 5 * 731], Limits())
-    assert (job.shots, np.bincount(job.pubs).tolist()) == (731, [16, 16, 1, 1, 5])
+    demands = [Demand(7310 * units, 1, 3.5e-4) for units in (6, 6, 1, 1, 5)]
+    job = pack(demands, 60, find_device("fake_fez"))
+    assert (job.shots, np.bincount(job.pubs).tolist()) == (7310, [6, 6, 1, 1, 5])
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_jobs_cover_any_shots_within_the_limits(seed):
-    rng = np.random.default_rng(seed)
-    wanted = (10 ** rng.uniform(0, 7.3, rng.integers(1, 12))).astype(int)
-    limits, given = Limits(shots=100_000), np.zeros_like(wanted)
-    jobs = list(pack(wanted.tolist(), limits))
-    for job in jobs:
-        assert job.shots <= limits.shots
-        assert len(job.pubs) <= limits.pubs
-        assert job.shots * len(job.pubs) <= limits.executions
-        np.add.at(given, list(job.pubs), job.shots)
-    assert (given >= wanted).all()
-    assert given.sum() <= 1.1 * wanted.sum()
-    assert len(jobs) <= 1 + 1.1 * wanted.sum() / limits.executions
+@pytest.mark.parametrize("twirls", [1, 136])
+@pytest.mark.parametrize("seed", range(4))
+def test_jobs_cover_any_shots_within_their_time(seed, twirls):
+    rng, device, seconds = np.random.default_rng(seed), find_device("fake_fez"), []
+    missing = (10 ** rng.uniform(0, 6.3, rng.integers(1, 12)) / twirls + 1).astype(int)
+    least = missing.sum() * twirls * 3.5e-4 + 4 * len(missing)
+    while missing.max() > 0:
+        job = pack([Demand(max(int(n), 0), twirls, 3.5e-4) for n in missing], 50, device)
+        np.subtract.at(missing, job.pubs, job.shots)
+        seconds.append(job.estimate)
+        assert 2 + job.shots * len(job.pubs) * twirls * 3.5e-4 - 1e-9 <= job.estimate <= 50
+    assert sum(seconds) < 1.3 * least

@@ -14,12 +14,10 @@ from qiskit_ibm_runtime.utils import validate_isa_circuits
 from qsvt_cutoff import InputError, qsp_phases
 from qsvt_cutoff.circuits.dme import dme_step
 from qsvt_cutoff.circuits.shallow import shift_basis, shift_test, swap_test
-from qsvt_cutoff.devices.backends import load_backend
 from qsvt_cutoff.devices.compile import compile_instance
-from qsvt_cutoff.devices.hosts import find_host
+from qsvt_cutoff.devices.device import find_device, load_backend
 from qsvt_cutoff.devices.noisy_simulator import Simulator
-from qsvt_cutoff.devices.schedule import timed
-from qsvt_cutoff.devices.steps import circuit_of, light_cone, steps_of
+from qsvt_cutoff.devices.steps import circuit_of, light_cone, steps_of, timed
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.probes import HadamardTest, one_circuit, power_probe
 from qsvt_cutoff.probes.shift import SHIFT_EIGENVALUES
@@ -129,7 +127,7 @@ def test_a_device_with_no_reset_refuses_what_needs_one():
 
 @pytest.mark.parametrize("probe", [MOMENT, power_probe(1)])
 def test_the_simulation_agrees_with_aer(probe):
-    host = find_host("fake_manila")
+    host = find_device("fake_manila")
     circuit = compiled(probe, StateAndGenerator(mixed(1)), host.backend)
     steps = timed(steps_of(circuit), host.target)
     (chances,) = Simulator(host.noise).chances(steps)
@@ -145,7 +143,7 @@ def test_the_simulation_agrees_with_aer(probe):
     np.testing.assert_allclose(chances, expected, atol=1e-9)
     # The same again, as a noise model that a user passes.
     np.testing.assert_allclose(
-        Simulator(find_host(aer).noise).chances(steps)[0], expected, atol=1e-9
+        Simulator(find_device(aer).noise).chances(steps)[0], expected, atol=1e-9
     )
 
 

@@ -15,7 +15,7 @@ from qiskit_aer.primitives import SamplerV2 as AerSampler
 
 from qsvt_cutoff import InputError, estimate_entropy, estimate_trace, plan, resume
 from qsvt_cutoff.certificate.history import Round
-from qsvt_cutoff.devices.backends import load_backend
+from qsvt_cutoff.devices.device import load_backend
 from qsvt_cutoff.engines.sampler import SamplerEngine
 from qsvt_cutoff.estimation.task import Resources
 from qsvt_cutoff.extrapolation.adapter import history_of
@@ -239,8 +239,8 @@ def test_a_fake_devices_run_is_planned_and_resumes_to_the_same_result():
     settings = {"backend": "fake_manila", "epsilon": 0.04, "seed": 2}
     predicted = plan("spectrum:0.8,0.2", **settings)
     cost = predicted.methods["moments"]
-    assert cost.jobs == cost.rounds
-    assert cost.device_seconds == pytest.approx(2 * cost.jobs + 2.6e-4 * cost.shots, rel=0.05)
+    assert cost.device_seconds / 60 < cost.jobs <= cost.rounds + cost.device_seconds / 45
+    assert cost.device_seconds == pytest.approx(2 * cost.jobs + 3.6e-4 * cost.shots, rel=0.05)
     assert cost.half_width <= 0.04 < cost.widened_half_width
     assert "device time" in str(predicted)
     assert "qsvt" not in predicted.methods

@@ -9,7 +9,14 @@ import pytest
 from scipy.special import entr
 
 from benchmarks.noise import ghz
-from qsvt_cutoff import InputError, estimate_entropy, estimate_mutual_information, find_cutoff, plan
+from qsvt_cutoff import (
+    InputError,
+    estimate_entropy,
+    estimate_mutual_information,
+    find_cutoff,
+    plan,
+    resume,
+)
 from qsvt_cutoff.certificate import allocation, quantities
 from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.cli import main
@@ -148,3 +155,27 @@ def test_other_quantities_on_a_noisy_machine():
 def test_options_that_cannot_apply_are_refused(options, message):
     with pytest.raises(InputError, match=message):
         estimate_entropy(STATE, **options)
+
+
+@pytest.mark.parametrize("size", [2, 4])
+def test_the_fit_never_sticks_at_the_flat_spectrum(size):
+    powers = (1, 2)[: size // 2]
+    spectra, rng = (
+        Spectra(Domain(size), quantities.renyi(1.0, size), powers),
+        np.random.default_rng(0),
+    )
+    for spectrum in rng.dirichlet(np.full(size, 8), 60):
+        moments = np.array([np.sum(spectrum ** (k + 1)) for k in powers])
+        errors = np.full(len(powers), 10 ** rng.uniform(-4, -2))
+        assert np.all(np.abs(spectra.moments(spectra.fit(moments, errors)) - moments) < errors / 3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_far_goal_is_given_a_budget_that_the_plan_confirms_and_that_reaches_it(seed):
+    options = {"backend": "fake_manila", "epsilon": 0.001, "seed": seed}
+    short, planned = estimate_entropy(STATE, **options), plan(STATE, **options).methods["moments"]
+    needed, foreseen = (
+        float(re.search(r"copies to (\S+),", r.reason)[1]) for r in (short, planned)
+    )
+    assert 0.4 < needed / foreseen < 2.5
+    assert resume(short.run_dir, max_copies=needed).reached

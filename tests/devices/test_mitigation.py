@@ -21,16 +21,15 @@ from qiskit_aer.noise import (
 )
 from qiskit_aer.noise import depolarizing_error as depolarising
 
-from benchmarks.mismatch import Errors, MismatchedEngine, TrueDevice
+from benchmarks.mismatch import DEVICES, Errors, MismatchedEngine, TrueDevice
 from benchmarks.noise import brickwork, ghz
+from qsvt_cutoff.devices.device import find_device
 from qsvt_cutoff.devices.folding import decoupled, folded, merged_pulses
-from qsvt_cutoff.devices.hosts import find_host
 from qsvt_cutoff.devices.noisy_simulator import Simulator
-from qsvt_cutoff.devices.schedule import length, timed
-from qsvt_cutoff.devices.steps import Step, circuit_of, qubits_of
+from qsvt_cutoff.devices.steps import Step, circuit_of, length, qubits_of, timed
 from qsvt_cutoff.devices.twirling import flips, twirl_angles, with_angles
 from qsvt_cutoff.engines.sampler import SamplerEngine
-from qsvt_cutoff.extrapolation.means import View, as_mean
+from qsvt_cutoff.extrapolation.means import View, as_mean, start_notices
 from qsvt_cutoff.extrapolation.mitigation import FOLDS
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options
@@ -90,7 +89,7 @@ def test_each_block_of_twirls_cancels_the_first_order_of_coherent_errors():
     steps = merged_pulses(random_steps("cz", rng))
     turns = {"sx": RXGate(tiny), "cz": CPhaseGate(tiny)}
     model = model_of(**{name: coherent_unitary_error(g.to_matrix()) for name, g in turns.items()})
-    simulator, ideal = Simulator(find_host(AerSimulator(noise_model=model)).noise), chances(steps)
+    simulator, ideal = Simulator(find_device(AerSimulator(noise_model=model)).noise), chances(steps)
     assert np.abs(simulator.chances(steps) - ideal).max() > tiny / 10
     rows = simulator.chances(with_angles(steps, twirl_angles(steps, 4, rng)))
     rows = np.take_along_axis(rows, np.arange(8) ^ (flips(3, 4) @ [1, 2, 4])[:, None], axis=1)
@@ -98,7 +97,7 @@ def test_each_block_of_twirls_cancels_the_first_order_of_coherent_errors():
 
 
 def test_decoupling_cancels_detuning_and_takes_no_time():
-    host = find_host("fake_fez")
+    host = find_device("fake_fez")
     root, pair = Step("sx", (0,)), Step("cz", (0, 1))
     steps = [root, pair, *[Step("cz", (1, 2))] * 40, pair, root, Step("measure", (0,), (0,))]
     filled = decoupled(steps, host.noise, 1, 1)
@@ -117,13 +116,16 @@ def test_a_noise_models_own_pass_on_waits_is_simulated():
     device = GenericBackendV2(2, seed=1)
     model = NoiseModel.from_backend(device, thermal_relaxation=False, readout_error=False)
     model._custom_noise_passes.append(LocalNoisePass(lambda delay, _: RZGate(delay.duration / 100)))
-    noise = find_host(AerSimulator.from_backend(device, noise_model=model)).noise
+    noise = find_device(AerSimulator.from_backend(device, noise_model=model)).noise
     assert noise.channel(Step("delay", (1,), (30,)))[2, 1] == pytest.approx(math.sin(0.3))
 
 
 def test_instances_keep_apart_and_are_read_each_from_its_own_bits():
     engine = SamplerEngine(PAIR, Options(backend="fake_fez", instances=3))
-    suite, coupling = engine.offer.gauge.suite(one_circuit(power_probe(1), 0)), engine.host.target
+    suite, coupling = (
+        engine.capabilities.circuits(one_circuit(power_probe(1), 0)),
+        engine.device.target,
+    )
     groups, distance = [*map(qubits_of, suite.instances)], coupling.build_coupling_map().distance
     assert len(groups) == 3
     for index, group in enumerate(groups):
@@ -153,8 +155,8 @@ def test_the_circuits_that_are_sent_correct_aers_own_noisy_simulation():
     model.add_all_qubit_readout_error(ReadoutError([[0.99, 0.01], [0.08, 0.92]]))
     backend = PlainAer(noise_model=model, method="density_matrix")
     engine = SamplerEngine(PAIR, Options(backend=backend))
-    assert engine.host.route == "queued"
-    found, exact = reading(engine, 1, 96 * 1500)
+    assert engine.device.route == "queued"
+    found, exact = reading(engine, 1, 136 * 1500)
     assert abs(found.ideal.middle - exact) < 3 * found.ideal.error < 0.05
     raw, _ = reading(SamplerEngine(PAIR, Options(backend=backend, mitigation=False)), 1, 10**4)
     assert exact - raw.ideal.middle > 0.05
@@ -185,7 +187,7 @@ def test_the_stated_error_is_the_scatter_of_the_estimate():
     model = model_of(cz=depolarising(0.02, 2))
     model.add_all_qubit_readout_error(ReadoutError([[0.97, 0.03], [0.05, 0.95]]))
     engine = SamplerEngine(PAIR, Options(backend=AerSimulator(noise_model=model)))
-    runs = [reading(engine, 2, 96 * 2000, seed) for seed in range(150)]
+    runs = [reading(engine, 2, 136 * 2000, seed) for seed in range(150)]
     scores = np.array([(found.ideal.middle - exact) / found.ideal.error for found, exact in runs])
     assert abs(scores.mean()) < 0.3
     assert 0.7 < scores.std() < 1.1
@@ -198,3 +200,22 @@ def test_a_moment_is_right_on_a_device_that_differs_from_its_report_in_every_way
     low, high = found.ideal.interval(0.01)
     assert low < exact < high < low + 0.04
     assert exact - found.prepared.middle > 0.01
+
+
+@pytest.mark.parametrize(
+    "device", ["as reported", "doubled CZ error", "joint misreadings", "2% wrong starts"]
+)
+@pytest.mark.parametrize("power", [1, 2])
+def test_errors_that_folding_cannot_see_are_measured_in_the_job(device, power):
+    inputs = StateAndGenerator(load_state(brickwork(3, 2), [0, 1]))
+    engine = MismatchedEngine(inputs, Options(backend="fake_fez", instances=1))
+    engine.become(device)
+    found, exact = reading(engine, power, 10**10)
+    start = DEVICES[device][0].start
+    assert found.initialisation_error == pytest.approx(start, abs=8e-4)
+    assert bool(start_notices([found])) == bool(start)
+    assert found.widened.low < exact < found.widened.high
+    if start:
+        assert found.ideal.low < exact < found.ideal.high
+    else:
+        assert found.ideal.middle == pytest.approx(exact, abs=0.004)

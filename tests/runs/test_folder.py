@@ -206,7 +206,7 @@ def test_records_that_were_laid_out_anew_still_open(unbroken, tmp_path):
 
 def test_an_engine_can_keep_evidence(unbroken, tmp_path):
     with locked(shutil.copytree(unbroken[0], tmp_path / "run")) as folder:
-        folder.job_log().keep("job-1.bin", b"bits")
+        folder.job_log().keep("job-1.bin", lambda: b"bits")
     assert (folder.path / f"evidence/{unbroken[1].rounds:04d}/job-1.bin").read_bytes() == b"bits"
     assert resume(folder.path) == unbroken[1]
 

@@ -1,32 +1,38 @@
 """Tell what kind of machine a name, a backend or a sampler is."""
 
+import difflib
+import functools
+import re
 from dataclasses import dataclass
+from types import ModuleType
 from typing import Any
 
 from qiskit.circuit import IfElseOp
 from qiskit.primitives import BackendSamplerV2, BaseSamplerV2, StatevectorSampler
 from qiskit.providers import BackendV2
 from qiskit.providers.basic_provider import BasicSimulator
+from qiskit.providers.exceptions import QiskitBackendNotFoundError
 from qiskit.providers.fake_provider import GenericBackendV2
 from qiskit.transpiler import CouplingMap, Target
 from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
-from qsvt_cutoff.devices.backends import backend_of, load_backend, runtime
 from qsvt_cutoff.devices.noise import Calibration, Modelled, Noise, reports_errors
 from qsvt_cutoff.devices.steps import GATES
-from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.errors import InputError, RunError
 
 _LIBRARIES = ("qiskit", "qiskit_aer", "qiskit_ibm_runtime")
 _PLAIN_GATES = ["rz", "sx", "x", "cx"]
 # Qiskit's reference simulators take about a second for a circuit of this many qubits.
 _REFERENCE_QUBITS = 18
+# IBM's usual wait between two shots.
+_REP_DELAY = 250e-6
 # Aer's other methods approximate.
 _EXACT_METHODS = ("automatic", "statevector", "density_matrix")
 
 
 @dataclass(frozen=True, eq=False)
-class Host:
+class Device:
     """What runs the circuits.
 
     Attributes:
@@ -38,7 +44,7 @@ class Host:
         ideal: Whether it is known to have no errors.
         is_device: Whether it is a device, or a model of one.
         is_real: Whether it is a backend outside this process, whose time may cost money.
-        fills: Whether a shot takes the same time however much of the chip it uses.
+        shot_time_is_fixed: Whether a shot takes the same time however much of the chip it uses.
         passes: What IBM's sampler is set to add to a circuit: "twirling", "dynamical decoupling".
         ignored: The same, where the package simulates the circuits and the sampler never sees them.
     """
@@ -54,29 +60,110 @@ class Host:
     ideal: bool = False
     is_device: bool = False
     is_real: bool = False
-    fills: bool = False
+    shot_time_is_fixed: bool = False
     passes: tuple[str, ...] = ()
     ignored: tuple[str, ...] = ()
 
+    @property
+    def rep_delay(self) -> float:
+        """The wait between two shots: the sampler's own, or else the device's."""
+        execution = getattr(getattr(self.sampler, "options", None), "execution", None)
+        own = getattr(execution, "rep_delay", None)
+        stated = own if isinstance(own, float | int) else self.stated("default_rep_delay")
+        return _REP_DELAY if stated is None else stated
 
-def find_host(source: Any) -> Host:
-    """Return the host of a backend's name, a `BackendV2` or a `SamplerV2`."""
+    def stated(self, name: str) -> Any:
+        """Return an entry of the backend's configuration, or None."""
+        return getattr(getattr(self.backend, "configuration", lambda: None)(), name, None)
+
+
+def find_device(source: Any) -> Device:
+    """Describe the machine of a backend's name, a `BackendV2` or a `SamplerV2`."""
     if isinstance(source, str | BackendV2):
-        return _host(load_backend(source), None)
+        return _describe(load_backend(source), None)
     name = type(source).__name__
     if not isinstance(source, BaseSamplerV2):
         raise InputError(f"backend must be a name, a BackendV2 or a SamplerV2, not a {name}")
     _require_fresh_bits(source)
     if (backend := backend_of(source)) is not None:
-        return _host(backend, source)
+        return _describe(backend, source)
     if isinstance(source, StatevectorSampler):
         stock = _maker(source) in _LIBRARIES
         route = "seeded" if stock else "queued"
-        return Host(name, route, _reference_target(), sampler=source, ideal=stock)
-    return Host(name, "queued", _bare_target(_PLAIN_GATES), sampler=source)
+        return Device(name, route, _reference_target(), sampler=source, ideal=stock)
+    return Device(name, "queued", _bare_target(_PLAIN_GATES), sampler=source)
 
 
-def _host(backend: BackendV2, sampler: Any) -> Host:
+def load_backend(name_or_object: Any) -> BackendV2:
+    """Return a backend. A name is `fake_…`, which needs no account, or one of the saved account."""
+    if isinstance(name_or_object, str):
+        name = name_or_object.strip().lower()
+        if name.startswith("fake"):
+            return _fake(name)
+        if re.fullmatch(r"ibm_\w+", name):
+            return _real(name)
+        raise InputError(f"a backend's name is like fake_fez or ibm_fez, not {name_or_object!r}")
+    if (backend := backend_of(name_or_object)) is None:
+        kind = type(name_or_object).__name__
+        raise InputError(f"this {kind} names no device: give a backend's name or a BackendV2")
+    return backend
+
+
+def backend_of(source: Any) -> BackendV2 | None:
+    """Return a backend itself, or the one behind a sampler if it shows one."""
+    if isinstance(source, BackendV2):
+        return source
+    # IBM's samplers have a method, Qiskit's a property, and Aer's only the private attribute.
+    found = getattr(source, "backend", None) or getattr(source, "_backend", None)
+    found = found() if callable(found) else found
+    return found if isinstance(found, BackendV2) else None
+
+
+def runtime() -> ModuleType:
+    """Return IBM's client library, which is an optional extra."""
+    try:
+        import qiskit_ibm_runtime
+    except ImportError:
+        raise InputError(
+            "IBM's backends need the extra ibm: run pip install '.[ibm]' in a checkout"
+        ) from None
+    return qiskit_ibm_runtime
+
+
+@functools.cache
+def _fake(name: str) -> BackendV2:
+    runtime()
+    from qiskit_ibm_runtime import fake_provider
+
+    # The provider's own look-up loads every device's data, which takes seconds.
+    kinds = {
+        re.sub(r"^fake_?|v2$", "", kind.lower()): value
+        for kind, value in vars(fake_provider).items()
+        if isinstance(value, type) and issubclass(value, BackendV2)
+    }
+    if (place := re.sub(r"^fake_?|_?v2$", "", name).replace("_", "")) not in kinds:
+        close = difflib.get_close_matches(place, kinds) or ["fez", "kingston"]
+        raise InputError(f"there is no backend {name}: try fake_{', fake_'.join(close)}")
+    return kinds[place]()
+
+
+def _real(name: str) -> BackendV2:
+    library = runtime()
+    # The library's own messages can quote the account, so none of them is passed on.
+    try:
+        return library.QiskitRuntimeService().backend(name)
+    except QiskitBackendNotFoundError:
+        raise InputError(f"the saved IBM account has no backend {name}") from None
+    except (library.IBMAccountError, library.IBMNotAuthorizedError, ValueError) as error:
+        raise InputError(
+            f"{name} needs a valid saved IBM account ({type(error).__name__}): save one with "
+            "QiskitRuntimeService.save_account, or try --backend fake_fez"
+        ) from None
+    except Exception as error:  # the client lets its HTTP libraries' errors through
+        raise RunError(f"cannot reach IBM's service ({type(error).__name__})") from None
+
+
+def _describe(backend: BackendV2, sampler: Any) -> Device:
     # By name, as IBM's library is optional and slow to import.
     kinds = {kind.__name__ for kind in type(backend).__mro__}
     fake, ibm = "FakeBackendV2" in kinds, "IBMBackend" in kinds
@@ -92,7 +179,7 @@ def _host(backend: BackendV2, sampler: Any) -> Host:
         route = "seeded" if stock and not local_mode else "queued"
         if sampler is None:
             sampler = runtime().SamplerV2(backend) if ibm else BackendSamplerV2(backend=backend)
-    return Host(
+    return Device(
         backend.name,
         route,
         target,
@@ -104,19 +191,19 @@ def _host(backend: BackendV2, sampler: Any) -> Host:
         ideal=exact and noise is None,
         is_device=fake or not local,
         is_real=not local,
-        fills=ibm or route == "simulated",
+        shot_time_is_fixed=ibm or route == "simulated",
         passes=() if route == "simulated" else _passes(sampler),
         ignored=_passes(sampler) if route == "simulated" else (),
     )
 
 
-def refreshed(host: Host) -> Host:
-    """Return the host with IBM's newest calibration, or itself if that is the same."""
-    if host.service is None or host.backend is None:
-        return host
-    host.backend.refresh()
-    same = host.backend.properties() == host.properties
-    return host if same else _host(host.backend, host.sampler)
+def refreshed(device: Device) -> Device:
+    """Return the device with IBM's newest calibration, or itself if that is the same."""
+    if device.service is None or device.backend is None:
+        return device
+    device.backend.refresh()
+    same = device.backend.properties() == device.properties
+    return device if same else _describe(device.backend, device.sampler)
 
 
 def _require_fresh_bits(sampler: Any) -> None:
