@@ -93,9 +93,10 @@ class CircuitReport:
         else:
             steps = f"{count(row.steps)} of size {row.step:.3g} ({row.signal})"
             steps += f" in each of {row.calls} calls" if row.calls > 1 else ""
-            kind = f"QSVT of degree {row.calls}" if row.kind == "qsvt" else "moment"
             # QSP with steps in both directions has no part, and twice the degree for its calls.
-            title = f"{kind}, {row.part} part" if row.part else f"QSVT of degree {2 * row.calls}"
+            degree = row.calls if row.part else 2 * row.calls
+            titles = {"qsvt": f"QSVT of degree {degree}", "square": f"a square of degree {degree}"}
+            title = titles.get(row.kind, row.kind) + (f", {row.part} part" if row.part else "")
             title += f", amplified to order {row.order}" if (row.order or 1) > 1 else ""
         form = f"on {self.backend}" if self.backend else "as one-qubit gates and CX"
         lines = [
