@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         resume,
     )
     from qsvt_cutoff.api.experiment import Experiment
+    from qsvt_cutoff.api.polynomials import approximate, find_polynomial
     from qsvt_cutoff.circuits.block_encoding import block_encoding_circuit, block_qsvt_circuit
     from qsvt_cutoff.circuits.builders import amplified_circuit, hadamard_test_circuit, qsvt_circuit
     from qsvt_cutoff.circuits.dme import dme_step
@@ -34,6 +35,7 @@ __all__ = [
     "Result",
     "RunError",
     "amplified_circuit",
+    "approximate",
     "block_encoding_circuit",
     "block_qsvt_circuit",
     "dme_step",
@@ -44,6 +46,7 @@ __all__ = [
     "estimate_trace",
     "filter_circuit",
     "find_cutoff",
+    "find_polynomial",
     "hadamard_test_circuit",
     "plan",
     "qsp_phases",
@@ -58,6 +61,7 @@ _HOMES = (
     "plans",
     "polynomials.phases",
     "api.estimates",
+    "api.polynomials",
     "circuits.dme",
     "circuits.builders",
     "circuits.filters",

@@ -1,7 +1,7 @@
 """What the functions return."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Protocol
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.errors import InputError
-from qsvt_cutoff.signals import Signal, signal_from_dict
+from qsvt_cutoff.signals import Purified, Signal, signal_from_dict
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,6 +44,9 @@ class MeasuredPolynomial(tuple[float, ...]):
     def of(cls, result: Mapping[str, Any]) -> "MeasuredPolynomial":
         """Return the polynomial of a result's fields, with the signal of the row that ran it."""
         found = cls(result["polynomial"])
+        if result.get("chebyshev"):  # it is a polynomial in the eigenvalue, as with the walk
+            found.signal, found.parity = Purified(1.0, 1), result["degree"] % 2
+            return found
         rows = [row for row in result["measurements"] if row["kind"] == "qsvt"]
         own = [row for row in rows if tuple(row["phases"]) == tuple(result["phases"])]
         # A circuit that steps in both directions has half of the phases.
@@ -55,7 +58,7 @@ class MeasuredPolynomial(tuple[float, ...]):
 
 @dataclass(frozen=True)
 class Curves:
-    """At some eigenvalues: f, the QSVT circuit's term, and the envelopes that were integrated."""
+    """At some eigenvalues: f, and the polynomial or the envelopes that were integrated."""
 
     points: Floats
     target: Floats
@@ -75,8 +78,17 @@ class Details(Protocol):
     def curves(self) -> Curves | None:
         """What was integrated."""
 
+    @property
+    def approximation(self) -> Callable[[Floats], Floats] | None:
+        """The polynomial of the two stages, in the result's unit."""
+
     def circuit(self, index: int) -> "QuantumCircuit":
         """Build the circuit of one measurement."""
+
+    def transform(
+        self, block_encoding: "QuantumCircuit | None", ancillas: int | None
+    ) -> "QuantumCircuit":
+        """Build the QSVT circuit of the polynomial that the run was for."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,6 +108,8 @@ class Result:
     cutoff: float | None
     degree: int | None
     degree_without_search: int | None = None
+    polynomial_error: float | None = None
+    tail_error: float | None = None
     copies: int
     copies_by_stage: Mapping[str, int]
     engine: str
@@ -121,6 +135,8 @@ class Result:
     notices: tuple[str, ...]
     polynomial: tuple[float, ...] | None = field(default=None, repr=False)
     phases: tuple[float, ...] | None = field(default=None, repr=False)
+    chebyshev: tuple[float, ...] | None = field(default=None, repr=False)
+    scale: float | None = field(default=None, repr=False)
     measurements: tuple[Mapping[str, Any], ...] = field(default=(), repr=False)
     run_dir: str | None = field(default=None, compare=False)
     _details: Details | None = field(default=None, repr=False, compare=False)
@@ -161,11 +177,45 @@ class Result:
         low, high = self._details.band.band(rising)
         return low[places], high[places]
 
-    def circuit(self, index: int) -> "QuantumCircuit":
-        """Return a circuit that the run measured, before any transpiling.
+    def approximation(self, x: float | Sequence[float] | Floats) -> Floats:
+        """Return the function that stage 2 integrates in place of f, or the polynomial found.
+
+        It is within `polynomial_error` of f on [`cutoff`, 1]. For the von Neumann entropy f is
+        −log x in the result's base, and for a Rényi entropy it is x^(α − 1).
 
         Args:
-            index: Its place in `measurements`.
+            x: One eigenvalue or several.
+
+        Raises:
+            InputError: The two stages did not give this result, or an x is out of range.
+        """
+        if self._details is None or self._details.approximation is None:
+            raise InputError(
+                "this result has no approximation: only the two stages of --method qsvt and "
+                "find_polynomial give one"
+            )
+        points = np.asarray(x, dtype=float)
+        if not np.all((points >= (least := -1 if self.chebyshev else 0)) & (points <= 1)):
+            raise InputError(f"an eigenvalue must be a number from {least} to 1")
+        return self._details.approximation(points.ravel()).reshape(points.shape)[()]
+
+    def circuit(
+        self,
+        index: int | None = None,
+        *,
+        block_encoding: "QuantumCircuit | None" = None,
+        ancillas: int | None = None,
+    ) -> "QuantumCircuit":
+        """Return a circuit that the run measured, before any transpiling.
+
+        With no index, a result of `find_polynomial` returns the circuit to compose. Its block on
+        |0…0⟩ of the register `ancilla` is P(H)/`scale`, on the register `system`.
+
+        Args:
+            index: The place of a circuit in `measurements`.
+            block_encoding: Your own circuit whose block is H. Its ancillas are its last qubits.
+                The default is a dense unitary for H, and for ρ is made of the state's circuit.
+            ancillas: How many ancillas it has.
 
         Returns:
             The circuit. Virtual DME draws a new one for each shot, and this is one such draw.
@@ -174,6 +224,13 @@ class Result:
             InputError: There is no such measurement, or the circuit is too large to build.
         """
         size = len(self.measurements)
+        if index is None and self.chebyshev and self._details:
+            return self._details.transform(block_encoding, ancillas)
+        if index is None or block_encoding is not None or ancillas is not None:
+            raise InputError(
+                "only the polynomial of find_polynomial has a circuit to compose: for a circuit "
+                "that was measured, pass its index alone"
+            )
         if self._details is None or index not in range(-size, size):
             raise InputError(f"there is no circuit {index!r}: this result has {size} measurements")
         return self._details.circuit(int(index))

@@ -32,7 +32,7 @@ def this_platform():
     """Return what sets the rounding of a run: the processor, its BLAS kernels and the libraries."""
     importlib.import_module("numpy")
     kernels = {info.get("architecture") for info in threadpool_info()} - {None}
-    names = ("numpy", "scipy", "piqp", "qiskit", "qiskit-aer")
+    names = ("numpy", "scipy", "qiskit", "qiskit-aer")
     versions = [f"{name}=={importlib.metadata.version(name)}" for name in names]
     return " ".join([platform.system(), platform.machine(), *sorted(kernels), *versions]) + "\n"
 

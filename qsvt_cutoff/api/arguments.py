@@ -53,6 +53,13 @@ StateArgument: TypeAlias = Annotated[
 Alpha: TypeAlias = Annotated[
     float, About("The Renyi order, above 0. Order 1 is von Neumann's entropy.")
 ]
+Shape: TypeAlias = Annotated[
+    str | None,
+    About('You know that f is "convex", "concave" or "monotone" on (0, 1].', flag=False),
+]
+Lipschitz: TypeAlias = Annotated[
+    float | None, About("You know that f has this Lipschitz constant.", flag=False)
+]
 EtaInstead: TypeAlias = Annotated[
     float | None, About("Search for a cutoff with this eta, in place of an entropy.")
 ]
@@ -118,6 +125,47 @@ class CutoffArguments(Arguments, ReadingOptions, RunOptions, PresetOption):
 
 
 @dataclass(frozen=True)
+class PolynomialArguments(Arguments, ReadingOptions, RunOptions):
+    state: StateArgument
+    f: Annotated[
+        Callable[..., object] | str,
+        About(
+            'The function: "log", "inverse", "sign", "power:C", or a real function on (0, 1].',
+            metavar="F",
+            help="log, inverse, sign or power:C.",
+        ),
+    ]
+    _: KW_ONLY
+    hamiltonian: Annotated[
+        Any,
+        About(
+            "Take f of this H, and not of the state's rho. It is a matrix, a file, a "
+            "SparsePauliOp or a sum like 0.5*II+0.2*ZZ, with eigenvalues from -1 to 1.",
+            metavar="H",
+        ),
+    ] = None
+    error: Annotated[
+        str | None,
+        About(
+            "What is at most epsilon: the bias of tr[f(H) rho], the relative error of f(H) on the "
+            "state, or the residual of a linear system. The default is residual for the inverse, "
+            "and else trace.",
+            choices=("trace", "state", "residual"),
+        ),
+    ] = None
+    shape: Shape = None
+    lipschitz: Lipschitz = None
+    epsilon: Annotated[float, About("The most that the error may be.")] = 0.1
+    least_eigenvalue: Annotated[
+        float | None,
+        About(
+            "You know that the state has no weight on eigenvalues whose size is under this.",
+            metavar="X",
+        ),
+    ] = None
+
+
+@dataclass(frozen=True)
 class TraceArguments(_Estimate):
     UNLISTED = ("base",)
     state: StateArgument
@@ -132,13 +180,8 @@ class TraceArguments(_Estimate):
         ),
     ]
     _: KW_ONLY
-    shape: Annotated[
-        str | None,
-        About('You know that f is "convex", "concave" or "monotone" on (0, 1].', flag=False),
-    ] = None
-    lipschitz: Annotated[
-        float | None, About("You know that f has this Lipschitz constant.", flag=False)
-    ] = None
+    shape: Shape = None
+    lipschitz: Lipschitz = None
     alpha: Annotated[float, About("The order of the Tsallis entropy.")] = 2.0
 
 

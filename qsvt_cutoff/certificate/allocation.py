@@ -26,8 +26,8 @@ _CIRCUITS = 0.05
 _SEQUENCE = 0.8
 # One that starts in a pilot takes this much. It only serves a run that ends early.
 _PILOT_SEQUENCE = 0.002
-# A circuit's own interval takes this much of what is left, or this much if it should end the run.
-_INTERVAL, _LAST_INTERVAL = 0.25, 0.85
+# The interval of stage 2 takes this much of what is left. The rest serves a run that is resumed.
+_LAST_INTERVAL = 0.85
 # The first round of such a run, a pilot, takes this much. It seldom ends the run.
 _FIRST_ROUND = 0.05
 
@@ -52,7 +52,9 @@ def for_sequence(theta: float, history: History, side: int, *, pilot: bool = Fal
 
 def for_interval(theta: float, history: History, *, last: bool) -> float:
     """Return the share of one circuit's own interval. It is larger if no other should follow."""
-    return (_LAST_INTERVAL if last else _INTERVAL) * max(_left(theta, history), 0.0)
+    place = 1 + sum(bool(record.round.exact_failure_probability) for record in history)
+    # The product of the 1 − 1/(j + 1)² is 1/2, so that much is left after any number of them.
+    return (_LAST_INTERVAL if last else 1 / (place + 1) ** 2) * max(_left(theta, history), 0.0)
 
 
 def for_round(theta: float, number: int, intervals: int) -> float:

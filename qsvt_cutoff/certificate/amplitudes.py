@@ -15,7 +15,7 @@ from scipy.special import xlog1py, xlogy
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.history import History
-from qsvt_cutoff.probes import NO_SHOTS, Amplified, Counts, Probe
+from qsvt_cutoff.probes import NO_SHOTS, Counts, HadamardTest, QspTest, amplified_among
 
 # The angles that are left are cut into so many cells, and a cell is ruled out as a whole.
 _CELLS = 1024
@@ -87,17 +87,22 @@ class Amplitude:
         return least, most
 
 
-def amplitudes(history: History) -> dict[Probe, Amplitude]:
-    """Return the sequence of each amplified circuit. It starts at a round with a share of ϑ."""
-    found: dict[Probe, Amplitude] = {}
+def amplitudes(
+    history: History, start: Amplitude | None = None
+) -> dict[QspTest | HadamardTest, Amplitude]:
+    """Return the sequence of each amplified circuit. It begins at a round with a share of ϑ.
+
+    With `start` it begins at the circuit's first round instead, and certifies nothing.
+    """
+    found: dict[QspTest | HadamardTest, Amplitude] = {}
     for record in history:
         planned = record.round
-        for probe, counts in zip(planned.probes, record.tallies, strict=True):
-            if isinstance(probe, Amplified):
-                if share := planned.exact_failure_probability:
-                    found[probe.circuit] = Amplitude(share, planned.resolution)
-                if probe.circuit in found:
-                    found[probe.circuit] = found[probe.circuit].after(probe.order, counts)
+        for index, probe in amplified_among(planned.probes).items():
+            known = found.get(probe.circuit, start)
+            if planned.exact_failure_probability and not start:
+                known = Amplitude(planned.exact_failure_probability, planned.resolution)
+            if known:
+                found[probe.circuit] = known.after(probe.order, record.tallies[index])
     return found
 
 

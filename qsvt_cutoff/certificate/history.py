@@ -36,7 +36,6 @@ class Round:
         resolution: The half-width of the angle for which that sequence's prior is made.
         cutoff: The cutoff that a search works towards.
         polynomial: Stage 2's polynomial, which both stages of an estimate work towards.
-        sequel: A round that was planned together with this one, and comes next.
     """
 
     stage: str
@@ -47,7 +46,6 @@ class Round:
     exact_failure_probability: float = 0.0
     cutoff: float | None = None
     polynomial: QsvtPolynomial | None = None
-    sequel: "Round | None" = None
     resolution: float = 0.0
 
 

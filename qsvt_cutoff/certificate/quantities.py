@@ -27,6 +27,7 @@ class Quantity:
     `order` is the α of a Rényi entropy, 1 for von Neumann's. `power` is set where the target is
     λ^power for a whole power, which one short circuit measures exactly. `is_entropy` says
     that λ f(λ) is λ^α or λ log λ, up to a factor and a linear term, so that the purity bounds it.
+    A result speaks of the function a + b · target, where `reported` is (a, b).
     """
 
     target: Target
@@ -34,11 +35,25 @@ class Quantity:
     order: float | None = None
     power: int | None = None
     is_entropy: bool = False
+    reported: tuple[float, float] = (0.0, 1.0)
 
     def width(self, low: Floats | float, high: Floats | float) -> Floats:
         """Return the width of the property's interval, given that of the integral."""
         low, high = np.asarray(low), np.maximum(low, high)
         return np.abs(self.readout(high) - self.readout(low))
+
+    def half_width(self, level: float, epsilon: float) -> float:
+        """Return how far an interval on the integral may reach, for ± ε on the property.
+
+        The interval's middle may be anywhere within that much of `level`.
+        """
+        low, high = -300.0, 30.0
+        while high - low > 1e-5:
+            half = 10 ** (middle := (low + high) / 2)
+            middles = level + half * np.array([-1, 0, 1])
+            narrow = self.width(middles - half, middles + half).max() <= 2 * epsilon
+            low, high = (middle, high) if narrow else (low, middle)
+        return 10**low
 
     def interval(self, low: float, high: float) -> tuple[float, float]:
         """Return the property's interval, given that of the integral."""
@@ -61,7 +76,8 @@ def renyi(alpha: float, dimension: float) -> Quantity:
                 entropy = np.log1p(np.maximum((1 - alpha) * integral, -1)) / (1 - alpha)
         return np.clip(entropy, 0, most) + 0.0  # adding zero turns −0 into 0
 
-    return Quantity(_order_target(alpha), readout, alpha, _whole_power(alpha), is_entropy=True)
+    reported = (1.0, 1 - alpha) if 1 != alpha < _POWER_FORM else (0.0, 1.0)  # it is λ^(α − 1)
+    return Quantity(_order_target(alpha), readout, alpha, _whole_power(alpha), True, reported)
 
 
 def tsallis(alpha: float) -> Quantity:
@@ -71,7 +87,8 @@ def tsallis(alpha: float) -> Quantity:
         return np.maximum((1 - integral) / (alpha - 1) if alpha >= _POWER_FORM else integral, 0)
 
     order = 1.0 if alpha == 1 else None
-    return Quantity(_order_target(alpha), readout, order, _whole_power(alpha), is_entropy=True)
+    reported = (1 / (alpha - 1), 1 / (1 - alpha)) if alpha >= _POWER_FORM else (0.0, 1.0)
+    return Quantity(_order_target(alpha), readout, order, _whole_power(alpha), True, reported)
 
 
 def purity() -> Quantity:

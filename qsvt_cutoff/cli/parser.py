@@ -54,6 +54,13 @@ COMMANDS = {
         "gaussian:rank=1024,sigma=5 --eta 0.1",
         _BAND,
     ),
+    "polynomial": Command(
+        "find_polynomial",
+        arguments.PolynomialArguments,
+        "a QSVT polynomial of low degree, certified for the state",
+        "b.npy inverse --hamiltonian A.npy --json",
+        "Draw the band around C(x), and the polynomial beside f.",
+    ),
     "trace": Command(
         "estimate_trace",
         arguments.TraceArguments,

@@ -197,7 +197,7 @@ class DeviceCapabilities:
             return asked
         # The tolerance 0.1 is the loosest that an estimator ever allows a signal.
         if options.method == "qsvt":
-            shortest, name = HadamardTest(kind.for_offset_qsvt(2, 0.1), "imag", (0.0,) * 3), "QSVT"
+            shortest, name = HadamardTest(kind.for_stage_two(2, 0.1)[0], "imag", (0.0,) * 3), "QSVT"
         else:
             shortest, name = HadamardTest(next(kind.candidates(1.0, 1, 0.1)), "imag"), kind.name
         least, default = shortest.most_copies, self.most_copies(_DEFAULT_SURVIVAL)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qsvt_cutoff.certificate.history import History, Round, spent
+from qsvt_cutoff.certificate.history import History, Round, pooled_linear, spent
 from qsvt_cutoff.estimation.task import Task
 from qsvt_cutoff.estimation.tuning.forecast import misfit
 from qsvt_cutoff.probes import Probe
@@ -23,7 +23,7 @@ def next_round_checked(
 
     A run that would end while the counts lean against it repeats all its shots, to settle that.
     """
-    if task.unassumed is None or not history:
+    if task.unassumed is None or not pooled_linear(history):
         return next_round()
     loss = misfit(history, task.domain) - misfit(history, task.unassumed)
     if loss > _SUSPICIOUS and task.bounds(history).contradicted:

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
-from qsvt_cutoff.certificate.history import History, Round
+from qsvt_cutoff.certificate.history import History, Round, pooled_linear
 from qsvt_cutoff.certificate.quantities import Quantity
 from qsvt_cutoff.certificate.targets import Target
 from qsvt_cutoff.estimation.obstacles import quantity_obstacle
@@ -47,7 +47,7 @@ class QuantityEstimator(ABC):
         """Return the interval that the certificate gives, with a point estimate inside it."""
         planner, f = self.planner(history), self.quantity.target
         found = Estimate(*self.quantity.interval(*planner.integral), envelopes=planner.envelopes)
-        if history:
+        if pooled_linear(history):
             level = planner.guess.integral(f)
             fit = self.quantity.interval(level, level)[0]
             found = replace(found, fit=min(max(fit, found.low), found.high))

@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.bounds import CertifiedBounds
-from qsvt_cutoff.certificate.history import History, Round
+from qsvt_cutoff.certificate.history import History, Round, pooled_linear
 from qsvt_cutoff.certificate.quantities import of_two_levels
 from qsvt_cutoff.estimation.base import AIM, QuantityEstimator
 from qsvt_cutoff.estimation.obstacles import unseen_width
 from qsvt_cutoff.estimation.task import Estimate
 from qsvt_cutoff.estimation.tuning.design import Design
-from qsvt_cutoff.estimation.tuning.filters import Tail
+from qsvt_cutoff.estimation.tuning.filters import Tail, light_tails
 from qsvt_cutoff.estimation.tuning.planner import End, Planner
 from qsvt_cutoff.estimation.tuning.rounds import next_part, opening
 from qsvt_cutoff.signals import Compensated
@@ -22,11 +22,6 @@ from qsvt_cutoff.signals import Compensated
 REPORTED_ETA = 0.1
 # A run that cannot reach its goal ends once more shots would narrow the interval by less than this.
 _STALL = 0.05
-# Up to this dimension a tail can hide little entropy, and a filter only adds depth.
-_SMALL = 4
-# A filter is offered for a tail that would move the integral by each of these multiples of ε. It
-# either leaves the forecast's small eigenvalues to other circuits, or works alone and removes them.
-_TAILS = ((0.4, False), (1.2, True), (4, True))
 
 
 @dataclass(frozen=True)
@@ -35,10 +30,8 @@ class Moments(QuantityEstimator):
 
     def next_round(self, history: History) -> Round | None:
         planner = self.planner(history)
-        if not history:
+        if not pooled_linear(history):
             return opening(planner)
-        if sequel := history[-1].round.sequel:
-            return sequel
         return None if planner.exhausted else self.advance(planner)
 
     def conclude(self, history: History) -> Estimate:
@@ -89,22 +82,11 @@ class Moments(QuantityEstimator):
 
     def tails(self, planner: Planner) -> list[Tail]:
         """Return light tails that would spoil the interval, at about the worst place for each."""
-        domain, f = self.task.domain, self.quantity.target
-        if not self.task.resources.filters or (domain.dimension or 0) <= _SMALL:
-            return []
-        points, level, tails = domain.grid(1.0), planner.guess.integral(f), []
-        rises = np.abs(f(points) - level)
+        f = self.quantity.target
+        level = planner.guess.integral(f)
         # While the goal is far off, so is the tail that matters.
         accuracy = max(planner.accuracy, self._integral_width(planner) / 20)
-        for multiple, alone in _TAILS:
-            possible = (
-                rises * np.minimum(np.multiply(domain.dimension or 1, points), 1)
-                >= multiple * accuracy
-            )
-            if possible.any():
-                worst = np.flatnonzero(possible & (rises >= 0.9 * rises[possible].max()))[-1]
-                tails.append(Tail(float(points[worst]), multiple * accuracy / rises[worst], alone))
-        return [tail for tail in tails if tail.eigenvalue < 0.1]
+        return light_tails(self.task, lambda x: np.abs(f(x) - level), accuracy)
 
     def is_met(self, planner: Planner) -> bool:
         """Whether the interval is as narrow as was asked."""

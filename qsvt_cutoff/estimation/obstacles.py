@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from qsvt_cutoff.certificate.envelopes import SMALLEST
+from qsvt_cutoff.estimation.task import Resources
 from qsvt_cutoff.estimation.tuning.candidates import MAX_REACH
 from qsvt_cutoff.estimation.tuning.planner import Planner
 from qsvt_cutoff.probes import MAX_SHOTS
@@ -74,4 +75,9 @@ def _budget(planner: Planner) -> str:
             f"the goal is far beyond the budget of {budget:.3g} copies, so the rest of it was "
             "not spent: raise --max-copies"
         )
-    return f"the budget of {budget:.3g} copies is too small: raise --max-copies"
+    return budget_obstacle(planner.task.resources)
+
+
+def budget_obstacle(limits: Resources) -> str:
+    """Say that the budget is too small."""
+    return f"the budget of {limits.max_copies:.3g} copies is too small: raise --max-copies"

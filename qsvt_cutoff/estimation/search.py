@@ -18,7 +18,7 @@ from qsvt_cutoff.estimation.tuning.planner import End, Planner, planner_at
 from qsvt_cutoff.estimation.tuning.rounds import next_part, opening
 
 # Algorithm 1's cutoff is within this factor of λ_{η/2}, and so is ours.
-_RATIO = 4
+RATIO = 4
 # An envelope of a step at x that falls by e · x takes a time of about 1/(e − 1)x.
 _EDGES = (1.1, 1.3, 1.7)
 # A cutoff that has been worked on stays until another looks this many times cheaper.
@@ -36,7 +36,7 @@ _MOST_GROWTH = 1.5
 _ROUNDING = 1e-10
 
 _TOTAL = Quantity(step_target(1.0))
-_Claim = tuple[End, float]  # an end, and the bound that it must come under
+Claim = tuple[End, float]  # an end, and the bound that it must come under
 
 
 @dataclass(frozen=True)
@@ -124,7 +124,7 @@ class Search:
     def _planner(self, history: History) -> Planner:
         return planner_at(self.task, tuple(history), _TOTAL, self.eta / 2)
 
-    def _aim(self, planner: Planner) -> tuple[float, list[_Claim]]:
+    def _aim(self, planner: Planner) -> tuple[float, list[Claim]]:
         """Return the cutoff to work towards and its open claims. A proved one is never given up."""
         held = next((r.round.cutoff for r in reversed(planner.history) if r.round.updates), None)
         claims = self._open_claims(planner, held) if held else []
@@ -155,23 +155,23 @@ class Search:
         return _cost(cutoff, 1.0 if cutoff <= self._free else self._margin(planner, cutoff))
 
     def _lower_cost(self, planner: Planner, cutoff: float) -> float:
-        if cutoff * _RATIO >= 1:
+        if cutoff * RATIO >= 1:
             return _cost(cutoff, 1.0)
         # The forecast places an eigenvalue only so well, so a sharper edge counts as dearer.
         margins = (
-            (planner.guess.integral(step_target(cutoff * _RATIO / edge)) - self.eta / 2)
+            (planner.guess.integral(step_target(cutoff * RATIO / edge)) - self.eta / 2)
             * (edge - 1) / (_EDGES[-1] - 1)
             for edge in _EDGES
         )  # fmt: skip
         return _cost(cutoff, 2 * max(margins))
 
-    def _open_claims(self, planner: Planner, cutoff: float) -> list[_Claim]:
+    def _open_claims(self, planner: Planner, cutoff: float) -> list[Claim]:
         """Return what is left to show of C(cutoff) ≤ η and C(4 · cutoff) > η/2."""
         claims = []
         if cutoff > self._free:
             claims.append((End(step_target(cutoff)), self.eta))
-        if _RATIO * cutoff < 1:
-            claims.append((End(step_target(_RATIO * cutoff).facing(-1)), -self.eta / 2))
+        if RATIO * cutoff < 1:
+            claims.append((End(step_target(RATIO * cutoff).facing(-1)), -self.eta / 2))
         return [
             (end, need)
             for end, need in claims

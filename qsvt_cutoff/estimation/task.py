@@ -12,7 +12,7 @@ from qsvt_cutoff.certificate.bounds import CertifiedBounds
 from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.certificate.envelopes import Envelope
 from qsvt_cutoff.certificate.history import History, Round
-from qsvt_cutoff.probes import HadamardTest, Probe
+from qsvt_cutoff.probes import HadamardTest, Probe, QsvtPolynomial
 from qsvt_cutoff.signals import Signal
 
 # `Resources.coherent_copies` leaves this share of the shots free of faults.
@@ -42,8 +42,9 @@ class Resources:
     "static", or None. A noisy engine gives `powers`: what to expect of a probe for tr ρᵏ, or
     None if it cannot run it. With `powers_only` there are no other circuits.
     `deeper_advice` says what the user can do about the cap on depth. `max_copies` is this `share`
-    of the budget that the user set. Amplification stops at `coherent_copies` in a circuit, past
-    which too many shots would have a fault; a circuit that is not amplified may have more.
+    of the budget that the user set. If the run `amplifies`, which takes purified access, it stops
+    at `coherent_copies` in a circuit, past which too many shots would have a fault; a circuit that
+    is not amplified may have more.
     """
 
     signal: type[Signal]
@@ -57,6 +58,7 @@ class Resources:
     share: float = 1.0
     deeper_advice: str = "raise --max-copies-per-circuit"
     coherent_copies: float = math.inf
+    amplifies: bool = False
 
     def with_contrast(self, probe: HadamardTest) -> HadamardTest:
         """Return the probe with the contrast that the engine gives it."""
@@ -95,7 +97,8 @@ class Estimate:
     bounds C(cutoff) from both sides. `fit` is a point estimate with no guarantee. `reason` says
     why the goal was not reached, and is None if it was. `method` is set if another one
     stood in for the one that was asked. `envelopes` are those of −f and f that gave the ends.
-    `value` is reported in place of the midpoint, if it is set. A profile has `cuts`.
+    `value` is reported in place of the midpoint, if it is set. A profile has `cuts`. Two stages
+    have a `polynomial`, and the bound `tail_error` on what the eigenvalues below its cutoff add.
     """
 
     low: float
@@ -112,6 +115,8 @@ class Estimate:
     notices: tuple[str, ...] = ()
     value: float | None = None
     cuts: tuple["Estimate", ...] = ()
+    polynomial: QsvtPolynomial | None = None
+    tail_error: float | None = None
 
 
 class Band(Protocol):

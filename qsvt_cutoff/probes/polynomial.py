@@ -4,9 +4,10 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebval
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.polynomials.minimax import on_fit_angles
+from qsvt_cutoff.polynomials.minimax import fit_angles
 from qsvt_cutoff.polynomials.phases import cosine_series, qsp_phases
 from qsvt_cutoff.probes.hadamard import HadamardTest
 from qsvt_cutoff.signals import Signal
@@ -17,9 +18,10 @@ _PEAK = 0.98
 
 @dataclass(frozen=True)
 class QsvtPolynomial:
-    """F(λ) = shift + damping(λ)^degree · Σ series_k cos(2k · angle(λ)), for f above `cutoff`.
+    """P(λ) = shift + damping(λ)^degree · Σ series_k cos((2k + parity) · angle(λ)).
 
-    Moment circuits up to the time `shallow` add the smooth part of f that F leaves out.
+    It is within `error` of f on [`cutoff`, 1]. An error of 0 says that none is on record, as in
+    the paper's preset and in run folders of formats 1 and 2.
     """
 
     signal: Signal
@@ -27,24 +29,52 @@ class QsvtPolynomial:
     series: tuple[float, ...]
     shift: float
     least_scale: float = 1e-12
-    shallow: float = 0.0
+    parity: int = 0
+    error: float = 0.0
 
     @property
     def degree(self) -> int:
         """The number of signal calls."""
-        return 2 * (len(self.series) - 1)
+        return 2 * (len(self.series) - 1) + self.parity
+
+    @property
+    def chebyshev(self) -> Floats:
+        """The series with a 0 for each term of the other parity."""
+        coefficients = np.zeros(self.degree + 1)
+        coefficients[self.parity :: 2] = self.series
+        return coefficients
 
     @functools.cached_property
     def scale(self) -> float:
         """The factor that brings the series inside what QSVT can make: the paper's α_F."""
-        peak = float(np.abs(on_fit_angles(np.array(self.series))).max())
-        return max(peak / _PEAK, self.least_scale)
+        return max(float(np.abs(self.on_angles()).max()) / _PEAK, self.least_scale)
+
+    @property
+    def phases(self) -> tuple[float, ...]:
+        """The symmetric phases of the series over `scale`."""
+        return _phases(self)
 
     def __call__(self, eigenvalues: Floats) -> Floats:
         damping, angle = self.signal.model(eigenvalues)
+        if self.parity:
+            return self.shift + damping**self.degree * chebval(np.cos(angle), self.chebyshev)
         return self.shift + damping**self.degree * cosine_series(np.array(self.series), angle)
 
+    def on_angles(self) -> Floats:
+        """Return the series at the `fit_angles` of its degree."""
+        count = len(fit_angles(self.degree))
+        return np.fft.rfft(self.chebyshev, 8 * count).real[1 : 2 * count : 2]
+
+    def curvature(self, up_to: Floats) -> Floats:
+        """Bound |P″| on [0, up_to]. But for its shift, P is `scale` times a circuit's response."""
+        return self.scale * self.signal.curvature(self.degree, up_to)
+
     def probe(self) -> HadamardTest:
-        """Return the QSVT circuit whose response is (F − shift)/scale."""
-        phases = qsp_phases(np.array(self.series) / self.scale)
-        return HadamardTest(self.signal, "imag", tuple(phases.tolist()))
+        """Return the QSVT circuit whose response is (P − shift)/scale."""
+        return HadamardTest(self.signal, "imag", self.phases)
+
+
+@functools.lru_cache(maxsize=8)
+def _phases(polynomial: QsvtPolynomial) -> tuple[float, ...]:
+    series = np.array(polynomial.series) / polynomial.scale
+    return tuple(qsp_phases(series, parity=polynomial.parity).tolist())

@@ -107,21 +107,17 @@ def _draw_integrands(
     lower: Floats | None,
     upper: Floats | None,
 ) -> None:
-    """Draw f between its envelopes, and the lower one as the polynomial plus the moment terms."""
+    """Draw f between its envelopes, or beside the polynomial of stage 2."""
     panel.plot(points, target, color="black", linewidth=1.2, label="f(x)", zorder=3)
     shown = [target]
     if lower is not None and upper is not None:
         label = "envelopes: their integrals are the interval"
         panel.fill_between(points, lower, upper, alpha=0.2, linewidth=0, label=label)
-        parts = "" if polynomial is None else " = QSVT + moment terms"
-        panel.plot(points, lower, color="tab:blue", label=f"lower envelope{parts}")
+        panel.plot(points, lower, color="tab:blue", label="lower envelope")
         shown.append(lower)
     if polynomial is not None:
         panel.plot(points, polynomial, color="tab:orange", label=f"QSVT, degree {degree}")
         shown.append(polynomial)
-        if lower is not None:
-            shown.append(rest := lower - polynomial)
-            panel.plot(points, rest, color="tab:green", linestyle=":", label="moment terms")
     # Where the state has no weight an envelope may stray far, so f sets the scale.
     span = float(np.ptp(target)) or 1.0
     bottom = max(min(curve.min() for curve in shown), target.min() - span / 3)

@@ -17,6 +17,9 @@ def headline(result: Mapping[str, Any]) -> str:
         value = f"{counted(len(cuts), 'cut')}, each to +/- {reach:.{_digits(0, reach)}f}{unit}"
     elif result["quantity"].startswith("spectral cutoff"):
         value = "none" if result["cutoff"] is None else f"{result['cutoff']:.3g}"
+    elif _is_polynomial(result):
+        value = "no bound" if high is None else f"at most {_ceiling(high, digits)}"
+        value += f", at degree {result['degree']}" if result["degree"] else ""
     elif high is None:
         value = f"at least {_floor(low, digits)}{unit}"
     else:
@@ -41,7 +44,11 @@ def result_rows(result: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("state", result["state"]),
         ("status", f"{result['status']}, at {100 * result['confidence']:.10g}% confidence"),
     ]
-    rows += _cut_rows(result["cuts"]) if result["cuts"] else _interval_rows(result, search)
+    search = search or _is_polynomial(result)
+    if result["cuts"]:
+        rows += _cut_rows(result["cuts"])
+    elif not _is_polynomial(result):
+        rows += _interval_rows(result, search)
     for name, folded, _, (ideal, _) in extrapolations(result):
         means = ", ".join(f"{mean:.3f}" for mean in folded)
         rows.append(
@@ -59,8 +66,11 @@ def result_rows(result: Mapping[str, Any]) -> list[tuple[str, str]]:
         rows.append(("refined", f"{result['refined_cutoff']:.3g}"))
     if result["degree"]:
         alone = result["degree_without_search"]
-        beside = f", where the dimension alone would ask for {count(alone)}" if alone else ""
+        beside = f", and with no search it would be {count(alone)}" if alone else ""
         rows.append(("degree", f"{result['degree']}{beside}"))
+    if (error := result.get("polynomial_error")) is not None and not search:
+        tail = f"{result['tail_error']:.2g} from the eigenvalues below it"
+        rows.append(("errors", f"{error:.2g} above the cutoff, and at most {tail}"))
     stages = ", ".join(f"{name} {count(n)}" for name, n in result["copies_by_stage"].items() if n)
     rounds = counted(result["rounds"], "round")
     deepest = counted(result["max_copies_per_circuit"], "copy", "copies")
@@ -96,6 +106,10 @@ def extrapolations(
                 (name, [sign * mean for mean in row["folded"]], row["folded_errors"], ideal)
             )
     return found[:_MOST_FOLDED]
+
+
+def _is_polynomial(result: Mapping[str, Any]) -> bool:
+    return "of a polynomial" in result["quantity"]
 
 
 def _interval_rows(result: Mapping[str, Any], search: bool) -> list[tuple[str, str]]:
@@ -149,10 +163,12 @@ def _interval(ends: Sequence[Any]) -> str:
     """Round outwards, so that the printed interval holds the certified one."""
     low, high = ends
     digits = _digits(low, high)
-    top = (
-        "infinity)" if high is None else f"{math.ceil(high * 10**digits) / 10**digits:.{digits}f}]"
-    )
+    top = "infinity)" if high is None else f"{_ceiling(high, digits)}]"
     return f"[{_floor(low, digits)}, {top}"
+
+
+def _ceiling(value: float, digits: int) -> str:
+    return f"{math.ceil(value * 10**digits) / 10**digits:.{digits}f}"
 
 
 def _floor(value: float, digits: int) -> str:

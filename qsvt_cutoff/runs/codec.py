@@ -46,7 +46,6 @@ def _encode_round(planned: Round) -> dict[str, Any]:
         "forecast": planned.forecast,
         "updates": [asdict(update) for update in planned.updates],
         "polynomial": planned.polynomial and _with_signal(planned.polynomial),
-        "sequel": planned.sequel and _encode_round(planned.sequel),
         "resolution": planned.resolution,
     }
 
@@ -60,13 +59,15 @@ def _decode_round(data: dict[str, Any]) -> Round:
         forecast=tuple(data["forecast"]),
         updates=tuple(Update(**{**u, "coefficients": tuple(u["coefficients"])}) for u in updates),
         polynomial=data["polynomial"] and _decode_polynomial(data["polynomial"]),
-        sequel=_decode_round(data["sequel"]) if data.get("sequel") else None,
         resolution=data.get("resolution", 0.0),
     )
 
 
 def _decode_polynomial(data: dict[str, Any]) -> QsvtPolynomial:
-    series, rest = tuple(data["series"]), (data["least_scale"], data.get("shallow", 0.0))
+    series, rest = (
+        tuple(data["series"]),
+        (data["least_scale"], data.get("parity", 0), data.get("error", 0.0)),
+    )
     return QsvtPolynomial(signal_from_dict(data), data["cutoff"], series, data["shift"], *rest)
 
 

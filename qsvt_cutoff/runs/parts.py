@@ -32,12 +32,13 @@ class Part:
 class Problem:
     """A named sum of parts, which lies in `limits`. `caveat` is an assumption that is missing.
 
-    An entropy is computed in nats and reported in the user's base. A search reports its cutoff.
+    An entropy is computed in nats and reported in the user's base. A search reports its cutoff,
+    and a polynomial the bound on its error.
     """
 
     name: str
     parts: tuple[Part, ...]
-    form: str = "entropy"  # or "number", "search", or "profile": an entropy for each part
+    form: str = "entropy"  # or "number", "search", "polynomial", or "profile" for each part
     limits: tuple[float, float] = (-math.inf, math.inf)
     caveat: str | None = None
     unbounded: bool = False  # the parts bound it only from below

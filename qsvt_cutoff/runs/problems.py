@@ -14,8 +14,12 @@ from qsvt_cutoff.estimation.paper.entropy import PaperEntropy
 from qsvt_cutoff.estimation.paper.search import PaperSearch
 from qsvt_cutoff.estimation.profile import PurityProfile
 from qsvt_cutoff.estimation.search import Search
+from qsvt_cutoff.estimation.stages.amplified import AmplifiedPower, AmplifiedStages
+from qsvt_cutoff.estimation.stages.amplified_cutoff import AmplifiedSearch
+from qsvt_cutoff.estimation.stages.functions import function_of
+from qsvt_cutoff.estimation.stages.lowest_degree import ERRORS, LowestDegree, is_bounded
+from qsvt_cutoff.estimation.stages.two_stage import TwoStage
 from qsvt_cutoff.estimation.task import Task
-from qsvt_cutoff.estimation.two_stage import TwoStage
 from qsvt_cutoff.extrapolation.adapter import Method
 from qsvt_cutoff.extrapolation.powers import PowerMoments
 from qsvt_cutoff.extrapolation.profile import MitigatedProfile
@@ -23,7 +27,7 @@ from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options, number
 from qsvt_cutoff.runs.parts import Part, Problem
 from qsvt_cutoff.runs.request import Request
-from qsvt_cutoff.runs.stated import assumption, joint_domain, marginal_domain
+from qsvt_cutoff.runs.stated import HIGHEST_LEAST, assumption, joint_domain, marginal_domain
 
 # With no least eigenvalue, σ is resolved down to this fraction of its mean eigenvalue 1/N.
 _RESOLVED = 0.05
@@ -52,21 +56,66 @@ def _cutoff(request: Request) -> Problem:
             "eigenvalues of H: drop them"
         )
     domain = Domain(None) if request.hamiltonian else joint_domain(inputs.state, options)
-    search = functools.partial(PaperSearch if options.preset == "paper" else Search, eta=eta)
+    tuned = AmplifiedSearch if options.access == "purified" else Search
+    search = functools.partial(PaperSearch if options.preset == "paper" else tuned, eta=eta)
     name = f"spectral cutoff for eta = {eta:g}"
     return Problem(name, (Part(inputs, domain, search),), "search", assumptions=(stated,))
 
 
+def _polynomial(request: Request) -> Problem:
+    given, options, operator = request.parameters, request.options, request.hamiltonian
+    inputs, stated = StateAndGenerator(request.states[0], operator), assumption(options, "rho")
+    f = function_of(request.function or given["function"], *map(given.get, ("shape", "lipschitz")))
+    error = given["error"] or ("residual" if f.is_inverse else "trace")
+    if error not in ERRORS:
+        raise InputError(f"error must be one of {', '.join(ERRORS)}, not {error!r}")
+    if error == "residual" and not f.is_inverse:
+        raise InputError("only the inverse has a residual: use --error trace or state")
+    domain = joint_domain(inputs.state, options)
+    if operator:
+        if options.max_rank:
+            raise InputError("--max-rank speaks of the state, and this polynomial is of H: drop it")
+        if operator.is_indefinite and not f.has_parity:
+            raise InputError(
+                f"H has negative eigenvalues, and {f.name} is neither even nor odd there: "
+                "shift H into [0, 1]"
+            )
+        least = options.least_eigenvalue or 0.0
+        domain = Domain(None, min(least * (1 - 1e-9), HIGHEST_LEAST))
+        weightless = f"the state has no weight on eigenvalues of H whose size is under {least:g}"
+        stated = f"Assumed, as stated: {weightless}." if least else None
+    if not is_bounded(f, error, domain, options.epsilon):
+        raise InputError(
+            f"a weight near 0 that no search could see may hold all of {f.name}, so its {error} "
+            "error has no bound: state --least-eigenvalue"
+            + (", or use --error residual" if f.is_inverse else "")
+        )
+    search = functools.partial(LowestDegree, function=f, epsilon=options.epsilon, error=error)
+    return Problem(
+        f"{error} error of a polynomial for {f.name}",
+        (Part(inputs, domain, search),),
+        "polynomial",
+        caveat=_caveat_of(request),
+        assumptions=(stated,),
+    )
+
+
+def _caveat_of(request: Request) -> str | None:
+    """Return why the user's own f cannot be certified, if nothing was stated of it."""
+    given = request.parameters
+    if request.function is None or given["shape"] or given["lipschitz"] is not None:
+        return None
+    return (
+        "nothing was stated of f, so it was taken to be smooth between grid points: "
+        "pass shape or lipschitz for a certificate"
+    )
+
+
 def _trace(request: Request) -> Problem:
-    given, caveat = request.parameters, None
+    given, caveat = request.parameters, _caveat_of(request)
     if request.function is not None:
         name = "tr[f(rho) rho]"
         quantity = quantities.user_function(request.function, given["shape"], given["lipschitz"])
-        if given["shape"] is None and given["lipschitz"] is None:
-            caveat = (
-                "nothing was stated of f, so it was taken to be smooth between grid points: "
-                "pass shape or lipschitz for a certificate"
-            )
     elif given["function"] == "purity":
         name, quantity = "purity", quantities.purity()
     elif given["function"] == "tsallis":
@@ -155,6 +204,7 @@ def _profile(request: Request) -> Problem:
 PROBLEMS: dict[str, Callable[[Request], Problem]] = {
     "entropy": _entropy,
     "cutoff": _cutoff,
+    "polynomial": _polynomial,
     "profile": _profile,
     "trace": _trace,
     "mutual-information": _mutual_information,
@@ -186,10 +236,15 @@ def _estimator(quantity: Quantity, options: Options, epsilon: float) -> Callable
         exact = quantity.power and quantity.power < task.resources.max_copies_per_circuit
         if task.resources.powers and options.method == "moments":
             return PowerMoments(task, quantity, epsilon)
+        amplified = task.resources.amplifies and options.method == "qsvt"
+        if amplified and AmplifiedPower.serves(task, quantity):
+            return AmplifiedPower(task, quantity, epsilon)
         if exact or options.method == "moments":
             return FewestMoments(task, quantity, epsilon)
         if options.preset == "tuned":
-            return TwoStage(task, quantity, epsilon, options.degree)
+            return (AmplifiedStages if amplified else TwoStage)(
+                task, quantity, epsilon, options.degree
+            )
         if quantity.order is None or quantity.order < 1:
             raise InputError(
                 "the paper covers von Neumann entropy and Renyi entropy above order 1: "

@@ -53,6 +53,7 @@ class Run:
                 part.inputs.signal(options.signal),
                 options.max_copies or default,
                 options.max_copies_per_circuit or math.inf,
+                amplifies=options.access == "purified",
             )
             resources = limits[index](resources) if limits else resources
             resources = replace(

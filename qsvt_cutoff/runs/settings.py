@@ -90,7 +90,9 @@ def restore_request(settings: dict[str, Any], folder: Path, changes: dict[str, A
             name = options["backend"]["object"]
             raise InputError(f"this run used the object {name}: resume it in Python, with backend=")
         if settings["function"]:
-            raise InputError("this run has its own f: call estimate_trace again with this run_dir")
+            raise InputError(
+                "this run has its own f: call the same function again with this run_dir"
+            )
         states = [restore_state(s, folder / f"state-{i}") for i, s in enumerate(settings["states"])]
         return Request(
             settings["kind"],

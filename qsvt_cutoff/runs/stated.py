@@ -7,7 +7,7 @@ from qsvt_cutoff.options import Options
 from qsvt_cutoff.states import State
 
 # The grids need some room under 1. A weaker statement is still true.
-_HIGHEST_LEAST = 0.999
+HIGHEST_LEAST = 0.999
 # A statement that rules out less weight than this saves no copies, and 1/λ could overflow there.
 _NEGLIGIBLE = 1e-12
 
@@ -19,7 +19,7 @@ def joint_domain(state: State, options: Options) -> Domain:
         return Domain(float(rank))
     # The eigenvalues sum to 1. The margin is for a stated 1/3 that was rounded up.
     most = math.floor(min(1.000001 / least, 1e305))
-    return Domain(float(min(rank, most)), min(least * (1 - 1e-9), _HIGHEST_LEAST))
+    return Domain(float(min(rank, most)), min(least * (1 - 1e-9), HIGHEST_LEAST))
 
 
 def marginal_domain(state: State, whole: State, domain: Domain) -> Domain:

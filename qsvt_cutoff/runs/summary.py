@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from qsvt_cutoff.certificate.envelopes import Envelope
+from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.history import History, spent
 from qsvt_cutoff.estimation.base import QuantityEstimator
+from qsvt_cutoff.estimation.stages.lowest_degree import LowestDegree
 from qsvt_cutoff.estimation.task import Band, Estimate
 from qsvt_cutoff.extrapolation.adapter import Method, conclude, history_of
 from qsvt_cutoff.extrapolation.means import (
@@ -59,6 +60,18 @@ class _Sum(NamedTuple):
 
 
 @dataclass(frozen=True)
+class _Reported:
+    """The polynomial of the two stages, as a function in the result's unit."""
+
+    polynomial: QsvtPolynomial
+    offset: float
+    factor: float
+
+    def __call__(self, eigenvalues: Floats) -> Floats:
+        return self.offset + self.factor * self.polynomial(eigenvalues)
+
+
+@dataclass(frozen=True)
 class RunDetails:
     """The `Details` of a result. It holds only data, so that it can be pickled."""
 
@@ -66,6 +79,8 @@ class RunDetails:
     seed: int
     band: Band | None
     curves: Curves | None
+    approximation: _Reported | None = None
+    inputs: StateAndGenerator | None = None  # if the run was for a polynomial
 
     def circuit(self, index: int) -> "QuantumCircuit":
         """Build the circuit of one measurement."""
@@ -73,6 +88,18 @@ class RunDetails:
 
         probe, inputs = self.probes[index]
         return build(one_circuit(probe, self.seed), inputs)
+
+    def transform(
+        self, block_encoding: "QuantumCircuit | None", ancillas: int | None
+    ) -> "QuantumCircuit":
+        """Build the QSVT circuit of the polynomial that the run was for."""
+        from qsvt_cutoff.circuits.transforms import polynomial_circuit
+
+        assert self.inputs
+        assert self.approximation
+        operator = self.inputs.generator or self.inputs.state
+        phases = self.approximation.polynomial.phases
+        return polynomial_circuit(phases, operator, block_encoding, ancillas)
 
 
 def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool | str = False) -> Result:
@@ -102,7 +129,7 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool | str 
 
     widest = sorted(estimates, key=lambda estimate: estimate.low - estimate.high)
     short = next((estimate.reason for estimate in widest if estimate.reason), None)
-    if problem.form not in ("search", "profile") and high - low <= 2 * options.epsilon:
+    if problem.form in ("entropy", "number") and high - low <= 2 * options.epsilon:
         short = None  # one part may make up for another
     elif _NO_STATE in contradictions:
         short = short or _TOO_NOISY
@@ -114,7 +141,9 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool | str 
     lead = estimates[hardest]
     if cuts:  # each has its own cutoff, and the result's figures are the last one's
         lead, hardest = replace(estimates[-1], cutoff=None, tail_weight=None), -1
-    chosen, phases = _last_polynomial(histories[hardest]) or (None, None)
+    chosen, phases = _last_polynomial(lead, histories[hardest]) or (None, None)
+    product = lead.polynomial if problem.form == "polynomial" else None
+    reported = _reported(verdicts[hardest].estimator, lead, unit)
     notices = [*problem.notices(), *(notice for found in estimates for notice in found.notices)]
     notices += start_notices(measured.values())
     by_stage = {s: spent([r for r in records if r.round.stage == s]) for s in _STAGES}
@@ -131,6 +160,8 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool | str 
         cutoff=lead.cutoff,
         degree=lead.degree,
         degree_without_search=lead.degree_without_search,
+        polynomial_error=abs(reported.factor) * reported.polynomial.error if reported else None,
+        tail_error=abs(reported.factor) * (lead.tail_error or 0.0) if reported else None,
         copies=spent(records),
         copies_by_stage=FrozenDict(by_stage),
         engine=engine,
@@ -149,6 +180,8 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool | str 
         notices=tuple(dict.fromkeys(notices)),
         polynomial=tuple(c / chosen.scale for c in chosen.series) if chosen else None,
         phases=phases,
+        chebyshev=tuple(product.chebyshev.tolist()) if product else None,
+        scale=product.scale if product else None,
         measurements=tuple(_row(*key, tally) for key, tally in measured.items()),
         run_dir=None if options.run_dir is None else str(options.run_dir),
         _details=RunDetails(
@@ -159,6 +192,8 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool | str 
             run.seed,
             only and _band(only),
             only and _curves(only.estimator, only.plain, only.trusted),
+            reported,
+            problem.parts[0].inputs if product else None,
         ),
     )
     return _as_first_reported(result, run.journal.first_result)
@@ -279,33 +314,45 @@ def _band(verdict: _Verdict) -> Band:
     return method.task.bounds(history) if isinstance(method, Extrapolator) else method.band(history)
 
 
-def _last_polynomial(history: History) -> tuple[QsvtPolynomial, tuple[float, ...]] | None:
-    """Return the polynomial of the last QSVT circuit that ran, and its phases."""
-    for record in reversed(history):
+def _last_polynomial(
+    estimate: Estimate, history: History
+) -> tuple[QsvtPolynomial, tuple[float, ...]] | None:
+    """Return the polynomial that gave the estimate, and its phases."""
+    if estimate.polynomial:
+        return estimate.polynomial, estimate.polynomial.phases
+    for record in reversed(history):  # the paper's preset, or a run of an earlier release
         for probe in record.round.probes:
-            if probe.phases and record.round.polynomial:
-                return record.round.polynomial, probe.phases
+            if probe.phases and (ran := record.round.polynomial) and not ran.error:
+                return ran, probe.phases
     return None
+
+
+def _reported(method: Method, estimate: Estimate, unit: float) -> _Reported | None:
+    """A Rényi entropy's polynomial follows λ^(α − 1), which has no unit."""
+    if estimate.polynomial is None:
+        return None
+    if not isinstance(method, QuantityEstimator):
+        return _Reported(estimate.polynomial, 0.0, 1.0)
+    offset, factor = method.quantity.reported
+    return _Reported(
+        estimate.polynomial,
+        offset,
+        factor / (1 if method.quantity.order not in (None, 1) else unit),
+    )
 
 
 def _curves(estimator: Method, estimate: Estimate, history: History) -> Curves | None:
     """Sample f, and the functions that were integrated in its place."""
+    x = np.geomspace(max((estimate.cutoff or 0.01) / 20, 1e-300), 1, 1200)
+    if isinstance(estimator, LowestDegree) and estimate.polynomial:
+        return Curves(x, estimator.function.rule.target(x), estimate.polynomial(x))
     if not (history and isinstance(estimator, QuantityEstimator)):
         return None
-    x = np.geomspace(max((estimate.cutoff or 0.01) / 20, 1e-300), 1, 1200)
     if estimate.envelopes is None:
-        ran = _last_polynomial(history)
+        ran = _last_polynomial(estimate, history)
         return ran and Curves(x, estimator.approximated(x), polynomial=ran[0](x))
     below, above = estimate.envelopes
-    polynomial = _qsvt_term(below, x) if estimate.degree and estimate.method is None else None
-    return Curves(x, estimator.quantity.target(x), polynomial, -below(x), above(x))
-
-
-def _qsvt_term(below: Envelope, x: np.ndarray) -> np.ndarray:
-    """Return the QSVT circuits' term of the lower envelope, shifted to 0 at x = 1."""
-    terms = (-c * p.model(x) for p, c in below.constraint.coefficients.items() if p.phases)
-    total = sum(terms, np.zeros_like(x))
-    return total - total[-1]
+    return Curves(x, estimator.quantity.target(x), None, -below(x), above(x))
 
 
 def _as_first_reported(result: Result, stored: dict[str, Any] | None) -> Result:
@@ -321,5 +368,5 @@ def _as_first_reported(result: Result, stored: dict[str, Any] | None) -> Result:
 
 _CONCLUSIONS = (
     *("value", "interval", "status", "reason", "fit", "widened_interval", "method"),
-    *("cutoff", "refined_cutoff", "tail_weight", "degree"),
+    *("cutoff", "refined_cutoff", "tail_weight", "degree", "degree_without_search"),
 )

@@ -24,7 +24,6 @@ def _plan(data: dict[str, Any], every_cut: bool) -> dict[str, Any]:
     return data | {
         "probes": [_probe(probe, every_cut) for probe in data["probes"]],
         "updates": [_renamed(update, _UPDATE_KEYS) for update in data["updates"]],
-        "sequel": data.get("sequel") and _plan(data["sequel"], every_cut),
     }
 
 

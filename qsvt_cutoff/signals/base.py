@@ -1,5 +1,6 @@
 """One call of the signal operator, as frozen data."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -15,10 +16,11 @@ Schedule = tuple[Call, ...]
 
 # The signal angle that QSVT gives λ = 1. An even polynomial is flat at π/2, so stop short of it.
 QSVT_ANGLE = 1.35
-# It is flat at 0 too, just where −log λ is steepest. An offset of about this over the degree moves
-# λ = 0 onto the polynomial's flank, which halves the degree and the copies. Measured on spectra of
-# 1 to 10 qubits, anything from 1.5 to 3 does nearly as well.
-_FLANK, _MOST_OFFSET, _LAST_ANGLE = 2.2, 0.6, 1.5
+# It is flat at 0 too, just where −log λ is steepest. An offset of about 2 over the degree moves
+# λ = 0 onto the polynomial's flank, and λ = 1 stays about as far from π/2. Each row has those two
+# multiples, and the share of the usual steps. Low degrees are sensitive to them, and try all rows.
+_SHAPES = ((2.2, 2.0, 1.0), (2.2, 1.0, 1.0), (1.6, 2.0, 0.7), (1.6, 1.0, 0.7), (2.2, 2.0, 0.7))
+_SENSITIVE = 12
 
 
 @dataclass(frozen=True)
@@ -45,15 +47,18 @@ class Signal(ABC):
 
     @classmethod
     @abstractmethod
-    def for_qsvt(cls, degree: int, tolerance: float, time: float = QSVT_ANGLE) -> Self:
+    def for_qsvt(cls, degree: float, tolerance: float, time: float = QSVT_ANGLE) -> Self:
         """Return the call of a QSVT circuit whose total bias is at most `tolerance`."""
 
     @classmethod
-    def for_offset_qsvt(cls, degree: int, tolerance: float) -> Self:
-        """Return such a call with an offset, so that the polynomial can be steep at λ = 0."""
-        offset = min(_FLANK / degree, _MOST_OFFSET)
-        time = min(QSVT_ANGLE, _LAST_ANGLE - offset)
-        return replace(cls.for_qsvt(degree, tolerance, time), offset=offset)
+    def for_stage_two(cls, degree: int, tolerance: float) -> list[Self]:
+        """Return such calls with an offset, so that the polynomial can be steep at λ = 0."""
+        found = []
+        for flank, last, share in _SHAPES if degree <= _SENSITIVE else _SHAPES[:1]:
+            offset = flank / max(degree, 3.3)
+            time = math.pi / 2 - offset - last / max(degree, 6)
+            found.append(replace(cls.for_qsvt(share * degree, tolerance, time), offset=offset))
+        return list(dict.fromkeys(found))
 
     @classmethod
     def candidates(cls, reach: float, max_steps: float, tolerance: float) -> Iterator[Self]:
@@ -67,6 +72,10 @@ class Signal(ABC):
     def model(self, eigenvalues: Floats) -> tuple[Floats, Floats]:
         """Return the damping and angle that the estimator assumes. They are right to `bias`."""
         return self.transfer(eigenvalues)
+
+    def eigenvalues(self, angles: Floats) -> Floats:
+        """Return the λ at which the model has each angle. It may lie outside [0, 1]."""
+        return (angles - self.offset) / self.time
 
     @property
     def bias(self) -> float:

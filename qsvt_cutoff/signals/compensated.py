@@ -31,7 +31,7 @@ class Compensated(Signal):
         return cls(math.atan(time / steps), steps)
 
     @classmethod
-    def for_qsvt(cls, degree: int, tolerance: float, time: float = QSVT_ANGLE) -> Self:
+    def for_qsvt(cls, degree: float, tolerance: float, time: float = QSVT_ANGLE) -> Self:
         steps = math.ceil(degree * time**2)
         return cls(time / steps, steps)
 
@@ -51,6 +51,9 @@ class Compensated(Signal):
 
     def transfer(self, eigenvalues: Floats) -> tuple[Floats, Floats]:
         return step_transfer(self, eigenvalues)
+
+    def eigenvalues(self, angles: Floats) -> Floats:
+        return np.tan((angles - self.offset) / self.steps) / math.tan(self.step)
 
     @property
     def time(self) -> float:

@@ -22,7 +22,7 @@ class Hamiltonian(Signal):
         return cls(time, 1)
 
     @classmethod
-    def for_qsvt(cls, degree: int, tolerance: float, time: float = QSVT_ANGLE) -> Self:
+    def for_qsvt(cls, degree: float, tolerance: float, time: float = QSVT_ANGLE) -> Self:
         return cls(time, 1)
 
     def transfer(self, eigenvalues: Floats) -> tuple[Floats, Floats]:

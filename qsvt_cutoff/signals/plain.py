@@ -26,7 +26,7 @@ class Plain(Signal):
         return cls(time / steps, steps)
 
     @classmethod
-    def for_qsvt(cls, degree: int, tolerance: float, time: float = QSVT_ANGLE) -> Self:
+    def for_qsvt(cls, degree: float, tolerance: float, time: float = QSVT_ANGLE) -> Self:
         return cls.evolution(time, tolerance / degree)
 
     @classmethod

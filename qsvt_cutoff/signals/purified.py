@@ -28,12 +28,12 @@ class Purified(Signal):
         raise InputError("the paper's preset is defined for copies: use --preset tuned")
 
     @classmethod
-    def for_qsvt(cls, degree: int, tolerance: float, time: float = QSVT_ANGLE) -> Self:
+    def for_qsvt(cls, degree: float, tolerance: float, time: float = QSVT_ANGLE) -> Self:
         return cls(1.0, 1)
 
     @classmethod
-    def for_offset_qsvt(cls, degree: int, tolerance: float) -> Self:
-        return cls.for_qsvt(degree, tolerance)  # no one gate turns all of the walk's planes
+    def for_stage_two(cls, degree: int, tolerance: float) -> list[Self]:
+        return [cls(1.0, 1)]  # no one gate turns all of the walk's planes, so there is no offset
 
     @classmethod
     def candidates(cls, reach: float, max_steps: float, tolerance: float) -> Iterator[Self]:
@@ -43,6 +43,9 @@ class Purified(Signal):
 
     def transfer(self, eigenvalues: Floats) -> tuple[Floats, Floats]:
         return np.ones_like(eigenvalues), self.steps * np.arccos(np.minimum(eigenvalues, 1))
+
+    def eigenvalues(self, angles: Floats) -> Floats:
+        return np.cos(angles / self.steps)
 
     def curvature(self, calls: int, up_to: Floats) -> Floats:
         # A polynomial bounded by 1: Bernstein's inequality inside, Markov's at the end.

@@ -31,7 +31,7 @@ class Virtual(Signal):
         return cls(time / steps, steps)
 
     @classmethod
-    def for_qsvt(cls, degree: int, tolerance: float, time: float = QSVT_ANGLE) -> Self:
+    def for_qsvt(cls, degree: float, tolerance: float, time: float = QSVT_ANGLE) -> Self:
         steps = math.ceil(2 * degree * time**2)
         return cls(time / steps, steps)
 

@@ -84,7 +84,7 @@ def test_deep_circuits_tend_to_the_noiseless_ones():
     probes = [
         HadamardTest(Compensated(0.003, 100_000), "imag"),
         HadamardTest(Compensated(0.01, 135, 0.2), "imag", PHASES),
-        HadamardTest(Virtual.for_offset_qsvt(2, 0.0), "imag", PHASES),
+        HadamardTest(Virtual.for_stage_two(2, 0.0)[0], "imag", PHASES),
     ]
     noisy = NoisyFusedEngine(inputs, Options(gate_error=1e-15)).means(probes)
     np.testing.assert_allclose(noisy, SpectralEngine(inputs, Options()).means(probes), atol=1e-8)

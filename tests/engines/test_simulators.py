@@ -83,7 +83,7 @@ def test_fused_agrees_on_deep_circuits_of_three_qubits():
         HadamardTest(Compensated(0.01, 10_000), "imag"),
         HadamardTest(Compensated.for_qsvt(4, 0.01), "imag", PHASES),
         HadamardTest(Virtual.evolution(40, 0.0), "real"),
-        HadamardTest(Virtual.for_offset_qsvt(4, 0.0), "imag", PHASES),
+        HadamardTest(Virtual.for_stage_two(4, 0.0)[0], "imag", PHASES),
     ]
     fused, exact = (e(inputs, Options()).means(probes) for e in (FusedEngine, SpectralEngine))
     np.testing.assert_allclose(fused, exact, atol=1e-9)

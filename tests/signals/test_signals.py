@@ -18,7 +18,7 @@ def probes(kind):
     found = [HadamardTest(s, part) for s in kind.candidates(12, 200, 0.05) for part in kind.parts]
     for degree in (2, 6, 14):
         phases = tuple(rng.uniform(-np.pi, np.pi, degree + 1))
-        found.append(HadamardTest(kind.for_offset_qsvt(degree, 0.05), "imag", phases))
+        found.append(HadamardTest(kind.for_stage_two(degree, 0.05)[0], "imag", phases))
     return found
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from qsvt_cutoff.certificate.targets import Target
-from qsvt_cutoff.estimation.tuning.polynomials import variation
 from qsvt_cutoff.polynomials.minimax import fit_angles, minimax_series, on_fit_angles
 from qsvt_cutoff.probes import QsvtPolynomial
 from qsvt_cutoff.signals import Signal
@@ -30,7 +29,7 @@ def minimax_polynomial(
     slope = (wanted[last] - wanted[last - 1]) / (angles[1] - angles[0])
     wanted[beyond] = wanted[last] + slope * run * (1 - run / (2 * room))
     weight = damping.copy()
-    weight[tail] *= error / max(error, 0.5 * variation(target, cutoff))
+    weight[tail] *= error / max(error, 0.5 * np.ptp(target(np.geomspace(cutoff / np.e, cutoff, 9))))
     weight[beyond] *= error / max(error, 0.1 * np.ptp(values))
     series = minimax_series(degree, wanted, weight)
     found, ends = (

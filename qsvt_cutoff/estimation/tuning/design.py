@@ -25,8 +25,6 @@ _MOST_PROBES = 80
 _LEAST_SHARE = 0.02  # of the largest share
 # The design takes a probe's mean to be Gaussian, which it is not with fewer shots than this.
 _FEW_SHOTS = 30
-# A QSVT circuit that is on offer was asked for, so it keeps at least this share of the copies.
-_QSVT_SHARE = 0.1
 # The factors by which one iteration may change the copies.
 _TRIALS = np.geomspace(1 / 3, 3, 221)
 
@@ -56,10 +54,10 @@ def design(
     most: float,
 ) -> Design:
     """Return the cheapest way to the goal if μ is the forecast, or else the best use of `most`."""
-    costs, qsvt = candidates.prices, np.array([bool(p.phases) for p in candidates.probes])
+    costs = candidates.prices
     solvers = [SideSolver(side, candidates, domain) for side in sides]
-    # Filters and QSVT circuits are few among many moment circuits, and need a head start.
-    special = qsvt | [probe.one_sided for probe in candidates.probes]
+    # Filters are few among many moment circuits, and need a head start.
+    special = np.array([probe.one_sided for probe in candidates.probes])
     active, shares = np.arange(len(costs)), np.where(special, 1 + len(costs) / 5, 1.0)
     shares, copies = shares / shares.sum(), most
     for iteration in range(1, _ITERATIONS + _REPAIRS + 1):
@@ -78,9 +76,8 @@ def design(
         # The optimal shares go as √gains; overshooting that speeds the convergence.
         moved = shares * (np.sqrt(gains / gains.max()) / shares) ** 1.5
         shares = np.maximum(moved / moved.sum(), np.where(special[active], shares / 3, 0))
-        shares = np.maximum(shares, _QSVT_SHARE * qsvt[active])
         shots = copies * shares / costs[active]
-        keep = qsvt[active] | _survivors(shares, shots, special[active], len(costs), iteration)
+        keep = _survivors(shares, shots, special[active], len(costs), iteration)
         active, shares = active[keep], shares[keep] / shares[keep].sum()
     probes = tuple(candidates.probes[index] for index in active)
     plans, means = tuple(solver.plan for solver in solvers), candidates.means[active]

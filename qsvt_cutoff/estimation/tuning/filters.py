@@ -3,13 +3,14 @@
 import cmath
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import rel_entr
 
 from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.estimation.task import Task
 from qsvt_cutoff.estimation.tuning.fitting import Measure
 from qsvt_cutoff.probes import RepeatedFilter
 from qsvt_cutoff.probes.filters import pass_factor, pass_matrix
@@ -25,6 +26,11 @@ _SWEEPS = 8
 _DEPTH_POWER = 0.25
 # A filter that has run is kept while it is at least this good beside the best.
 _KEEP = 0.85
+# Up to this dimension a tail can hide little entropy, and a filter only adds depth.
+_SMALL = 4
+# A filter is offered for a tail that would move the integral by each of these multiples of ε. It
+# either leaves the forecast's small eigenvalues to other circuits, or works alone and removes them.
+_TAILS = ((0.4, False), (1.2, True), (4, True))
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,19 @@ class Tail:
     def rest(self) -> float:
         """The share of the forecast that is known to be there beside the tail."""
         return 0.0 if self.alone else 1 - self.weight
+
+
+def light_tails(task: Task, rise: Callable[[Floats], Floats], accuracy: float) -> list[Tail]:
+    """Return the tails that a filter could rule out, if a weight at λ adds `rise`(λ) for each 1."""
+    if not task.resources.filters or (dimension := task.domain.dimension or 0) <= _SMALL:
+        return []
+    rises, tails = rise(points := task.domain.grid(1.0)), []
+    for multiple, alone in _TAILS:
+        possible = rises * np.minimum(dimension * points, 1) >= multiple * accuracy
+        if possible.any():
+            worst = np.flatnonzero(possible & (rises >= 0.9 * rises[possible].max()))[-1]
+            tails.append(Tail(float(points[worst]), multiple * accuracy / rises[worst], alone))
+    return [tail for tail in tails if tail.eigenvalue < 0.1]
 
 
 class FilterSearch:

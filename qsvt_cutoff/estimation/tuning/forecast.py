@@ -34,6 +34,8 @@ def forecast(history: History, domain: Domain, rng: np.random.Generator) -> Meas
     The resampling spreads each eigenvalue over its doubt, so that envelopes stay tight near it.
     The lean makes a run try the cheapest spectrum that fits, before it pays for a deep tail.
     """
+    if not pooled_linear(history):  # only amplified circuits have run
+        return Measure(np.ones(1), np.ones(1))
     fit = _fit(history, domain)
     grid, rows = fit.grid, fit.rows
     inverse, surprise = domain.inverse(grid), -np.log(grid + 0.01 / fit.reach)

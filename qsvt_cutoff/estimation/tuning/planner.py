@@ -41,14 +41,9 @@ _SPREAD = 8
 
 @dataclass(frozen=True)
 class End:
-    """One end to certify: an upper bound on ∫ target dμ, with circuits up to the time `longest`.
-
-    Its side is the target's sign. With `afresh` it does not build on earlier sequences.
-    """
+    """One end to certify: an upper bound on ∫ target dμ. Its side is the target's sign."""
 
     target: Target
-    longest: float = math.inf
-    afresh: bool = False
 
 
 @dataclass(frozen=True)
@@ -204,15 +199,14 @@ class Planner:
         ends: Sequence[End],
         goal: Goal,
         tails: Sequence[Tail] = (),
-        qsvt: Sequence[HadamardTest] = (),
         most: float | None = None,
     ) -> Design:
-        """Return the best way to go on, with moment circuits, a filter for each tail, and QSVT."""
+        """Return the best way to go on, with moment circuits and a filter for each tail."""
         moments = self.offers(self.reach)
         costs = prices(moments)
         # A probe is no use unless it can have about a hundred shots.
         within = np.flatnonzero(costs <= max(self.horizon / 100, 4 * costs.min()))
-        chosen: list[Probe] = [*(moments[index] for index in within), *qsvt]
+        chosen: list[Probe] = [moments[index] for index in within]
         if search := tails and self.filter_search:
             recent = pooled(self.history[-4:])
             known = list(filters_among(recent).values())
@@ -229,10 +223,10 @@ class Planner:
         tried, bounds = self.sequences(end.target.sign), self._sequence_bounds(end)
         theta, side = self.task.failure_probability, end.target.sign
         threshold = -math.log(allocation.for_sequence(theta, self.history, side))
-        if end.afresh or not tried:
-            return Side(side, end.target(grid), bounds[0], threshold, longest=end.longest)
+        if not tried:
+            return Side(side, end.target(grid), bounds[0], threshold)
         held = tried[-1].weight, bounds[-1]
-        return Side(side, end.target(grid), min(bounds), threshold, *held, end.longest)
+        return Side(side, end.target(grid), min(bounds), threshold, *held)
 
     def _sequence_bounds(self, end: End) -> list[float]:
         """Return the bound with no shots, and then those of the last two sequences."""

@@ -22,8 +22,7 @@ class Side:
     """One end of an interval: an upper bound on ∫ values dμ, which stands at `current`.
 
     A new confidence sequence must gather the log-likelihood ratio `threshold` = log(1/its failure
-    probability). The open one has the total `weight`, and gives the bound `so_far`. The envelope
-    may use moment circuits and filters up to the time `longest`.
+    probability). The open one has the total `weight`, and gives the bound `so_far`.
     """
 
     sign: int
@@ -32,7 +31,6 @@ class Side:
     threshold: float
     weight: float = 0.0
     so_far: float = 0.0
-    longest: float = math.inf
 
 
 @dataclass(frozen=True)
@@ -55,7 +53,6 @@ class SideSolver:
         self.side, self.candidates, self.domain = side, candidates, domain
         self.biases = np.array([probe.bias for probe in probes])
         self.one_sided = np.array([probe.one_sided for probe in probes])
-        self.allowed = np.array([bool(p.phases) or p.time <= side.longest for p in probes])
         self.inverse = domain.inverse(grid)
         # The alternative lives on a coarse part of the grid, which follows the envelope.
         self.fixed, self.idle = np.zeros(len(grid), dtype=bool), np.full(len(grid), _IDLE)
@@ -69,10 +66,9 @@ class SideSolver:
         self.near = float(np.interp(guess.points, grid, side.values) @ guess.weights)
         self.tilt = 30 / max(side.current - self.near, 0.1 * abs(side.current), 1e-9)
 
-    def fit_envelope(self, active: NDArray[np.intp], shots_per_copy: Floats, copies: float) -> None:
+    def fit_envelope(self, index: NDArray[np.intp], shots_per_copy: Floats, copies: float) -> None:
         """Find the best envelope for these shots and the current weight."""
-        used = self.allowed[active]
-        index, shots_per_copy, places = active[used], shots_per_copy[used], self.columns
+        places = self.columns
         values, means = self.side.values, self.candidates.means[index]
         one_sided = self.one_sided[index]
         if not np.array_equal(index, self.index):
@@ -106,8 +102,7 @@ class SideSolver:
         evidence = demands * _excess_evidence(means, shift, wider)
         self.variance = max(float(np.sum(demands / shots_per_copy)), 1e-100)
         self.evidence = max(float(np.sum(evidence / shots_per_copy)), 1e-100)
-        self.coefficients, self.demands = np.zeros((2, len(active)))
-        self.coefficients[used], self.demands[used] = coefficients, evidence
+        self.coefficients, self.demands = coefficients, evidence
 
     def bounds(self, copies: Floats) -> Floats:
         """Return the bound that each number of copies would give."""

@@ -1,0 +1,104 @@
+"""How far a polynomial is from f: above its cutoff, and in the tail below (docs/method.md)."""
+
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.certificate.targets import Target
+
+# Halving stops at this many cells, or this many over the degree. The bound stays valid.
+_MAX_CELLS, _MAX_WORK = 1e6, 1e9
+
+
+class Approximation(Protocol):
+    """A function P of the eigenvalue that is within `error` of f on [`cutoff`, 1]."""
+
+    @property
+    def cutoff(self) -> float:
+        """The least eigenvalue at which P follows f."""
+
+    @property
+    def error(self) -> float:
+        """A bound on |f − P| from the cutoff on."""
+
+    def __call__(self, eigenvalues: Floats) -> Floats:
+        """Return P."""
+
+    def curvature(self, up_to: Floats) -> Floats:
+        """Bound |P″| on [0, up_to]."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class TailError(Target):
+    """t = max(miss^power − error^power, 0) below the cutoff, and 0 above it.
+
+    The miss is the largest of side · (f − P) over `sides`, or 0. So miss^power ≤ error^power + t
+    at every eigenvalue. t is never negative: `sign` only says which end's sequences bound it.
+    """
+
+    function: Target = field(kw_only=False)
+    polynomial: Approximation
+    sides: tuple[int, ...]
+    power: int = 1
+
+    @property
+    def tolerance(self) -> float:
+        """A slack for its envelopes that is small beside the polynomial's error."""
+        return 0.005 * max(self.polynomial.error, 1e-6) ** self.power
+
+    def __call__(self, eigenvalues: Floats) -> Floats:
+        values, inside = np.zeros_like(eigenvalues), eigenvalues < self.polynomial.cutoff
+        gap = self.function(eigenvalues[inside]) - self.polynomial(eigenvalues[inside])
+        values[inside] = self._excess(np.max([side * gap for side in self.sides], axis=0))
+        return values
+
+    def roof(self, left: Floats, right: Floats) -> tuple[Floats, Floats]:
+        """The excess is a rising, convex function of the miss, so it keeps a line above it."""
+        ends, inside = np.zeros((2, len(left))), left < self.polynomial.cutoff
+        cells = np.array([left[inside], right[inside]])
+        at_ends = self.polynomial(cells.ravel()).reshape(cells.shape)
+        roofs = _miss_roofs(self.function, self.polynomial, self.sides, cells, at_ends)
+        ends[:, inside] = self._excess(roofs)
+        return ends[0], ends[1]
+
+    def _excess(self, miss: Floats) -> Floats:
+        error = self.polynomial.error
+        with np.errstate(over="ignore"):
+            return np.maximum(miss, error) ** self.power - error**self.power
+
+
+def largest_miss(target: Target, polynomial: Approximation, degree: int) -> float:
+    """Bound |f − P| on all of [cutoff, 1]. Return the polynomial's own `error` if that holds.
+
+    A cell is halved until a line that lies above the miss on it is under the bound.
+    """
+    share = np.sin(np.linspace(0, np.pi / 2, 4 * degree + 64))
+    nodes = np.append(polynomial.cutoff + (1 - polynomial.cutoff) * share[:-1], 1.0)
+    values, bound = polynomial(nodes), polynomial.error
+    cells, at_ends = np.array([nodes[:-1], nodes[1:]]), np.array([values[:-1], values[1:]])
+    for _ in range(60):
+        if (seen := float(np.abs(target(cells[0]) - at_ends[0]).max())) > 0.995 * bound:
+            bound = 1.01 * seen
+        roofs = _miss_roofs(target, polynomial, (1, -1), cells, at_ends).max(axis=0)
+        if not 0 < (loose := roofs > bound).sum() < min(_MAX_CELLS, _MAX_WORK / degree):
+            break
+        cells, at_ends = cells[:, loose], at_ends[:, loose]
+        at_middles = polynomial(middles := cells.mean(axis=0))
+        cells = np.hstack([[cells[0], middles], [middles, cells[1]]])
+        at_ends = np.hstack([[at_ends[0], at_middles], [at_middles, at_ends[1]]])
+    return max(bound, float(roofs.max()))
+
+
+def _miss_roofs(
+    target: Target,
+    polynomial: Approximation,
+    sides: tuple[int, ...],
+    cells: Floats,
+    at_ends: Floats,
+) -> Floats:
+    """Return both ends of a line above the miss on each cell, given P at the ends of the cells."""
+    sag = polynomial.curvature(cells[1]) * (cells[1] - cells[0]) ** 2 / 8
+    lines = [np.array(target.facing(side).roof(*cells)) - side * at_ends for side in sides]
+    return np.max(lines, axis=0) + sag

@@ -1,0 +1,195 @@
+"""Choose a polynomial, and whether stage 1 should go on before it is used.
+
+Predictions rank the polynomials. Only a bound from the certificate lets one be used.
+"""
+
+import functools
+import itertools
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.certificate.bounds import CertifiedBounds
+from qsvt_cutoff.certificate.domain import Domain
+from qsvt_cutoff.certificate.history import Round
+from qsvt_cutoff.certificate.tails import TailError
+from qsvt_cutoff.estimation.stages.candidates import Candidate, Fit, Rule, first_true
+
+# Stage 1 ends once going on would save less than this factor.
+_WORTH = 1.06
+# So many polynomials have their tail certified before each round, at most.
+_CHECKS = 4
+
+
+@dataclass(frozen=True)
+class Demand(ABC):
+    """What the polynomial is for, with an error of `accuracy`. `degree` is a fixed one."""
+
+    rule: Rule
+    accuracy: float
+    degree: int | None
+
+    def error_share(self, fit: Fit) -> float:
+        """Return the share of the accuracy that the error above the cutoff takes."""
+        return fit.error / self.accuracy
+
+    @abstractmethod
+    def tail(self, chosen: Candidate, fit: Fit) -> TailError:
+        """Return the function whose integral stage 1 must bound."""
+
+    @abstractmethod
+    def price(self, chosen: Candidate, fit: Fit, tails: Floats, extras: Floats) -> Floats:
+        """Return what is to be minimised, if `extras` more copies bound the tail by `tails`."""
+
+
+class Option(NamedTuple):
+    """A polynomial, a bound on its tail, and the further copies that stage 1 needs for that."""
+
+    price: float
+    chosen: Candidate
+    tail: float
+    extra: float
+    place: int  # among the predictions of `outlook`
+
+
+class TailSearch(Protocol):
+    """Stage 1, as it stands after some rounds."""
+
+    @property
+    def bounds(self) -> CertifiedBounds:
+        """What those rounds certify."""
+
+    def outlook(self, tail: TailError, certified: float | None) -> tuple[Floats, Floats]:
+        """Predict bounds on the tail, and the further copies that each would take.
+
+        The first is the present one, which takes none. It is `certified`, if that is known.
+        """
+
+    def next_round(self, option: Option, demand: Demand) -> Round | None:
+        """Return the next round towards an option, or None if the budget allows none."""
+
+
+class Decision(NamedTuple):
+    """The best polynomial that is certified `now`, and the best option for which to go on."""
+
+    now: Option | None
+    later: Option | None
+
+    @property
+    def price(self) -> float:
+        """The price of the way that was chosen."""
+        return best.price if (best := self.later or self.now) else math.inf
+
+
+def decide(
+    demand: Demand, search: TailSearch, most_degree: float, first: Candidate | None = None
+) -> Decision:
+    """Rank all options, certify the best, and correct the predictions by what that shows.
+
+    The tail of `first` is certified before all others.
+    """
+    certified: dict[Candidate, float] = {}
+
+    def options(chosen: Candidate) -> tuple[Floats, Floats, Floats]:
+        fit = chosen.polynomial if chosen in certified else chosen.sketch
+        tails, extras = search.outlook(demand.tail(chosen, fit), certified.get(chosen))
+        return demand.price(chosen, fit, tails, extras), tails, extras
+
+    def certify(chosen: Candidate) -> None:
+        certified[chosen] = certified_tail(search.bounds, demand.tail(chosen, chosen.polynomial))
+        options(chosen)  # the search learns from it
+
+    if first:
+        certify(first)
+    limit = min(most_degree, demand.rule.most_degree)
+    degrees = [*itertools.takewhile(lambda degree: degree <= limit, demand.rule.degrees())]
+    for _ in range(_CHECKS):
+        now, later = _cheapest(demand, [demand.degree] if demand.degree else degrees, options)
+        if not now or now.chosen in certified or (later and _WORTH * later.price < now.price):
+            break
+        certify(now.chosen)
+    ready = [_option(chosen, *options(chosen), 0) for chosen in certified]
+    now = min((o for o in ready if o.price < math.inf), key=lambda o: o.price, default=None)
+    return Decision(
+        now, later if later and not (now and now.price <= _WORTH * later.price) else None
+    )
+
+
+@functools.lru_cache(maxsize=16)
+def degree_without_search(demand: Demand, domain: Domain) -> int | None:
+    """Return the degree that the same rule chooses with no shots, from the domain alone."""
+
+    def options(chosen: Candidate) -> tuple[Floats, Floats, Floats]:
+        points, values = tail_profile(demand.tail(chosen, chosen.sketch), domain)
+        tails = np.max(values * most_weight(domain, points), initial=0.0, keepdims=True)
+        return demand.price(chosen, chosen.sketch, tails, np.zeros(1)), tails, np.zeros(1)
+
+    def serves(degree: int) -> bool:
+        return _cheapest(demand, [degree], options)[0] is not None
+
+    degrees = [*demand.rule.degrees()]
+    if (first := first_true(lambda at: serves(degrees[at]), len(degrees))) == len(degrees):
+        return None
+    found = _cheapest(demand, degrees[first:], options)[0]
+    return found and found.chosen.degree
+
+
+@functools.lru_cache(maxsize=32)
+def certified_tail(bounds: CertifiedBounds, tail: TailError) -> float:
+    """Return the bound on the integral of the tail's error that the counts certify."""
+    return max(bounds.envelope(tail, tail.tolerance).bound, 0.0)
+
+
+@functools.lru_cache(maxsize=2048)
+def tail_profile(tail: TailError, domain: Domain) -> tuple[Floats, Floats]:
+    """Return eigenvalues up to the cutoff, and the tail's error there, for predictions."""
+    cutoff = tail.polynomial.cutoff
+    lowest = max(min(1e-9 / (domain.dimension or 1), 1e-6 * cutoff), domain.least, 1e-300)
+    points = np.append(np.geomspace(lowest, cutoff / 20, 64), np.linspace(cutoff / 20, cutoff, 32))
+    points = np.unique(points.clip(lowest, max(lowest, cutoff)))
+    return points, tail(points)
+
+
+def rounded_down(value: float) -> float:
+    """Keep three digits. Rounds share their work for as long as a demand stays the same."""
+    digit = 10.0 ** (math.floor(math.log10(value)) - 2)
+    return digit * math.floor(value / digit)
+
+
+def most_weight(domain: Domain, eigenvalues: Floats) -> Floats:
+    """Return the most weight that the dimension allows at each eigenvalue."""
+    return np.minimum(domain.dimension * eigenvalues, 1) if domain.dimension else eigenvalues**0
+
+
+def _cheapest(
+    demand: Demand,
+    degrees: Iterable[int],
+    options: Callable[[Candidate], tuple[Floats, Floats, Floats]],
+) -> tuple[Option | None, Option | None]:
+    """Return the best option with no further copies, and the best with some.
+
+    The degree rises until even a polynomial with no tail at all would be dearer than both.
+    """
+    best: list[Option | None] = [None, None]
+    for degree in degrees:
+        floor = math.inf
+        for chosen in demand.rule.candidates(degree, demand.error_share):
+            prices, tails, extras = options(chosen)
+            floor = min(floor, demand.price(chosen, chosen.sketch, np.zeros(1), np.zeros(1))[0])
+            for place, index in enumerate((0, int(np.argmin(np.where(extras, prices, np.inf))))):
+                held = best[place]
+                if place == bool(index) and prices[index] < (held.price if held else math.inf):
+                    best[place] = _option(chosen, prices, tails, extras, index)
+        lead = min(filter(None, best), key=lambda option: option.price, default=None)
+        if lead and floor > _WORTH * lead.price and degree > 1.3 * lead.chosen.degree:
+            break
+    return best[0], best[1]
+
+
+def _option(chosen: Candidate, prices: Floats, tails: Floats, extras: Floats, index: int) -> Option:
+    return Option(float(prices[index]), chosen, float(tails[index]), float(extras[index]), index)

@@ -1,0 +1,78 @@
+"""Stage 1 on copies: Hadamard tests and repeated filters bound the tail's error."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.certificate.bounds import CertifiedBounds
+from qsvt_cutoff.certificate.history import Round
+from qsvt_cutoff.certificate.tails import TailError
+from qsvt_cutoff.estimation.stages.candidates import Candidate, Rule, candidate
+from qsvt_cutoff.estimation.stages.choice import Demand, Option, most_weight, tail_profile
+from qsvt_cutoff.estimation.tuning.filters import light_tails
+from qsvt_cutoff.estimation.tuning.planner import End, Planner
+from qsvt_cutoff.estimation.tuning.rounds import next_part
+
+# The further copies that are considered, as multiples of those so far.
+_MORE = np.append(0, np.geomspace(0.25, 1e9, 64))
+_WEIGHTS = np.geomspace(1e-12, 1, 500)
+
+
+@dataclass
+class MomentSearch:
+    """Predicts a bound as the forecast's own tail, plus the worst that a `hidden` weight could add.
+
+    That weight is learnt from the last bound that was certified, and falls as 1/√copies.
+    """
+
+    planner: Planner
+    hidden: float = 0.0
+
+    @property
+    def bounds(self) -> CertifiedBounds:
+        """What the rounds so far certify."""
+        return self.planner.certified
+
+    def held(self, rule: Rule) -> Candidate | None:
+        """Return the polynomial that the last round of stage 1 worked towards."""
+        for record in reversed(self.planner.history):
+            if (aim := record.round.polynomial) and aim.error:
+                return candidate(rule, aim.signal, aim.degree, aim.cutoff)
+        return None
+
+    def outlook(self, tail: TailError, certified: float | None) -> tuple[Floats, Floats]:
+        """Predict bounds on the tail, and the further copies that each would take."""
+        planner, domain = self.planner, self.planner.task.domain
+        points, values = tail_profile(tail, domain)
+        own = float(np.interp(planner.guess.points, points, values) @ planner.guess.weights)
+
+        def bounds(hidden: Floats) -> Floats:
+            weights = np.minimum(hidden[:, None], most_weight(domain, points))
+            free = np.max(values * most_weight(domain, points))
+            return np.minimum(own + np.max(values * weights, axis=1), free)
+
+        hidden = self.hidden
+        if certified is not None:
+            reached = bounds(_WEIGHTS)
+            place = np.searchsorted(reached, min(certified, reached[-1]))
+            hidden = float(_WEIGHTS[place])
+            # A tail that the dimension bounds says nothing of how much the counts leave hidden.
+            if certified < 0.9 * reached[-1] or hidden > self.hidden:
+                self.hidden = hidden
+        more = _MORE[_MORE * planner.spent <= planner.left]
+        tails = bounds(hidden / np.sqrt(1 + more))
+        if certified is not None and tails[0] > 0:
+            tails *= certified / tails[0]
+        tails[0] = tails[0] if certified is None else certified
+        return tails, more * planner.spent
+
+    def next_round(self, option: Option, demand: Demand) -> Round | None:
+        """Return the next part of the design that bounds this tail best."""
+        planner, tail = self.planner, demand.tail(option.chosen, option.chosen.polynomial)
+        margin = max(option.tail - planner.guess.integral(tail), option.tail / 4)
+        tails = light_tails(planner.task, tail, margin)
+        most = min(2 * option.extra, planner.horizon)
+        plan = planner.design([End(tail)], lambda found: found[0] <= option.tail, tails, most)
+        planned = next_part(planner, plan, "cutoff", final=most < planner.horizon)
+        return planned and replace(planned, polynomial=option.chosen.polynomial)
