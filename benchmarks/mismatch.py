@@ -54,7 +54,7 @@ class Errors:
     together: float = 0.0
 
 
-# Each job meets one of a device's sets of errors, at random.
+# Each round meets one of a device's sets of errors, at random.
 DEVICES = {
     "as reported": [Errors()],
     "doubled CZ error": [Errors(pairs=2)],
@@ -68,8 +68,6 @@ DEVICES = {
     "2% wrong starts": [Errors(start=0.02)],
     "joint misreadings": [Errors(together=0.005)],
 }
-# The method was built without a look at these.
-HELD_OUT = ("ZZ coupling", "over-rotation", "drift", "all at once")
 
 
 class TrueNoise(Calibration):
@@ -88,9 +86,10 @@ class TrueNoise(Calibration):
         return rate and rate * (self.errors.pairs if len(step.qubits) == 2 else 1)
 
     def _error(self, step: Step) -> Floats | None:
+        """The device has no `rzz` or `rx`, so the benchmarks use them as gates without errors."""
         if step.name == "id":  # `TrueDevice` begins each qubit with one
             return np.diag([1, 1, 1 - 2 * self.errors.start, 1 - 2 * self.errors.start])
-        if step.name == "rzz" or (channel := super()._error(step)) is None:
+        if step.name in ("rzz", "rx") or (channel := super()._error(step)) is None:
             return None
         if step.name == "delay":
             return (

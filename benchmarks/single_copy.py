@@ -1,4 +1,4 @@
-"""Pauli tomography and randomised measurements of one copy, on a simulated device."""
+"""Pauli tomography and randomised measurements of one copy, with the package's own mitigation."""
 
 import functools
 import math
@@ -10,78 +10,111 @@ from scipy.special import entr
 from benchmarks.mismatch import TrueDevice
 from benchmarks.tomography import linear_inversion, nearest_spectrum
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.devices.billing import SUB_JOB_SECONDS, execution_seconds
+from qsvt_cutoff.devices.billing import execution_seconds
 from qsvt_cutoff.devices.compile import routed
 from qsvt_cutoff.devices.device import Device
+from qsvt_cutoff.devices.folding import folded, merged_pulses
 from qsvt_cutoff.devices.steps import Step, length, timed
+from qsvt_cutoff.extrapolation.mitigation import SCALES, richardson_weights
 from qsvt_cutoff.states import State
 
 # As many instances as the package ever runs, and each is granted the errors of the best.
 INSTANCES = 8
 # The random bases of one job. Brydges et al. (arXiv 1806.05747) took as many.
 BASES = 500
+EXTRAPOLATIONS = ("none", "line", "parabola", "exponential")
 # The angles of rz, √X, rz, √X that turn Z, X and Y to Z.
 _TURNS = np.array([[0, math.pi], [math.pi, 1.5 * math.pi], [math.pi / 2, 1.5 * math.pi]])
 
 
-def prepared_steps(state: State, host: Device) -> list[Step]:
-    """Return the state's circuit on the device's best qubits, with its measurements."""
-    circuit = state.preparation().circuit.copy()
-    circuit.add_register(bits := ClassicalRegister(state.num_qubits, "sites"))
-    circuit.measure(range(state.num_qubits), bits)
-    return routed(circuit, host).steps
-
-
 class SingleCopy:
-    """The exact outcomes in all 3ⁿ Pauli settings. Both methods know the readout errors."""
+    """The exact outcomes of the folded and twirled preparation, in all 3ⁿ Pauli settings.
 
-    def __init__(self, steps: list[Step], host: Device, device: TrueDevice) -> None:
+    Both methods return entropies in bits, in the order of `EXTRAPOLATIONS`. They know the readout
+    errors, and their changes of basis have no errors.
+    """
+
+    def __init__(self, state: State, device: Device, truth: TrueDevice) -> None:
+        circuit, self._size = state.preparation().circuit.copy(), state.num_qubits
+        circuit.add_register(bits := ClassicalRegister(self._size, "sites"))
+        circuit.measure(range(self._size), bits)
+        steps = merged_pulses(routed(circuit, device).steps)
         read = sorted((step for step in steps if step.name == "measure"), key=lambda s: s.params)
-        turned, self._size = [step for step in steps if step.name != "measure"], len(read)
+        turns = []
         for site, step in enumerate(read):
             for angles in _TURNS[np.arange(3**self._size) // 3**site % 3].T:
-                turned += [Step("rz", step.qubits, (angles,)), Step("sx", step.qubits)]
-        chances = device.chances(timed(turned + read, host.target)).astype(float)
-        self._chances = chances / chances.sum(axis=1, keepdims=True)
-        self._shot_seconds = execution_seconds(host, length(turned + read, host.target))
-        assert device.noise is not None
-        flips = [device.noise.misread(step.qubits[0]) for step in read]
-        self._undo = [np.linalg.inv([[1 - up, down], [up, 1 - down]]) for up, down in flips]
+                turns += [
+                    Step("rz", step.qubits, (angles,)),
+                    Step("rx", step.qubits, (math.pi / 2,)),
+                ]
+        self._chances = []
+        for scale in SCALES:
+            own = [
+                s for s in timed(folded(steps, scale, scale), device.target) if s.name != "measure"
+            ]
+            chances = truth.chances(own + turns + read, twirled=True).astype(float)
+            self._chances.append(chances / chances.sum(axis=1, keepdims=True))
+        self._shot_seconds = execution_seconds(device, length(steps, device.target))
+        assert truth.noise is not None
+        flips = [sum(truth.noise.misread(step.qubits[0])) / 2 for step in read]
+        self._undo = [np.linalg.inv([[1 - rate, rate], [rate, 1 - rate]]) for rate in flips]
+        # The exponential is granted the exact rate at which the state's Pauli components decay.
+        once, thrice = (
+            np.linalg.norm(self._state(own) - np.eye(2**self._size) / 2**self._size)
+            for own in self._chances[:2]
+        )
+        rates = 0.0, math.log(once / thrice) / 2
+        self._weights = np.array([[1, 0, 0], [1.5, -0.5, 0], *map(richardson_weights, rates)])
 
     def tomography(self, seconds: float, alpha: float, rng: np.random.Generator) -> list[float]:
-        """Return each cut's entropy in bits, from equal shots in every setting."""
-        shots = max(self._shots(seconds) // len(self._chances), 1)
-        return self._entropies(rng.multinomial(shots, self._chances), alpha)
+        """Give every setting equal shots, extrapolate ρ, and take the nearest state.
 
-    def randomised(self, seconds: float, alpha: float, rng: np.random.Generator) -> list[float]:
-        """Return the same from random Pauli bases.
-
-        Order 2 takes pairs of shots in one basis, and any other the mean classical shadow.
+        Each extrapolation also gives the entropy without the eigenvalues that shot noise could
+        explain, which favours a low rank as the package's own value does.
         """
-        bases, shots = rng.integers(len(self._chances), size=BASES), self._shots(seconds) // BASES
-        counts = rng.multinomial(shots, self._chances[bases])
-        if alpha != 2:
-            pooled = np.zeros_like(self._chances)
-            np.add.at(pooled, bases, counts)
-            # Each setting's shots are averaged first, which spares the noise of the draw of bases.
-            return self._entropies(pooled / np.maximum(pooled.sum(axis=1, keepdims=True), 1), alpha)
-        found = []
-        for cut in range(1, self._size + 1):
-            own = counts.reshape(BASES, -1, 2**cut).sum(axis=1)
-            each = [undo.T @ [[2, -1], [-1, 2]] @ undo for undo in self._undo[:cut]]
-            kernel = functools.reduce(np.kron, each[::-1])
-            pairs = np.sum(own @ kernel * own, axis=1) - own @ np.diag(kernel)
-            found.append(-math.log2(np.clip(pairs.mean() / shots / (shots - 1), 0.5**cut, 1)))
+        found, mixed = [], np.eye(2**self._size) / 2**self._size
+        for weights in self._weights:
+            rho = mean = mixed.astype(complex)
+            for weight, chances, shots in self._scales(weights, seconds / 3**self._size):
+                rho = rho + weight * (self._state(rng.multinomial(shots, chances)) - mixed)
+                mean = mean + weight * (self._state(chances) - mixed)
+            values = np.linalg.eigvalsh(rho)
+            clear = values[values >= min(np.linalg.norm(rho - mean, 2), values[-1])]
+            found += [entropy(nearest_spectrum(own), alpha) for own in (rho, np.diag(clear))]
         return found
 
-    def _shots(self, seconds: float) -> int:
-        return int(INSTANCES * (seconds - SUB_JOB_SECONDS) / self._shot_seconds)
+    def randomised(self, seconds: float, rng: np.random.Generator) -> list[float]:
+        """Take the purity from pairs of shots in random bases, and extrapolate its logarithm."""
+        each = [undo.T @ [[2, -1], [-1, 2]] @ undo for undo in self._undo]
+        kernel, bases = (
+            functools.reduce(np.kron, each[::-1]),
+            rng.integers(3**self._size, size=BASES),
+        )
+        if 3**self._size <= BASES:  # taking each basis once spares the noise of their draw
+            bases = np.arange(3**self._size)
+        found = []
+        for weights in self._weights[:3]:
+            total = 0.0
+            for weight, chances, shots in self._scales(weights, seconds / len(bases)):
+                own = rng.multinomial(shots, chances[bases]).astype(float)
+                pairs = np.sum(own @ kernel * own, axis=1) - own @ np.diag(kernel)
+                total -= weight * math.log2(
+                    max(pairs.mean() / shots / (shots - 1), 0.5**self._size)
+                )
+            found.append(min(max(total, 0), self._size))
+        return found
 
-    def _entropies(self, counts: np.ndarray, alpha: float) -> list[float]:
-        rho = linear_inversion(counts @ functools.reduce(np.kron, self._undo[::-1]).T)
-        sides = [2**cut for cut in range(1, self._size + 1)]
-        parts = [np.einsum("aiaj->ij", rho.reshape(len(rho) // n, n, -1, n)) for n in sides]
-        return [entropy(nearest_spectrum(part), alpha) for part in parts]
+    def _scales(self, weights: Floats, seconds: float) -> list[tuple[float, Floats, int]]:
+        """Share a setting's time among the scales in the best way, which is by their weights."""
+        shots = INSTANCES * seconds / self._shot_seconds * np.abs(weights) / np.abs(weights).sum()
+        return [
+            (w, c, max(int(n), 2))
+            for w, c, n in zip(weights, self._chances, shots, strict=True)
+            if w
+        ]
+
+    def _state(self, counts: np.ndarray) -> np.ndarray:
+        return linear_inversion(counts @ functools.reduce(np.kron, self._undo[::-1]).T)
 
 
 def entropy(spectrum: Floats, alpha: float) -> float:

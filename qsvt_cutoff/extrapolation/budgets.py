@@ -97,7 +97,8 @@ class Budget:
     ) -> MeanInterval:
         """Return the interval to expect around `mean`, once more shots join the earlier ones."""
         if now is None:
-            bias, error = offer.bias * mean, offer.spread / math.sqrt(max(more, 1))
+            bias = 0 if self.hopeful else offer.bias * mean
+            error = offer.spread / math.sqrt(max(more, 1))
         else:
             # The allowance for bias is itself measured, and holds shot noise.
             shrink, bias = math.sqrt(had / (had + more)), (now.high - now.low) / 2

@@ -79,8 +79,8 @@ class PowerMoments(Extrapolator):
         if (width := found.high - found.low) > 2 * self.epsilon:
             budget = self._budget(measured, self._offers(tuple(means)))
             if budget.offers:  # the advice is for a run that may take up a further moment
-                wider = self._with_next_power(measured, replace(budget, left=_AMPLE * budget.used))
-                budget = replace(wider, left=budget.left)
+                ample = replace(budget, left=_AMPLE * budget.used, hopeful=True)
+                budget = replace(budget, offers=self._with_next_power(measured, ample).offers)
             foreseen = functools.partial(self._foreseen, measured)
             reason = shortfall(budget, foreseen, width, 2 * self.epsilon, self._limit(means))
             found = replace(found, reason=reason)

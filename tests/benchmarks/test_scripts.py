@@ -13,7 +13,7 @@ from benchmarks.harness import Bench
 from benchmarks.references import floor_copies
 
 NAMES = ["copies", "scaling", "coverage", "paper", "dme", "purified", "engines", "gates", "noise"]
-NAMES += ["wide", "machine"]
+NAMES += ["wide", "machine", "baselines"]
 
 
 def draws_data(axes):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy.special import entr
 
-from benchmarks.noise import ghz
+from benchmarks.device_tasks import ghz
 from qsvt_cutoff import (
     InputError,
     estimate_entropy,

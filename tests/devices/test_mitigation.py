@@ -21,8 +21,8 @@ from qiskit_aer.noise import (
 )
 from qiskit_aer.noise import depolarizing_error as depolarising
 
+from benchmarks.device_tasks import brickwork, ghz
 from benchmarks.mismatch import DEVICES, Errors, MismatchedEngine, TrueDevice
-from benchmarks.noise import brickwork, ghz
 from qsvt_cutoff.devices.device import find_device
 from qsvt_cutoff.devices.folding import decoupled, folded, merged_pulses
 from qsvt_cutoff.devices.noisy_simulator import Simulator

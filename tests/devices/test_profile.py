@@ -8,7 +8,7 @@ from matplotlib.image import imread
 from qiskit.quantum_info import Statevector, partial_trace, random_density_matrix
 from qiskit_aer import AerSimulator
 
-from benchmarks.noise import chain
+from benchmarks.device_tasks import chain
 from benchmarks.single_copy import entropy
 from qsvt_cutoff import estimate_profile, resume
 from qsvt_cutoff.circuits.shallow import shift_test
