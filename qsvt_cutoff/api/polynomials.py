@@ -1,7 +1,7 @@
 """The public functions that return a QSVT polynomial: for one state, or for none."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -54,7 +54,10 @@ def find_polynomial(given: PolynomialArguments) -> Result:
     own = given.f if callable(given.f) else None
     parameters: dict[str, Any] = {"function": None if own else given.f, "error": given.error}
     parameters |= {"shape": given.shape, "lipschitz": given.lipschitz} if own else {}
-    return execute(Request("polynomial", (state,), given.options(), parameters, operator, own))
+    options = given.options()
+    if options.backend is not None and (operator or options.access == "purified"):
+        options = replace(options, mitigation=False)  # this search reads counts, and no means
+    return execute(Request("polynomial", (state,), options, parameters, operator, own))
 
 
 @dataclass(frozen=True)

@@ -72,6 +72,8 @@ class DeviceCapabilities:
         return replace(
             resources,
             max_copies_per_circuit=cap,
+            # Amplitude estimation needs counts of a few shots, where extrapolation takes thousands.
+            amplifies=resources.amplifies and not self.mitigates,
             coherent_copies=self._coherent_copies,
             contrast=self._contrast,
             frugal_jobs=True,

@@ -65,7 +65,11 @@ def stored_catalogue(path: Path) -> tuple[list[Item], int]:
     if (settings := folder.settings) is None:
         raise InputError(f"{path} is not a run folder")
     if settings.get("function"):  # a user's f is not stored, and has no bearing on the inputs
-        settings = {**settings, "function": None, "parameters": {"function": "purity"}}
+        named = {
+            "function": "sign" if settings["kind"] == "polynomial" else "purity",
+            "error": None,
+        }
+        settings = {**settings, "function": None, "parameters": named}
     request = restore_request(settings, path, {"backend": None})
     return catalogue(PROBLEMS[request.kind](request), folder), request.options.seed or 0
 

@@ -56,8 +56,11 @@ def _cutoff(request: Request) -> Problem:
             "eigenvalues of H: drop them"
         )
     domain = Domain(None) if request.hamiltonian else joint_domain(inputs.state, options)
-    tuned = AmplifiedSearch if options.access == "purified" else Search
-    search = functools.partial(PaperSearch if options.preset == "paper" else tuned, eta=eta)
+
+    def search(task: Task) -> Method:
+        tuned = AmplifiedSearch if task.resources.amplifies else Search
+        return (PaperSearch if options.preset == "paper" else tuned)(task, eta=eta)
+
     name = f"spectral cutoff for eta = {eta:g}"
     return Problem(name, (Part(inputs, domain, search),), "search", assumptions=(stated,))
 
