@@ -82,7 +82,7 @@ class SamplerEngine(Engine):
         return {
             "name": self.label,
             "physical_qubits": tuple(sorted(used)),
-            "seconds": self.billing.spent,
+            "seconds": self.billing.spent or None,
         }
 
     def join(self, engines: Sequence[Engine], logs: Sequence[Mapping[str, Any]]) -> None:

@@ -54,11 +54,9 @@ def result_rows(result: Mapping[str, Any]) -> list[tuple[str, str]]:
         rows.append(
             ("folded", f"{name} is {means} at 1, 3 and 5 times the noise, so {ideal:.3f} at 0")
         )
-    if use := result.get("device"):
+    if (use := result.get("device")) and use["seconds"]:
         qubits = counted(len(use["physical_qubits"]), "qubit")
-        rows.append(
-            ("device", f"{use['name']}: {qubits}, {span(use['seconds'])}" * bool(use["seconds"]))
-        )
+        rows.append(("device", f"{use['name']}: {qubits}, {span(use['seconds'])}"))
     if result["cutoff"] and result["tail_weight"]:
         weight = _interval(result["tail_weight"])
         rows.append(("cutoff", f"{result['cutoff']:.3g}, and the weight up to it is in {weight}"))

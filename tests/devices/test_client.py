@@ -125,3 +125,15 @@ def test_a_folder_of_format_1_fetches_its_open_job_and_goes_on(server, tmp_path)
         assert 2 * tally["plus"] / tally["shots"] - 1 == pytest.approx(mean, abs=0.2)
     assert result.widened_interval[0] < EXACT < result.widened_interval[1]
     assert resume(folder) == result
+
+
+def test_a_profile_of_format_2_fetches_its_open_job_and_goes_on(server, tmp_path):
+    sample = Path(__file__).parent / "format-2"  # two qubits, of which the first has 0.631 bits
+    shutil.copytree(sample / "server", server.folder, dirs_exist_ok=True)
+    folder = shutil.copytree(sample / "run", tmp_path / "run")
+    first = resume(folder)
+    assert (first.rounds, len(server.jobs), first.reached) == (2, 2, True)
+    second = resume(folder, epsilon=0.06, confirm=YES["confirm"])
+    assert second.copies == 2 * sum(job["shots"] for job in server.jobs) > first.copies
+    for result in (first, second):
+        assert result.cuts[0]["interval"][0] < 0.631 < result.cuts[0]["interval"][1]

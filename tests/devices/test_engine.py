@@ -201,7 +201,6 @@ def test_the_cap_follows_the_error_rate():
 @pytest.mark.parametrize(
     ("state", "options", "message"),
     [
-        ("spectrum:0.7,0.3", {"method": "qsvt"}, r"shortest QSVT .* can run at most \d copies"),
         ("spectrum:0.7,0.3", {"dme": "virtual"}, "shortest virtual circuit"),
         ("spectrum:0.7,0.3", {"max_copies_per_circuit": 40}, "is 40, .* lose the signal"),
         ("flat:rank=4,qubits=14", {}, "too large to simulate"),
@@ -212,6 +211,13 @@ def test_what_would_lose_its_signal_is_refused_before_any_round(state, options, 
     with pytest.raises(InputError, match=message):
         estimate_entropy(state, backend=backend, progress=rounds.append, **options)
     assert not rounds
+
+
+def test_moments_stand_in_for_qsvt_where_the_errors_are_large():
+    backend = noisy(depolarizing_error(0.02, 2))
+    result = estimate_entropy("spectrum:0.7,0.3", backend=backend, method="qsvt", seed=1)
+    assert (result.method, result.reached) == ("moments", True)
+    assert "moment circuits stood in" in " ".join(result.notices)
 
 
 def test_qsvt_runs_where_the_errors_are_small():
