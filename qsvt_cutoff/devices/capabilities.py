@@ -174,6 +174,13 @@ class DeviceCapabilities:
 
     def require(self, probe: Probe) -> None:
         """Refuse a probe that would lose its signal."""
+        if probe.kind == "amplified" and not self.can_run(probe):
+            self.circuits(one_circuit(probe, 0))  # one that does not fit is refused for that
+            raise InputError(
+                f"this request needs a circuit of degree {probe.row().get('degree', 1)}, which "
+                f"would lose its signal on {self._device.name}: use a better backend, or drop "
+                "--backend to simulate it"
+            )
         if not self.can_run(probe):
             what = f"this request needs a circuit of {probe.most_copies} copies"
             advice = "use a better backend, or ask for a lower --alpha"

@@ -12,6 +12,7 @@ from qiskit_aer.primitives import SamplerV2
 
 from qsvt_cutoff import (
     Experiment,
+    InputError,
     amplified_circuit,
     estimate_entropy,
     find_cutoff,
@@ -22,6 +23,7 @@ from qsvt_cutoff import (
 from qsvt_cutoff.cli import main
 
 STATE, ENTROPY = "spectrum:0.7,0.3", 0.8812908992306927
+SYSTEM = [[0.5, 0.2, 0], [0.2, -0.4, 0.1], [0, 0.1, 0.7]]
 PURIFIED = {"access": "purified", "method": "qsvt", "seed": 1}
 
 
@@ -90,11 +92,14 @@ def test_a_noisy_device_amplifies_only_unmitigated_circuits(mitigation, quiet_de
     assert result.rounds < 60
 
 
-def test_the_searches_on_a_noisy_device(quiet_device, tmp_path):
+def test_the_searches_on_a_noisy_device(quiet_device, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     given = {"backend": quiet_device, "access": "purified", "seed": 1}
-    assert highest_order(find_cutoff(STATE, 0.2, run_dir=tmp_path / "a", **given)) == 0
-    found = find_polynomial(STATE, "sign", run_dir=tmp_path / "b", **given)
+    assert highest_order(find_cutoff(STATE, 0.2, **given)) == 0
+    found = find_polynomial(STATE, "sign", **given)
     assert "covers shot noise alone" in found.reason
+    with pytest.raises(InputError, match=r"circuit of degree \d+, which would lose its signal"):
+        find_polynomial([1, 2, 3], "inverse", hamiltonian=SYSTEM, backend="fake_manila", seed=1)
 
 
 def test_the_command_exports_what_the_plan_counts(tmp_path, capsys):
