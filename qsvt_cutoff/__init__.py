@@ -7,7 +7,9 @@ from qsvt_cutoff.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from qsvt_cutoff.api.estimates import (
+        estimate_eigenvalues,
         estimate_entropy,
+        estimate_from_counts,
         estimate_mutual_information,
         estimate_profile,
         estimate_relative_entropy,
@@ -39,7 +41,9 @@ __all__ = [
     "block_encoding_circuit",
     "block_qsvt_circuit",
     "dme_step",
+    "estimate_eigenvalues",
     "estimate_entropy",
+    "estimate_from_counts",
     "estimate_mutual_information",
     "estimate_profile",
     "estimate_relative_entropy",

@@ -65,6 +65,7 @@ class Curves:
     polynomial: Floats | None = None
     lower: Floats | None = None
     upper: Floats | None = None
+    label: str = "f(x), and what was integrated for it"
 
 
 class Details(Protocol):
@@ -120,6 +121,8 @@ class Result:
     prepared_interval: tuple[float, float] | None = None
     reached: bool = True
     cuts: tuple[Mapping[str, Any], ...] = ()
+    eigenvalues: tuple[Mapping[str, Any], ...] = ()
+    schmidt_gap: Mapping[str, Any] | None = None
     tail_weight: tuple[float, float] | None
     refined_cutoff: float | None
     method: str
@@ -140,6 +143,10 @@ class Result:
     measurements: tuple[Mapping[str, Any], ...] = field(default=(), repr=False)
     run_dir: str | None = field(default=None, compare=False)
     _details: Details | None = field(default=None, repr=False, compare=False)
+    # The run's `RunCounts`, or a text that says why it has none.
+    _counts: Any = field(
+        default="this pickle has no counts: use its run folder", repr=False, compare=False
+    )
 
     def __post_init__(self) -> None:
         if self.polynomial:
@@ -151,7 +158,40 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as JSON values. An unbounded end is None."""
-        return {f.name: plain(getattr(self, f.name)) for f in fields(self) if f.name != "_details"}
+        return {f.name: plain(getattr(self, f.name)) for f in fields(self) if f.name[0] != "_"}
+
+    def estimate(
+        self,
+        f: Callable[..., object] | str | None = None,
+        *,
+        alpha: float | None = None,
+        top: int | None = None,
+        base: int | str | None = None,
+        shape: str | None = None,
+        lipschitz: float | None = None,
+    ) -> "Result":
+        """Return another quantity of the same state from the same counts, with no further copy.
+
+        Its interval holds together with this result's, and with every other, at `confidence`.
+
+        Args:
+            f: For tr[f(ρ)ρ]: a function, "purity" or "tsallis". The default is an entropy.
+            alpha: The order of the entropy. The default is 1, and 2 for "tsallis".
+            top: For so many of the largest eigenvalues.
+            base: 2 or "e". The default is the run's.
+            shape, lipschitz: What you know of your f, as in `estimate_trace`.
+
+        Returns:
+            The result. The shots were chosen for another quantity, so its interval may be wide.
+
+        Raises:
+            InputError: The counts are of several states or of a Hamiltonian.
+        """
+        if isinstance(self._counts, str):
+            raise InputError(self._counts)
+        stated = {"shape": shape, "lipschitz": lipschitz}
+        result: Result = self._counts.answer(f, alpha=alpha, top=top, base=base, **stated)
+        return result
 
     def band(self, points: Sequence[float] | Floats) -> tuple[Floats, Floats]:
         """Bound C(x), the weight of the eigenvalues up to x.
@@ -238,13 +278,15 @@ class Result:
     def plot(self) -> "Figure":
         """Draw the band around C(x), and the functions that were integrated in place of f.
 
-        For a profile, draw the entropy against the cut.
+        For a profile, draw the entropy against the cut, and for eigenvalues their intervals.
 
         Raises:
             InputError: The quantity has several parts.
         """
-        from qsvt_cutoff.report.plots import draw_profile, draw_run
+        from qsvt_cutoff.report.plots import draw_eigenvalues, draw_profile, draw_run
 
+        if self.eigenvalues:
+            return draw_eigenvalues(self.to_dict())
         if self.cuts:
             return draw_profile(self.to_dict())
         curves = self._details.curves if self._details else None

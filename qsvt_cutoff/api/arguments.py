@@ -6,7 +6,7 @@ nothing heavy, so that `--help` is quick.
 
 import inspect
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, TypeAlias
 
@@ -51,7 +51,8 @@ StateArgument: TypeAlias = Annotated[
     ),
 ]
 Alpha: TypeAlias = Annotated[
-    float, About("The Renyi order, above 0. Order 1 is von Neumann's entropy.")
+    float,
+    About("The Renyi order, above 0. Order 1 is von Neumann's entropy, and inf the min-entropy."),
 ]
 Shape: TypeAlias = Annotated[
     str | None,
@@ -122,6 +123,54 @@ class CutoffArguments(Arguments, ReadingOptions, RunOptions, PresetOption):
             metavar="H",
         ),
     ] = None
+
+
+@dataclass(frozen=True)
+class EigenvalueArguments(Arguments, ReadingOptions, RunOptions, EpsilonOption):
+    state: StateArgument
+    top: Annotated[int, About("How many of the largest eigenvalues.", metavar="K")] = 2
+
+
+@dataclass(frozen=True)
+class CountsArguments(Arguments, CertificateOptions):
+    data: Annotated[
+        Mapping[str, Any] | str | os.PathLike[str],
+        About(
+            "Your counts, as a mapping or a file of JSON or a table; or a run folder.",
+            metavar="DATA",
+            help="A file of counts, as JSON or a table; or a run folder.",
+        ),
+    ]
+    _: KW_ONLY
+    alpha: Annotated[
+        float | None, About("The order of the entropy. The default is 1, and 2 for tsallis.")
+    ] = None
+    noiseless: Annotated[
+        bool,
+        About("The measuring circuits had no errors. Without this the result is `uncertified`."),
+    ] = False
+    f: Annotated[
+        Callable[..., object] | str | None,
+        About(
+            'In place of an entropy, tr[f(rho) rho] for a function, "purity" or "tsallis".',
+            flag="--function",
+            metavar="{purity,tsallis}",
+            help="In place of a Renyi entropy.",
+        ),
+    ] = None
+    shape: Shape = None
+    lipschitz: Lipschitz = None
+    top: Annotated[
+        int | None,
+        About("In place of an entropy, so many of the largest eigenvalues.", metavar="K"),
+    ] = None
+    base: Annotated[
+        int | float | str | None,
+        About("Bits or nats. The default is a run folder's, or bits.", choices=("2", "e")),
+    ] = None
+    confidence: Annotated[
+        float | None, About("The default is 0.95. A run folder has fixed its own.")
+    ] = None  # type: ignore[assignment]
 
 
 @dataclass(frozen=True)
@@ -292,6 +341,9 @@ class ResumeArguments(Arguments, CallerOptions):
     )
     run_dir: Annotated[str | os.PathLike[str], About("The run's folder.", metavar="DIR")]
     _: KW_ONLY
+    alpha: Annotated[
+        float | None, About("Turn to the entropy of this order, and keep the shots so far.")
+    ] = None
     epsilon: Annotated[
         float, About("A new half-width. The run goes on from the shots that it has.")
     ] = AS_STORED

@@ -1,11 +1,14 @@
 """The public functions that estimate a quantity of a state, plan such a run, or resume it."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 
 from qsvt_cutoff.api.arguments import (
     AS_STORED,
+    CountsArguments,
     CutoffArguments,
+    EigenvalueArguments,
     EntropyArguments,
     MutualInformationArguments,
     PlanArguments,
@@ -15,10 +18,13 @@ from qsvt_cutoff.api.arguments import (
 )
 from qsvt_cutoff.api.signatures import takes
 from qsvt_cutoff.hamiltonians import load_hamiltonian
+from qsvt_cutoff.options import Options
 from qsvt_cutoff.plans import Plan
 from qsvt_cutoff.results import Result
 from qsvt_cutoff.runs.execute import execute
-from qsvt_cutoff.runs.request import Request, single_state_request
+from qsvt_cutoff.runs.given_counts import from_given_counts
+from qsvt_cutoff.runs.reanalysis import stored_counts
+from qsvt_cutoff.runs.request import Request, question, single_state_request
 from qsvt_cutoff.runs.settings import stored_request
 from qsvt_cutoff.states import load_state, load_states
 
@@ -116,10 +122,58 @@ def estimate_trace(given: TraceArguments) -> Result:
         True
     """
     options, states = given.options(), (load_state(given.state, **given.reading()),)
-    if callable(given.f):
-        stated = {"shape": given.shape, "lipschitz": given.lipschitz}
-        return execute(Request("trace", states, options, stated, function=given.f))
-    return execute(Request("trace", states, options, {"function": given.f, "alpha": given.alpha}))
+    f = "" if given.f is None else given.f  # which is refused, where None would ask for an entropy
+    _, asked = question(f, alpha=given.alpha, shape=given.shape, lipschitz=given.lipschitz)
+    return execute(Request("trace", states, options, asked, function=f if callable(f) else None))
+
+
+@takes(EigenvalueArguments)
+def estimate_eigenvalues(given: EigenvalueArguments) -> Result:
+    """Estimate the largest eigenvalues of a state: its entanglement spectrum, for a subsystem.
+
+    Returns:
+        A result whose `eigenvalues` has a row for each, the largest first, with its `value` and
+        `interval`. They hold together, and so does `schmidt_gap`.
+
+    Raises:
+        InputError: The input or a keyword cannot be served. The message names the cause.
+        RunError: A job or a write failed. A stored run can be resumed.
+        Interrupted: Ctrl-C. Its `result` holds the valid intervals so far.
+
+    Example:
+        >>> result = estimate_eigenvalues("spectrum:0.7,0.3", top=2, epsilon=0.04, seed=1)
+        >>> [round(row["value"], 1) for row in result.eigenvalues]
+        [0.7, 0.3]
+    """
+    options, states = given.options(method="moments"), (load_state(given.state, **given.reading()),)
+    return execute(Request("eigenvalues", states, options, {"top": given.top}))
+
+
+@takes(CountsArguments)
+def estimate_from_counts(given: CountsArguments) -> Result:
+    """Estimate a quantity from counts that you measured, or from those of a stored run.
+
+    It needs no state and takes no copy. docs/counts.md describes the circuits and the forms.
+
+    Returns:
+        The estimate. Bell measurements give `cuts`. The `notices` say how the bits were read, what
+        was assumed, and which circuit would narrow a wide interval most.
+
+    Raises:
+        InputError: The counts or a keyword cannot be understood. The message names the place.
+
+    Example:
+        >>> swap = {"kind": "swap", "counts": {"0": 3160, "1": 840}}
+        >>> data = {"qubits": 1, "measurements": [swap]}
+        >>> result = estimate_from_counts(data, noiseless=True, base="e")
+        >>> result.status, [round(end, 2) for end in result.interval]
+        ('certified', [0.58, 0.64])
+    """
+    stated = {name: value for name, value in given.given_options().items() if value is not None}
+    asked = {name: getattr(given, name) for name in ("f", "alpha", "top", "shape", "lipschitz")}
+    if isinstance(given.data, str | os.PathLike) and os.path.isdir(given.data):
+        return stored_counts(Path(given.data), given.noiseless, stated).answer(**asked)
+    return from_given_counts(given.data, given.noiseless, Options(**stated), asked)
 
 
 @takes(RelativeEntropyArguments)
@@ -221,4 +275,4 @@ def resume(given: ResumeArguments) -> Result:
     changes = {
         name: value for name, value in given.given_options().items() if value is not AS_STORED
     }
-    return execute(stored_request(Path(given.run_dir), changes))
+    return execute(stored_request(Path(given.run_dir), changes, given.alpha))

@@ -18,6 +18,7 @@ from qsvt_cutoff.probes import NO_SHOTS, Instance, Probe, bit_rows, shallow_form
 from qsvt_cutoff.probes.shift import SHIFT_EIGENVALUES
 from qsvt_cutoff.results import Result
 from qsvt_cutoff.runs.problems import PROBLEMS
+from qsvt_cutoff.runs.reanalysis import with_counts
 from qsvt_cutoff.runs.request import single_state_request
 from qsvt_cutoff.runs.run import Run
 from qsvt_cutoff.runs.settings import open_journal, record_settings
@@ -127,7 +128,7 @@ class Experiment:
         result = summarise(self._run, _ENGINE, self._caveat, stopped=stopped)
         if not stopped:
             self._run.journal.finish(result.to_dict())
-        return result
+        return with_counts(result, self._run, self._caveat)
 
     def close(self) -> None:
         """Let go of the run folder."""

@@ -8,7 +8,8 @@ targets      the function f, and how it behaves between grid points
 envelopes    from constraints to a bound on ∫ f dμ
 pool         a search for the best combination of constraints, which need not be right
 purity       the spectra that bound an entropy at a given purity
-bounds       the interval, the band around C(x), the cutoff and the largest eigenvalues
+bounds       the interval, the band around C(x) and the cutoff
+eigenvalues  the largest eigenvalues, from bounds on their number
 quantities   each property as an f and a monotone readout
 
 Nothing here imports the code that chooses circuits and shots: that bears on cost alone.

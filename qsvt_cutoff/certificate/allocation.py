@@ -42,12 +42,14 @@ def for_circuit(theta: float, place: int) -> float:
     return _CIRCUITS * theta / (place * (place + 1))
 
 
-def for_sequence(theta: float, history: History, side: int, *, pilot: bool = False) -> float:
-    """Return the share of the next confidence sequence on one side."""
+def for_sequence(
+    theta: float, history: History, side: int, *, pilot: bool = False, tracks: int = 1
+) -> float:
+    """Return the share of the next confidence sequence on one side of one of so many tracks."""
     left = (1 - _CIRCUITS) * theta / 2 - sum(_taken(history, side))
     if any(record.round.exact_failure_probability for record in history):
         left = min(left, _left(theta, history) / 2)
-    return (_PILOT_SEQUENCE if pilot else _SEQUENCE) * max(left, 0.0)
+    return (_PILOT_SEQUENCE if pilot else _SEQUENCE) * max(left, 0.0) / tracks
 
 
 def for_interval(theta: float, history: History, *, last: bool) -> float:
@@ -64,6 +66,11 @@ def for_round(theta: float, number: int, intervals: int) -> float:
     """
     share = _FIRST_ROUND if number == 1 else (1 - _FIRST_ROUND) / (number * (number - 1))
     return (1 - _CIRCUITS) * theta * share / intervals
+
+
+def for_given(theta: float, intervals: int) -> float:
+    """Return the share of each exact interval of counts whose shots were fixed in advance."""
+    return (1 - _CIRCUITS) * theta / intervals
 
 
 def for_paper_stages(theta: float, shares: Sequence[float]) -> list[float]:
@@ -88,9 +95,9 @@ def _left(theta: float, history: History) -> float:
 
 def _taken(history: History, side: int) -> list[float]:
     """Return the shares of one side's sequences so far."""
-    shares: dict[int, float] = {}
+    shares: dict[tuple[int, int], float] = {}
     for record in history:
         for update in record.round.updates:
             if update.side == side:
-                shares.setdefault(update.sequence, update.failure_probability)
+                shares.setdefault((update.track, update.sequence), update.failure_probability)
     return [*shares.values()]

@@ -31,12 +31,17 @@ class ConfidenceSequence:
         return combine([(1 / self.weight, self.constraint)])
 
 
-def sequences(history: History, side: int) -> list[list[ConfidenceSequence]]:
+def sequences(
+    history: History, side: int, track: int | None = None
+) -> list[list[ConfidenceSequence]]:
     """Return each sequence of one side, as it stood after each of its updates."""
-    found: dict[int, list[ConfidenceSequence]] = {}
+    found: dict[tuple[int, int], list[ConfidenceSequence]] = {}
     for record in history:
-        for update in (u for u in record.round.updates if u.side == side):
-            states, chance = found.setdefault(update.sequence, []), update.failure_probability
+        for update in (
+            u for u in record.round.updates if u.side == side and track in (None, u.track)
+        ):
+            states = found.setdefault((update.track, update.sequence), [])
+            chance = update.failure_probability
             start = ConfidenceSequence(Constraint({}, -math.log(chance)), 0.0, chance)
             last = states[-1] if states else start
             total = combine([(1.0, last.constraint), (1.0, _increment(record, update))])

@@ -13,6 +13,7 @@ class Update:
     The updates with one `side` (+1 for the upper end, −1 for the lower) and `sequence` number
     bound the sum of their Σ_k coefficients_k · mean_k from above, after every round at once,
     except with `failure_probability`. The coefficients are `weight` times those of an envelope.
+    A run with several intervals numbers the sequences of each `track` on their own.
     """
 
     side: int
@@ -20,6 +21,7 @@ class Update:
     failure_probability: float
     weight: float
     coefficients: tuple[float, ...]
+    track: int = 0
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Round:
     Attributes:
         stage: "pilot", "cutoff" (the paper's stage 1) or "estimate".
         forecast: The expected mean of each probe.
-        updates: At most one for each side.
+        updates: At most one for each side of each track.
         exact_failure_probability: If positive, the round has one probe, and this is spent on its
             Clopper–Pearson interval. For an amplified circuit it is spent on a confidence sequence
             for the angle, which starts here and takes in the circuit's later rounds.

@@ -1,5 +1,7 @@
 """The spectra with the most and the least entropy at a given purity (docs/method.md, step 4)."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from qsvt_cutoff.arrays import Floats
@@ -16,15 +18,25 @@ def extreme_integrals(target: Target, purities: Floats, dimension: float) -> Flo
     as fit, and one smaller. If the third derivative of λ f(λ) keeps its sign, then every spectrum
     of that purity and dimension lies between the two.
     """
-
-    def one_and_rest(equal: Floats, sign: int) -> Floats:
-        """Sum over `equal` equal eigenvalues, and one that is larger (+1) or smaller (−1)."""
-        spread = np.sqrt(np.maximum((equal + 1) * purities - 1, 0) / equal)
-        each = (1 - sign * spread) / (equal + 1)
-        values = np.clip([each, 1 - equal * each], 0, 1)
+    rows = []
+    for equal, each, last in _extreme_spectra(purities, dimension):
+        values = np.array([each, last])
         terms = values * target(np.maximum(values, SMALLEST))
-        return equal * terms[0] + terms[1]
+        rows.append(equal * terms[0] + terms[1])
+    return np.array(rows)
 
+
+def largest_eigenvalue(low: float, high: float, dimension: float) -> tuple[float, float]:
+    """Bound the largest eigenvalue by the same two spectra, given bounds on the purity."""
+    (_, _, large), (_, each, _) = _extreme_spectra(np.array([low, high]), dimension)
+    return float(each[0]) * (1 - 1e-12), float(large[1]) * (1 + 1e-12)
+
+
+def _extreme_spectra(purities: Floats, dimension: float) -> Iterator[tuple[Floats, Floats, Floats]]:
+    """Yield each as a number of equal eigenvalues, their value, and the one that is left."""
     purities = np.clip(purities, 1 / dimension, 1)
     fitting = np.minimum(np.floor(1 / purities), dimension - 1)
-    return np.array([one_and_rest(np.array(dimension - 1), 1), one_and_rest(fitting, -1)])
+    for equal, sign in ((np.array(dimension - 1), 1), (fitting, -1)):
+        spread = np.sqrt(np.maximum((equal + 1) * purities - 1, 0) / np.maximum(equal, 1))
+        each = np.clip((1 - sign * spread) / (equal + 1), 0, 1)
+        yield equal, each, np.clip((1 + sign * equal * spread) / (equal + 1), 0, 1)

@@ -47,6 +47,13 @@ COMMANDS = {
         "chain.qasm --qubits 0-7 --alpha 2 --plot cuts.png",
         "Draw the entropy against the cut.",
     ),
+    "eigenvalues": Command(
+        "estimate_eigenvalues",
+        arguments.EigenvalueArguments,
+        "the largest eigenvalues, and the Schmidt gap",
+        "chain.qasm --qubits 0-7 --top 2 --epsilon 0.02",
+        "Draw the eigenvalues with their intervals.",
+    ),
     "cutoff": Command(
         "find_cutoff",
         arguments.CutoffArguments,
@@ -79,6 +86,13 @@ COMMANDS = {
         arguments.MutualInformationArguments,
         "between two groups of qubits",
         "state.qasm --between 0,1 2,3",
+    ),
+    "from-counts": Command(
+        "estimate_from_counts",
+        arguments.CountsArguments,
+        "a quantity from your own counts, or from a stored run's",
+        "counts.json --noiseless",
+        "Draw the result.",
     ),
     "plan": Command(
         "plan",

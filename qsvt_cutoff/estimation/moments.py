@@ -144,6 +144,6 @@ class FewestMoments(Moments):
         fixed = self.task.domain.dimension == 2 and self.quantity.is_entropy
         if not fixed or self.quantity.power or self.task.resources.signal is not Compensated:
             return None
-        if planner.history and unseen_width(planner) > 2 * self.epsilon:
+        if pooled_linear(planner.history) and unseen_width(planner) > 2 * self.epsilon:
             return None
         return Moments(self.task, of_two_levels(self.quantity), self.epsilon)

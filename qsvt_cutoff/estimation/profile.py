@@ -92,7 +92,9 @@ class Cuts:
 
     @property
     def _least(self) -> Floats:
-        return np.cumprod(np.full(self.qubits, 0.5))
+        """Each cut's least purity. Tracing out a qubit at most doubles a stated rank."""
+        halves = np.cumprod(np.full(self.qubits, 0.5))
+        return np.maximum(halves, 2 * halves[::-1] / (self.task.domain.dimension or np.inf))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """The tuned cutoff search: certify envelopes of two steps that the forecast places."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from qsvt_cutoff.estimation.base import AIM
 from qsvt_cutoff.estimation.obstacles import obstacle
 from qsvt_cutoff.estimation.task import Band, Estimate, Task
 from qsvt_cutoff.estimation.tuning.candidates import MAX_REACH
+from qsvt_cutoff.estimation.tuning.design import Design
 from qsvt_cutoff.estimation.tuning.filters import Tail
 from qsvt_cutoff.estimation.tuning.planner import End, Planner, planner_at
 from qsvt_cutoff.estimation.tuning.rounds import next_part, opening
@@ -35,7 +37,7 @@ _MOST_GROWTH = 1.5
 # A bound on a weight has a margin of about 1e-12 of its coefficients.
 _ROUNDING = 1e-10
 
-_TOTAL = Quantity(step_target(1.0))
+TOTAL = Quantity(step_target(1.0))
 Claim = tuple[End, float]  # an end, and the bound that it must come under
 
 
@@ -56,16 +58,9 @@ class Search:
         cutoff, claims = self._aim(planner)
         if not claims:
             return None
-        ends, needs = [end for end, _ in claims], np.array([need for _, need in claims])
-
-        def shortfall(bounds: Floats) -> Floats:
-            return 1 + np.max(bounds.T - needs, axis=-1) / self.eta
-
         margin = max(self._margin(planner, cutoff), self.eta / 4)
         tails = [Tail(cutoff, self.eta, alone=True), Tail(cutoff, margin)]
-        plan = planner.design(ends, lambda bounds: shortfall(bounds) <= AIM, tails)
-        planned = float(shortfall(np.array([side.bound for side in plan.sides])))
-        limit = float(shortfall(np.array([side.limit for side in plan.sides])))
+        plan, planned, limit = design_for(planner, claims, self.eta, tails)
         hopeless = limit > max(1, 0.95 * planned) and planner.at_full_depth
         if hopeless or (planner.near_budget and planned > 2):
             return None
@@ -122,7 +117,7 @@ class Search:
         return obstacle(planner)
 
     def _planner(self, history: History) -> Planner:
-        return planner_at(self.task, tuple(history), _TOTAL, self.eta / 2)
+        return planner_at(self.task, tuple(history), TOTAL, self.eta / 2)
 
     def _aim(self, planner: Planner) -> tuple[float, list[Claim]]:
         """Return the cutoff to work towards and its open claims. A proved one is never given up."""
@@ -178,6 +173,27 @@ class Search:
             if planner.current(end) >= need
             and planner.certified.envelope(end.target, planner.tolerance).bound >= need
         ]
+
+
+def design_for(
+    planner: Planner,
+    claims: Sequence[Claim],
+    unit: float,
+    tails: Sequence[Tail] = (),
+    longest: float = math.inf,
+) -> tuple[Design, float, float]:
+    """Return the cheapest design that proves all claims, and two measures of its worst claim.
+
+    Each is 1 + its miss in this `unit`: as planned, and with unlimited shots of the same circuits.
+    """
+    ends, needs = [end for end, _ in claims], np.array([need for _, need in claims])
+
+    def shortfall(bounds: Floats) -> Floats:
+        return 1 + np.max(bounds.T - needs, axis=-1) / unit
+
+    plan = planner.design(ends, lambda bounds: shortfall(bounds) <= AIM, tails, longest=longest)
+    planned, limit = shortfall(np.array([(side.bound, side.limit) for side in plan.sides]))
+    return plan, float(planned), float(limit)
 
 
 def _cost(cutoff: float, margin: float) -> float:

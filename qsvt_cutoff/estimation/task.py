@@ -99,6 +99,7 @@ class Estimate:
     stood in for the one that was asked. `envelopes` are those of −f and f that gave the ends.
     `value` is reported in place of the midpoint, if it is set. A profile has `cuts`. Two stages
     have a `polynomial`, and the bound `tail_error` on what the eigenvalues below its cutoff add.
+    A search for the largest `eigenvalues` has an estimate of each.
     """
 
     low: float
@@ -117,6 +118,7 @@ class Estimate:
     cuts: tuple["Estimate", ...] = ()
     polynomial: QsvtPolynomial | None = None
     tail_error: float | None = None
+    eigenvalues: tuple["Estimate", ...] = ()
 
 
 class Band(Protocol):

@@ -85,6 +85,25 @@ def draw_profile(result: Mapping[str, Any]) -> Figure:
     return figure
 
 
+def draw_eigenvalues(result: Mapping[str, Any]) -> Figure:
+    """Draw the largest eigenvalues with their intervals."""
+    figure, rows = _Picture(figsize=(7, 4.2), layout="constrained"), result["eigenvalues"]
+    figure.suptitle(f"{headline(result)} ({result['status']}, {result['engine']})", size="medium")
+    panel, places = figure.subplots(), np.arange(1, len(rows) + 1)
+    if rows[0]["widened_interval"]:
+        low, high = np.array([row["widened_interval"] for row in rows]).T
+        panel.bar(places, high - low, 0.3, low, color="0.88", label="widened interval")
+    values = np.array([row["value"] for row in rows])
+    reach = np.abs(np.array([row["interval"] for row in rows]).T - values)
+    label = f"{100 * result['confidence']:.10g}% intervals, all at once"
+    panel.errorbar(places, values, reach, fmt="o", capsize=6, ms=3, label=label)
+    panel.set(xlabel="k", ylabel="kth largest eigenvalue", xlim=(0.5, len(rows) + 0.5))
+    panel.set_ylim(bottom=0)
+    panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    panel.legend(fontsize="small")
+    return figure
+
+
 def _draw_extrapolations(panel: Axes, result: Mapping[str, Any]) -> None:
     """Draw each mean against the factor on its noise, with two standard errors."""
     for name, folded, errors, (ideal, error) in extrapolations(result):
@@ -106,13 +125,14 @@ def _draw_integrands(
     polynomial: Floats | None,
     lower: Floats | None,
     upper: Floats | None,
+    label: str = "f(x)",
 ) -> None:
     """Draw f between its envelopes, or beside the polynomial of stage 2."""
     panel.plot(points, target, color="black", linewidth=1.2, label="f(x)", zorder=3)
     shown = [target]
     if lower is not None and upper is not None:
-        label = "envelopes: their integrals are the interval"
-        panel.fill_between(points, lower, upper, alpha=0.2, linewidth=0, label=label)
+        name = "envelopes: their integrals bound f's"
+        panel.fill_between(points, lower, upper, alpha=0.2, linewidth=0, label=name)
         panel.plot(points, lower, color="tab:blue", label="lower envelope")
         shown.append(lower)
     if polynomial is not None:
@@ -121,7 +141,7 @@ def _draw_integrands(
     # Where the state has no weight an envelope may stray far, so f sets the scale.
     span = float(np.ptp(target)) or 1.0
     bottom = max(min(curve.min() for curve in shown), target.min() - span / 3)
-    panel.set(ylabel="f(x), and what was integrated for it")
+    panel.set(ylabel=label)
     panel.set_ylim(bottom - span / 30, target.max() + span / 3)
 
 

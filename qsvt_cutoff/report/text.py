@@ -12,9 +12,10 @@ def headline(result: Mapping[str, Any]) -> str:
     """Return the estimate in one line."""
     low, high = result["interval"]
     unit, digits = _UNITS[result["base"]], _digits(low, high)
-    if cuts := result["cuts"]:
-        reach = max(cut["interval"][1] - cut["interval"][0] for cut in cuts) / 2
-        value = f"{counted(len(cuts), 'cut')}, each to +/- {reach:.{_digits(0, reach)}f}{unit}"
+    if rows := result["cuts"] or result["eigenvalues"]:
+        reach = max(row["interval"][1] - row["interval"][0] for row in rows) / 2
+        what = counted(len(rows), "cut") if result["cuts"] else f"the top {len(rows)}"
+        value = f"{what}, each to +/- {reach:.{_digits(0, reach)}f}{unit}"
     elif result["quantity"].startswith("spectral cutoff"):
         value = "none" if result["cutoff"] is None else f"{result['cutoff']:.3g}"
     elif _is_polynomial(result):
@@ -45,10 +46,12 @@ def result_rows(result: Mapping[str, Any]) -> list[tuple[str, str]]:
         ("status", f"{result['status']}, at {100 * result['confidence']:.10g}% confidence"),
     ]
     search = search or _is_polynomial(result)
-    if result["cuts"]:
+    if result["eigenvalues"]:
+        rows += _eigenvalue_rows(result["eigenvalues"], result["schmidt_gap"])
+    elif result["cuts"]:
         rows += _cut_rows(result["cuts"])
     elif not _is_polynomial(result):
-        rows += _interval_rows(result, search)
+        rows += _interval_rows(result, search) + _trace_rows(result["measurements"])
     for name, folded, _, (ideal, _) in extrapolations(result):
         means = ", ".join(f"{mean:.3f}" for mean in folded)
         rows.append(
@@ -120,6 +123,30 @@ def _interval_rows(result: Mapping[str, Any], search: bool) -> list[tuple[str, s
         value = f"{result['prepared_value']:.{_digits(*prepared)}f} in {_interval(prepared)}"
         rows.append(("as prepared", f"{value}, for the state that the device made"))
     return rows
+
+
+def _trace_rows(measured: Sequence[Mapping[str, Any]]) -> list[tuple[str, str]]:
+    """Return each tr ρᵏ, if the run measured only those. A device's are shown with their folds."""
+    if not all("trace" in row and not (row["term"] or row.get("folded")) for row in measured):
+        return []
+    return [
+        (
+            f"tr rho^{row['order']}",
+            f"{row['trace']:.4g}, the mean of {counted(row['shots'], 'shot')}",
+        )
+        for row in measured
+    ]
+
+
+def _eigenvalue_rows(found: Sequence[Mapping[str, Any]], gap: Any) -> list[tuple[str, str]]:
+    def text(row: Mapping[str, Any]) -> str:
+        ends, wide = row["interval"], row.get("widened_interval")
+        noisy = f", or with noise in {_interval(wide)}" if wide else ""
+        return f"{row['value']:.{_digits(*ends)}f} in {_interval(ends)}{noisy}"
+
+    rows = [(f"lambda {place}", text(row)) for place, row in enumerate(found, 1)]
+    bits = [0.0 - math.log2(end) for end in reversed(found[0]["interval"])]
+    return [*rows, ("Schmidt gap", gap and text(gap)), ("min-entropy", f"{_interval(bits)} bits")]
 
 
 def _cut_rows(cuts: Sequence[Mapping[str, Any]]) -> list[tuple[str, str]]:

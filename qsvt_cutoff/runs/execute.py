@@ -18,6 +18,7 @@ from qsvt_cutoff.results import FrozenDict, Interrupted, Result
 from qsvt_cutoff.runs.journal import Journal
 from qsvt_cutoff.runs.parts import Problem
 from qsvt_cutoff.runs.problems import PROBLEMS
+from qsvt_cutoff.runs.reanalysis import with_counts
 from qsvt_cutoff.runs.request import Request
 from qsvt_cutoff.runs.run import Run
 from qsvt_cutoff.runs.settings import open_journal, record_settings
@@ -59,7 +60,8 @@ def execute(request: Request) -> Result:
 def _summary(run: Run, engines: Sequence[Engine], *, stopped: bool | str = False) -> Result:
     result = summarise(run, engines[0].label, engines[0].caveat, stopped=stopped)
     notices, use = (*result.notices, *engines[0].notices), engines[0].device_use
-    return replace(result, notices=notices, device=use and FrozenDict(use))
+    result = replace(result, notices=notices, device=use and FrozenDict(use))
+    return with_counts(result, run, engines[0].caveat)
 
 
 def _engines(problem: Problem, options: Options, journal: Journal) -> list[Engine]:

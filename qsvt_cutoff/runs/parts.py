@@ -38,7 +38,7 @@ class Problem:
 
     name: str
     parts: tuple[Part, ...]
-    form: str = "entropy"  # or "number", "search", "polynomial", or "profile" for each part
+    form: str = "entropy"  # or "number", "search", "polynomial", "eigenvalues" or "profile"
     limits: tuple[float, float] = (-math.inf, math.inf)
     caveat: str | None = None
     unbounded: bool = False  # the parts bound it only from below

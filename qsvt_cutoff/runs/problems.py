@@ -2,13 +2,15 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from qsvt_cutoff import limits
 from qsvt_cutoff.certificate import quantities
 from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.certificate.quantities import Quantity
 from qsvt_cutoff.errors import InputError
+from qsvt_cutoff.estimation.eigenvalues import Eigenvalues
 from qsvt_cutoff.estimation.moments import FewestMoments
 from qsvt_cutoff.estimation.paper.entropy import PaperEntropy
 from qsvt_cutoff.estimation.paper.search import PaperSearch
@@ -24,7 +26,7 @@ from qsvt_cutoff.extrapolation.adapter import Method
 from qsvt_cutoff.extrapolation.powers import PowerMoments
 from qsvt_cutoff.extrapolation.profile import MitigatedProfile
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.options import Options, number
+from qsvt_cutoff.options import Options, number, whole_number
 from qsvt_cutoff.runs.parts import Part, Problem
 from qsvt_cutoff.runs.request import Request
 from qsvt_cutoff.runs.stated import HIGHEST_LEAST, assumption, joint_domain, marginal_domain
@@ -33,11 +35,15 @@ from qsvt_cutoff.runs.stated import HIGHEST_LEAST, assumption, joint_domain, mar
 _RESOLVED = 0.05
 # Under this, 1/η² and η/N would leave the range of a double.
 _LEAST_ETA = 1e-100
+# Each eigenvalue adds two ends to every design, and about a second to a run.
+_MOST_EIGENVALUES = 32
+_ORDERS = {1: "von Neumann entropy", math.inf: "min-entropy"}
 
 
 def _entropy(request: Request) -> Problem:
-    alpha = number("alpha", request.parameters["alpha"], above=0)
-    name = "von Neumann entropy" if alpha == 1 else f"Renyi entropy of order {alpha:.12g}"
+    given = request.parameters["alpha"]
+    alpha = math.inf if given == "inf" else number("alpha", given, above=0)
+    name = _ORDERS.get(alpha, f"Renyi entropy of order {alpha:.12g}")
     part = _entropy_part(request, 0, alpha)
     return Problem(name, (part,), assumptions=(assumption(request.options, "rho"),))
 
@@ -114,6 +120,16 @@ def _caveat_of(request: Request) -> str | None:
     )
 
 
+def _eigenvalues(request: Request) -> Problem:
+    top, options = whole_number("top", request.parameters["top"], 1), request.options
+    limits.require(top, _MOST_EIGENVALUES, "eigenvalues", "lower --top")
+    inputs = StateAndGenerator(request.states[0])
+    search = functools.partial(Eigenvalues, top=top, epsilon=options.epsilon)
+    part = Part(inputs, joint_domain(inputs.state, options), search)
+    stated = assumption(options, "rho")
+    return Problem("largest eigenvalues", (part,), "eigenvalues", assumptions=(stated,))
+
+
 def _trace(request: Request) -> Problem:
     given, caveat = request.parameters, _caveat_of(request)
     if request.function is not None:
@@ -184,24 +200,27 @@ def _profile(request: Request) -> Problem:
     """The entropy of the first 1, 2, … qubits. The last of them is also the result's `value`."""
     (state,), options, single = request.states, request.options, _entropy(request)
     alpha, whole = request.parameters["alpha"], single.parts[0]
-    epsilon, size, cuts = options.epsilon * options.unit, state.num_qubits, state.cuts()
+    epsilon, size = options.epsilon * options.unit, len(state.cuts())
     plain = options.signal == "compensated" and options.circuits != "dme" and not options.gate_error
-    if alpha == 2 and plain:
+    if alpha != 2 or not plain:  # wider cuts cost more
+        return by_cuts(request, [2 * count / (size * (size + 1)) for count in range(1, size + 1)])
 
-        def shared(task: Task) -> Method:
-            return (MitigatedProfile if task.resources.powers else PurityProfile)(
-                task, size, epsilon
-            )
+    def shared(task: Task) -> Method:
+        return (MitigatedProfile if task.resources.powers else PurityProfile)(task, size, epsilon)
 
-        parts = [Part(StateAndGenerator(state, every_cut=True), Domain(2.0**size), shared)]
-    else:
-        parts = []
-        for cut in cuts:
-            estimator = _estimator(quantities.renyi(alpha, 2.0**cut.num_qubits), options, epsilon)
-            domain = whole.domain if cut is state else marginal_domain(cut, state, whole.domain)
-            share = 2 * cut.num_qubits / (size * (size + 1))  # wider cuts cost more
-            parts.append(Part(StateAndGenerator(cut), domain, estimator, 1, share))
-    return replace(single, parts=tuple(parts), form="profile")
+    part = Part(StateAndGenerator(state, every_cut=True), whole.domain, shared)
+    return replace(single, parts=(part,), form="profile")
+
+
+def by_cuts(request: Request, shares: Sequence[float]) -> Problem:
+    """Return a profile with a part for each cut, which has its share of ϑ and of the budget."""
+    (state,), whole, parts = request.states, _entropy(request), []
+    for cut, share in zip(state.cuts(), shares, strict=True):
+        domain = whole.parts[0].domain
+        (part,) = _entropy(replace(request, states=(cut,))).parts
+        domain = domain if cut is state else marginal_domain(cut, state, domain)
+        parts.append(replace(part, domain=domain, share=share))
+    return replace(whole, parts=tuple(parts), form="profile")
 
 
 PROBLEMS: dict[str, Callable[[Request], Problem]] = {
@@ -209,6 +228,7 @@ PROBLEMS: dict[str, Callable[[Request], Problem]] = {
     "cutoff": _cutoff,
     "polynomial": _polynomial,
     "profile": _profile,
+    "eigenvalues": _eigenvalues,
     "trace": _trace,
     "mutual-information": _mutual_information,
     "relative-entropy": _relative_entropy,
@@ -224,8 +244,16 @@ def _entropy_part(
     domain: Domain | None = None,
 ) -> Part:
     inputs, options = StateAndGenerator(request.states[index]), request.options
-    quantity = quantities.renyi(alpha, 2.0**inputs.state.num_qubits)
-    estimator = _estimator(quantity, options, share * options.epsilon * options.unit)
+    epsilon, estimator = share * options.epsilon * options.unit, None
+    if alpha < math.inf:
+        estimator = _estimator(
+            quantities.renyi(alpha, 2.0**inputs.state.num_qubits), options, epsilon
+        )
+    elif options.degree or options.preset == "paper":
+        raise InputError("the min-entropy comes from a search of ours: drop --degree and --preset")
+    estimator = estimator or functools.partial(
+        Eigenvalues, top=1, epsilon=epsilon, min_entropy=True
+    )
     return Part(inputs, domain or joint_domain(inputs.state, options), estimator, sign, share)
 
 

@@ -1,9 +1,11 @@
 """Everything that defines a run."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.hamiltonians import KnownHamiltonian
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.states import State, load_state
@@ -13,7 +15,7 @@ from qsvt_cutoff.states import State, load_state
 class Request:
     """The quantity `kind`, a key of `PROBLEMS`, with its inputs and JSON-valued `parameters`.
 
-    A `resumed` request was read from its folder, and may have another ε than is stored there.
+    A `resumed` request was read from its folder, and may ask for another ε or order than is stored.
     """
 
     kind: str
@@ -29,5 +31,25 @@ def single_state_request(
     state: Any, options: Options, *, alpha: float = 1.0, eta: float | None = None, **reading: Any
 ) -> Request:
     """Return the request for an entropy, or with `eta` for a cutoff. `load_state` reads it."""
-    kind, given = ("entropy", {"alpha": alpha}) if eta is None else ("cutoff", {"eta": eta})
+    kind, given = ("entropy", order(alpha)) if eta is None else ("cutoff", {"eta": eta})
     return Request(kind, (load_state(state, **reading),), options, given)
+
+
+def order(alpha: float) -> dict[str, Any]:
+    """Return the parameters of an entropy. JSON has no infinity."""
+    return {"alpha": "inf" if alpha == math.inf else alpha}
+
+
+def question(
+    f: Any = None, *, alpha: float | None = None, top: int | None = None, **stated: Any
+) -> tuple[str, dict[str, Any]]:
+    """Return the kind and the parameters that the keywords of `Result.estimate` ask for."""
+    if top is not None:
+        if f is not None or alpha is not None:
+            raise InputError("--top asks for eigenvalues: drop --alpha and --function, or drop it")
+        return "eigenvalues", {"top": top}
+    if f is None:
+        return "entropy", order(1.0 if alpha is None else alpha)
+    if callable(f):
+        return "trace", {name: stated.get(name) for name in ("shape", "lipschitz")}
+    return "trace", {"function": f, "alpha": 2.0 if alpha is None else alpha}

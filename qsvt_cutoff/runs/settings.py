@@ -14,14 +14,14 @@ from qsvt_cutoff.hamiltonians import KnownHamiltonian
 from qsvt_cutoff.options import Options
 from qsvt_cutoff.runs.folder import Folder, locked, read_settings
 from qsvt_cutoff.runs.journal import Journal
-from qsvt_cutoff.runs.request import Request
+from qsvt_cutoff.runs.request import Request, order
 from qsvt_cutoff.states import restore_state, save_state
 
 _HAMILTONIAN = "hamiltonian.npy"
 # A function cannot be stored, so its values here stand for it.
 _SAMPLES = (1e-6, 0.01, 0.137, 0.5, 0.9)
 # These may change when a run is resumed. The guarantee holds at any stop, so it rests on neither.
-_FREE = ("max_copies", "epsilon")
+_FREE: tuple[str, ...] = ("max_copies", "epsilon")
 
 
 @contextlib.contextmanager
@@ -38,7 +38,7 @@ def open_journal(request: Request) -> Iterator[tuple[Request, Journal]]:
 
 
 def record_settings(request: Request, journal: Journal, engine: str) -> None:
-    """Start a folder's run, or note a new budget or ε for it."""
+    """Start a folder's run, or note a new budget, ε or order for it."""
     if not isinstance(journal, Folder):
         return
     options = request.options.stored()
@@ -46,15 +46,20 @@ def record_settings(request: Request, journal: Journal, engine: str) -> None:
         journal.begin(_store_request(request, journal.path, engine))
     elif journal.settings["engine"] != engine:
         raise InputError(f"{journal.path} holds a run of the engine {journal.settings['engine']}")
-    elif any(journal.settings["options"][name] != options[name] for name in _FREE):
+    elif not _same_quantity(request, journal.settings) or any(
+        journal.settings["options"][name] != options[name] for name in _FREE
+    ):
         journal.reopen()
-        journal.begin({**journal.settings, "options": options})
+        quantity = {"kind": request.kind, "parameters": dict(request.parameters)}
+        journal.begin({**journal.settings, **quantity, "options": options})
 
 
-def stored_request(folder: Path, changes: dict[str, Any]) -> Request:
-    """Return the request of a folder, to resume it with some options changed."""
+def stored_request(folder: Path, changes: dict[str, Any], alpha: float | None = None) -> Request:
+    """Return the request of a folder, to resume it with some options or the order changed."""
     settings = read_settings(folder)
     request = restore_request(settings, folder, changes)
+    if alpha is not None:
+        request = _of_order(request, alpha)
     if request.options.epsilon != settings["options"]["epsilon"]:
         if request.kind == "cutoff":
             raise InputError("a cutoff search has no epsilon: drop --epsilon")
@@ -64,6 +69,30 @@ def stored_request(folder: Path, changes: dict[str, Any]) -> Request:
                 "start a new run"
             )
     return replace(request, resumed=True)
+
+
+def _of_order(request: Request, alpha: float) -> Request:
+    """Return the request for an entropy of this order, on top of another request's rounds."""
+    keeps = request.kind == "profile" or request.parameters.get("function") == "tsallis"
+    kind = request.kind if keeps else "entropy"
+    parameters = {**(request.parameters if keeps else {}), **order(alpha)}
+    if (kind, parameters) == (request.kind, request.parameters):
+        return request
+    if len(request.states) > 1 or request.hamiltonian:
+        raise InputError("this run is not of one state's spectrum: drop --alpha")
+    bell = kind == "profile" and 2 in (alpha, request.parameters["alpha"])
+    if bell or request.options.preset == "paper":
+        fixed = (
+            "a profile of order 2 has circuits of its own" if bell else "the paper fixes its shots"
+        )
+        raise InputError(f"{fixed}: start a new run, or use from-counts with --alpha on this one")
+    # The stages of QSVT are made for one f. Moments build on any earlier shots.
+    options = replace(request.options, method="moments", degree=None)
+    return replace(request, kind=kind, parameters=parameters, options=options)
+
+
+def _same_quantity(request: Request, settings: dict[str, Any]) -> bool:
+    return (request.kind, request.parameters) == (settings["kind"], settings["parameters"])
 
 
 def _store_request(request: Request, folder: Path, engine: str) -> dict[str, Any]:
@@ -109,13 +138,14 @@ def _adopt(request: Request, settings: dict[str, Any], folder: Path) -> Request:
     """Return the request with the folder's seed, or refuse a folder that holds another run."""
     stored = settings["options"]
     request, free = _seeded(request, stored["seed"]), _FREE if request.resumed else _FREE[:1]
+    if not _same_quantity(request, settings):  # a new order has changed the method
+        free = (*free, "method", "degree")
     ours, theirs = request.hamiltonian, _hamiltonian(settings, folder)
     samples = _samples(request) or []
     same = {
         "state": [s.fingerprint() for s in request.states]
         == [s["fingerprint"] for s in settings["states"]],
-        "quantity": (request.kind, request.parameters)
-        == (settings["kind"], settings["parameters"]),
+        "quantity": request.resumed or _same_quantity(request, settings),
         "Hamiltonian": np.array_equal(ours.matrix if ours else (), theirs.matrix if theirs else ()),
         "function": np.shape(samples) == np.shape(settings["function"] or [])
         and np.allclose(samples, settings["function"] or [], rtol=1e-12, atol=0),

@@ -23,7 +23,7 @@ from qsvt_cutoff.extrapolation.means import (
     totals,
 )
 from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.probes import Probe, QsvtPolynomial, one_circuit, shallow_form
+from qsvt_cutoff.probes import Probe, QsvtPolynomial, one_circuit, power_sign, shallow_form
 from qsvt_cutoff.results import Curves, FrozenDict, Result
 from qsvt_cutoff.runs.parts import Problem
 from qsvt_cutoff.runs.run import Run, one_thread
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from qiskit import QuantumCircuit
 
 _STAGES = ("pilot", "cutoff", "estimate")
+_OF_EIGENVALUE = ("value", "interval", "fit", "widened_interval")
 _NO_STATE = (
     "no state gives these counts without noise, so the interval is the widened one, or else the "
     "whole range"
@@ -41,6 +42,10 @@ _TOO_NOISY = "it is noise that keeps the interval wide, and more copies would no
 _NOT_AS_STATED = (
     "the counts contradict what was stated of the rank or the least eigenvalue, so the interval "
     "does not assume it: run again without that flag"
+)
+_AT_RANK = (
+    "The interval ends at log R, the most that the stated rank or least eigenvalue allows. If the "
+    "true rank is higher, the entropy may be too."
 )
 
 
@@ -102,10 +107,13 @@ class RunDetails:
         return polynomial_circuit(phases, operator, block_encoding, ancillas)
 
 
-def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool | str = False) -> Result:
+def summarise(
+    run: Run, engine: str, caveat: str | None, *, stopped: bool | str = False, has_goal: bool = True
+) -> Result:
     """Return what the counted rounds certify. `caveat` is the engine's; `stopped` means early.
 
-    It may be the reason, in words.
+    It may be the reason, in words. A run has no goal if its rounds were made for another purpose,
+    and then any width will do.
     """
     problem, options, paper = run.problem, run.options, run.options.preset == "paper"
     rounds = [run.journal.measured(index) for index in range(len(problem.parts))]
@@ -125,14 +133,19 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool | str 
     contradictions = [verdict.contradiction for verdict in verdicts]
     wides = [verdict.wide for verdict in verdicts] if noisy else None
     *cuts, whole = _figures(problem, estimates, wides, prepared, unit)
-    low, high = whole["interval"]
+    eigenvalues, cuts = (cuts, []) if problem.form == "eigenvalues" else ([], cuts)
+    width = max(row["interval"][1] - row["interval"][0] for row in (*eigenvalues, *cuts, whole))
 
     widest = sorted(estimates, key=lambda estimate: estimate.low - estimate.high)
     short = next((estimate.reason for estimate in widest if estimate.reason), None)
-    if problem.form in ("entropy", "number") and high - low <= 2 * options.epsilon:
+    if not has_goal or (
+        problem.form not in ("search", "polynomial") and width <= 2 * options.epsilon
+    ):
         short = None  # one part may make up for another
     elif _NO_STATE in contradictions:
         short = short or _TOO_NOISY
+    elif _NOT_AS_STATED in contradictions:
+        short = _NOT_AS_STATED
     if stopped:
         short = "the run was stopped before its end" if stopped is True else stopped
     caveats = list(dict.fromkeys(filter(None, [caveat, *problem.caveats(), *contradictions])))
@@ -146,6 +159,7 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool | str 
     reported = _reported(verdicts[hardest].estimator, lead, unit)
     notices = [*problem.notices(), *(notice for found in estimates for notice in found.notices)]
     notices += start_notices(measured.values())
+    notices += [_AT_RANK] * (has_base and any(map(_ends_at_stated_rank, verdicts)))
     by_stage = {s: spent([r for r in records if r.round.stage == s]) for s in _STAGES}
     only = verdicts[0] if len(verdicts) == 1 and not cuts else None
     result = Result(
@@ -154,6 +168,10 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool | str 
         **whole,
         reached=not short,
         cuts=tuple(FrozenDict(qubits=size, **cut) for size, cut in enumerate(cuts, 1)),
+        eigenvalues=tuple(
+            FrozenDict({key: row[key] for key in _OF_EIGENVALUE}) for row in eigenvalues
+        ),
+        schmidt_gap=_gap(*eigenvalues[:2]) if len(eigenvalues) > 1 else None,
         base=options.base if has_base else None,  # type: ignore[arg-type]
         confidence=options.confidence,
         status="uncertified" if caveats else "budget" if short else "certified",
@@ -165,7 +183,7 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool | str 
         copies=spent(records),
         copies_by_stage=FrozenDict(by_stage),
         engine=engine,
-        reason="; ".join([*caveats, *([short] if short else [])]) or None,
+        reason="; ".join(dict.fromkeys(filter(None, [*caveats, short]))) or None,
         tail_weight=lead.tail_weight,
         refined_cutoff=lead.refined_cutoff,
         method=lead.method or str(options.method),
@@ -191,7 +209,7 @@ def summarise(run: Run, engine: str, caveat: str | None, *, stopped: bool | str 
             ),
             run.seed,
             only and _band(only),
-            only and _curves(only.estimator, only.plain, only.trusted),
+            only and _curves(only.estimator, only.plain, only.trusted, unit, has_base),
             reported,
             problem.parts[0].inputs if product else None,
         ),
@@ -222,7 +240,22 @@ def _unassumed_verdict(estimator: Method, measured: Measured, noisy: bool, paper
         estimator = replace(estimator, task=replace(task, domain=task.unassumed, unassumed=None))  # type: ignore[type-var]
     found = _verdict(estimator, [] if paper else measured, noisy, paper)
     contradiction = found.contradiction or _NOT_AS_STATED
-    return found._replace(plain=replace(found.plain, reason=None), contradiction=contradiction)
+    return found._replace(
+        plain=replace(found.plain, reason=None, notices=()), contradiction=contradiction
+    )
+
+
+def _ends_at_stated_rank(verdict: _Verdict) -> bool:
+    task, found = verdict.estimator.task, verdict.plain
+    rank, free = task.domain.dimension, task.unassumed and task.unassumed.dimension
+    return bool(rank and free and rank < free and found.high >= 0.999 * math.log(rank))
+
+
+def _gap(first: dict[str, Any], second: dict[str, Any]) -> FrozenDict:
+    """Return the Schmidt gap: the largest eigenvalue less the next."""
+    low = max(first["interval"][0] - second["interval"][1], 0.0)
+    high = first["interval"][1] - second["interval"][0]
+    return FrozenDict(value=(low + high) / 2, interval=(low, high))
 
 
 def _as_prepared(
@@ -245,7 +278,7 @@ def _figures(
     prepared: Sequence[Estimate] | None,
     unit: float,
 ) -> list[dict[str, Any]]:
-    """Return a row for each cut, if there are any, and then the fields of the result itself."""
+    """Return a row for each cut or eigenvalue, if any, and then the fields of the result itself."""
     columns = [_sums(problem, found, unit) if found else None for found in (plain, wide, prepared)]
     rows = []
     for index, own in enumerate(columns[0] or ()):
@@ -261,12 +294,15 @@ def _figures(
                 "prepared_interval": made and (made.low, made.high),
             }
         )
+    if problem.form == "eigenvalues":
+        return [*rows, rows[0]]
     return [*rows, rows[-1]] if problem.form == "profile" else rows
 
 
 def _sums(problem: Problem, estimates: Sequence[Estimate], unit: float) -> list[_Sum]:
-    if problem.form == "profile":
-        return [_sum(problem, [(1, cut)], unit) for cut in estimates[0].cuts or estimates]
+    if problem.form in ("profile", "eigenvalues"):
+        rows = estimates[0].cuts or estimates[0].eigenvalues or estimates
+        return [_sum(problem, [(1, row)], unit) for row in rows]
     signs = (part.sign for part in problem.parts)
     return [_sum(problem, list(zip(signs, estimates, strict=True)), unit)]
 
@@ -306,6 +342,11 @@ def _row(term: int, probe: Probe, total: Measurement) -> FrozenDict:
         row["power"] = probe.most_copies if probe.power and probe.contrast == 1 else None
     else:
         row["mean"] = total.mean
+    if probe.power:
+        row |= {
+            "order": probe.power + 1,
+            "trace": power_sign(probe.power) * row["mean"] / probe.contrast,
+        }
     return FrozenDict(row, term=term, shots=total.shots, copies=total.copies)
 
 
@@ -341,18 +382,25 @@ def _reported(method: Method, estimate: Estimate, unit: float) -> _Reported | No
     )
 
 
-def _curves(estimator: Method, estimate: Estimate, history: History) -> Curves | None:
+def _curves(
+    estimator: Method, estimate: Estimate, history: History, unit: float, has_base: bool
+) -> Curves | None:
     """Sample f, and the functions that were integrated in its place."""
     x = np.geomspace(max((estimate.cutoff or 0.01) / 20, 1e-300), 1, 1200)
     if isinstance(estimator, LowestDegree) and estimate.polynomial:
         return Curves(x, estimator.function.rule.target(x), estimate.polynomial(x))
     if not (history and isinstance(estimator, QuantityEstimator)):
         return None
+    label = Curves.label
+    if has_base and estimator.quantity.order == 1:
+        label = f"f(x) = -log x, in {'nats' if unit == 1 else 'bits'}"
+    elif has_base:
+        label, unit = "f(x), whose integral gives tr rho^alpha", 1
     if estimate.envelopes is None:
-        ran = _last_polynomial(estimate, history)
-        return ran and Curves(x, estimator.approximated(x), polynomial=ran[0](x))
-    below, above = estimate.envelopes
-    return Curves(x, estimator.quantity.target(x), None, -below(x), above(x))
+        ran, f = _last_polynomial(estimate, history), estimator.approximated(x)
+        return ran and Curves(x, f / unit, ran[0](x) / unit, label=label)
+    (below, above), f = estimate.envelopes, estimator.quantity.target(x)
+    return Curves(x, f / unit, None, -below(x) / unit, above(x) / unit, label)
 
 
 def _as_first_reported(result: Result, stored: dict[str, Any] | None) -> Result:

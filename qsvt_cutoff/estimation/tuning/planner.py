@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -41,20 +41,29 @@ _SPREAD = 8
 
 @dataclass(frozen=True)
 class End:
-    """One end to certify: an upper bound on ∫ target dμ. Its side is the target's sign."""
+    """One end to certify: an upper bound on ∫ target dμ. Its side is the target's sign.
+
+    Ends on the same side need different `track` numbers, as each has its own sequences. If each end
+    states the bound that it must come under, its `need`, the design balances them by that.
+    """
 
     target: Target
+    track: int = 0
+    need: float | None = None
 
 
 @dataclass(frozen=True)
 class Planner:
-    """A history, in a run that seeks `quantity` to ± `epsilon`."""
+    """A history, in a run that seeks `quantity` to ± `epsilon`, with so many `tracks` of ends."""
 
     task: Task
     history: History
     quantity: Quantity
     epsilon: float
-    _bounds: dict[Target, list[float]] = field(default_factory=dict, init=False, compare=False)
+    tracks: int = 1
+    _bounds: dict[tuple[Target, int], list[float]] = field(
+        default_factory=dict, init=False, compare=False
+    )
 
     @functools.cached_property
     def guess(self) -> Measure:
@@ -127,7 +136,7 @@ class Planner:
     @property
     def affordable(self) -> float:
         """The price of what is left of the budget."""
-        return self.outlay * (self.left / self.spent)
+        return self.outlay * (self.left / max(self.spent, 1))
 
     @property
     def horizon(self) -> float:
@@ -186,9 +195,9 @@ class Planner:
         spread = _SPREAD * max(self.left / self.spent, 1)
         return FilterSearch(self.guess, min(longest, MAX_REACH), cap, early_stop, spread)
 
-    def sequences(self, side: int) -> list[ConfidenceSequence]:
+    def sequences(self, side: int, track: int = 0) -> list[ConfidenceSequence]:
         """Return the confidence sequences of one end, as they stand."""
-        return [states[-1] for states in sequences(self.history, side)]
+        return [states[-1] for states in sequences(self.history, side, track)]
 
     def current(self, end: End) -> float:
         """Return the bound that one end's latest sequences certify."""
@@ -200,9 +209,10 @@ class Planner:
         goal: Goal,
         tails: Sequence[Tail] = (),
         most: float | None = None,
+        longest: float = math.inf,
     ) -> Design:
-        """Return the best way to go on, with moment circuits and a filter for each tail."""
-        moments = self.offers(self.reach)
+        """Return the best way to go on, with moments up to `longest` and a filter for each tail."""
+        moments = self.offers(min(self.reach, longest))
         costs = prices(moments)
         # A probe is no use unless it can have about a hundred shots.
         within = np.flatnonzero(costs <= max(self.horizon / 100, 4 * costs.min()))
@@ -220,26 +230,26 @@ class Planner:
         return design(candidates, self.task.domain, sides, goal, most or self.horizon)
 
     def _side(self, end: End, grid: Floats) -> Side:
-        tried, bounds = self.sequences(end.target.sign), self._sequence_bounds(end)
+        tried, bounds = self.sequences(end.target.sign, end.track), self._sequence_bounds(end)
         theta, side = self.task.failure_probability, end.target.sign
-        threshold = -math.log(allocation.for_sequence(theta, self.history, side))
+        share = allocation.for_sequence(theta, self.history, side, tracks=self.tracks)
+        fresh = Side(side, end.target(grid), bounds[0], -math.log(share), end.track, end.need)
         if not tried:
-            return Side(side, end.target(grid), bounds[0], threshold)
-        held = tried[-1].weight, bounds[-1]
-        return Side(side, end.target(grid), min(bounds), threshold, *held)
+            return fresh
+        return replace(fresh, current=min(bounds), weight=tried[-1].weight, so_far=bounds[-1])
 
     def _sequence_bounds(self, end: End) -> list[float]:
         """Return the bound with no shots, and then those of the last two sequences."""
-        if end.target not in self._bounds:
+        if (key := (end.target, end.track)) not in self._bounds:
             constraints = [
                 NOTHING,
-                *(each.per_weight for each in self.sequences(end.target.sign)[-2:]),
+                *(each.per_weight for each in self.sequences(end.target.sign, end.track)[-2:]),
             ]
-            self._bounds[end.target] = [
+            self._bounds[key] = [
                 upper_bound(end.target, constraint, self.task.domain, self.tolerance)
                 for constraint in constraints
             ]
-        return self._bounds[end.target]
+        return self._bounds[key]
 
 
 # The decision to stop and the conclusion look at the same history, so they share its work.

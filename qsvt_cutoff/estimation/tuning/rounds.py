@@ -47,11 +47,12 @@ def next_part(
     stage: str,
     shortfall: float = 1.0,
     final: bool = False,
+    most: float = math.inf,
 ) -> Round | None:
     """Return the next part of a design, or None if the budget cannot pay for it.
 
     `shortfall` is the factor by which the design misses its goal. A `final` design is carried out
-    even if it misses.
+    even if it misses. The part's price is at most `most`.
     """
     frugal, outlay = planner.task.resources.frugal_jobs, planner.outlay
     if not (plan.reaches or final or planner.near_budget):
@@ -71,7 +72,9 @@ def next_part(
         size = min(outlay, _PART * plan.copies)
     else:
         size = max(1.1 * plan.copies, 0.04 * outlay)
-    if not (shots := whole_shots(planner, plan.probes, plan.shares * size / plan.prices)):
+    if not (
+        shots := whole_shots(planner, plan.probes, plan.shares * min(size, most) / plan.prices)
+    ):
         return None
     counts = np.array(shots, dtype=float)
     # A forecast of exactly ±1 would lose everything on one contrary shot.
@@ -122,20 +125,18 @@ def _update(
     pilot: bool,
 ) -> Update:
     """Weigh an update by its exact expected gain: the design took the shots to be Gaussian."""
-    side, tried = plan.side.sign, planner.sequences(plan.side.sign)
+    side, track = plan.side.sign, plan.side.track
+    tried = planner.sequences(side, track)
     if plan.fresh or not tried:
-        theta = planner.task.failure_probability
-        number, chance = (
-            len(tried),
-            allocation.for_sequence(theta, planner.history, side, pilot=pilot),
-        )
+        number, theta, tracks = len(tried), planner.task.failure_probability, planner.tracks
+        chance = allocation.for_sequence(theta, planner.history, side, pilot=pilot, tracks=tracks)
     else:
         number, chance = len(tried) - 1, tried[-1].failure_probability
     weights = share * plan.weight * np.geomspace(1 / 30, 2, 100)
     scaled = np.outer(weights, plan.coefficients)
     terms = sequence_terms(scaled, means, shots * (1 + means) / 2, shots).sum(axis=1)
     best = np.argmax(weights * (plan.bound - plan.limit) + scaled @ means - terms)
-    return Update(side, number, chance, float(weights[best]), tuple(scaled[best].tolist()))
+    return Update(side, number, chance, float(weights[best]), tuple(scaled[best].tolist()), track)
 
 
 def whole_shots(planner: Planner, probes: Sequence[Probe], wanted: Floats) -> tuple[int, ...]:

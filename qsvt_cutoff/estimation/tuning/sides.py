@@ -23,12 +23,15 @@ class Side:
 
     A new confidence sequence must gather the log-likelihood ratio `threshold` = log(1/its failure
     probability). The open one has the total `weight`, and gives the bound `so_far`.
+    `track` and `need` are the `End`'s.
     """
 
     sign: int
     values: Floats
     current: float
     threshold: float
+    track: int = 0
+    need: float | None = None
     weight: float = 0.0
     so_far: float = 0.0
 
@@ -61,7 +64,7 @@ class SideSolver:
         self.columns = self.fixed.copy()
         self.columns[::16] = True
         self.variances = 1 - candidates.means**2 + np.where(self.one_sided, 1e-4, 0.01)
-        self.sizes = np.ones(len(probes))
+        self.sizes, self.priority = np.ones(len(probes)), 1.0
         self.index, self.offered = np.arange(len(probes)), candidates.models
         self.near = float(np.interp(guess.points, grid, side.values) @ guess.weights)
         self.tilt = 30 / max(side.current - self.near, 0.1 * abs(side.current), 1e-9)
@@ -115,7 +118,11 @@ class SideSolver:
         # A sequence with little to gain still gets a smooth envelope.
         least = 0.1 * math.sqrt(2 * self.side.threshold * copies / self.evidence)
         self.tilt = min(max(hoped.weight, min(least, self.tilt), self.tilt / 4), self.tilt * 4)
-        return self.demands * self.tilt**2 / (self.tilt + (0 if hoped.fresh else self.side.weight))
+        if (need := self.side.need) is not None:  # the shots go to the sides that lag
+            lag = (hoped.bound - hoped.limit) / max(need - hoped.limit, 1e-12)
+            self.priority *= min(max(lag, 0.5), 1.5)
+        held = 0 if hoped.fresh else self.side.weight
+        return self.priority * self.demands * self.tilt**2 / (self.tilt + held)
 
     @property
     def is_broken(self) -> bool:

@@ -1,0 +1,157 @@
+"""The largest eigenvalues: the cutoff search, with a count of eigenvalues in place of a weight."""
+
+import functools
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.certificate.eigenvalues import certified_eigenvalues, claim, tightened
+from qsvt_cutoff.certificate.history import History, Round, pooled_linear
+from qsvt_cutoff.estimation.obstacles import obstacle
+from qsvt_cutoff.estimation.search import TOTAL, design_for
+from qsvt_cutoff.estimation.task import Band, Estimate, Task
+from qsvt_cutoff.estimation.tuning.design import Design
+from qsvt_cutoff.estimation.tuning.fitting import Measure
+from qsvt_cutoff.estimation.tuning.forecast import forecast
+from qsvt_cutoff.estimation.tuning.planner import End, Planner
+from qsvt_cutoff.estimation.tuning.rounds import next_part, opening
+
+# Designs aim this far inside the width that was asked, as the ends are located by bisection.
+_AIM = 0.97
+# A count barely moves until the shots can nearly prove a claim. So while the goal is out of reach,
+# a round works towards the first of these shares of today's width that is within reach.
+_NARROWINGS = (0.5, 0.8)
+# A circuit may turn by this angle across today's interval. A deeper one would only chase the
+# forecast's noise. Times up to the second number are always allowed.
+_TURN, _SHALLOW = 5.0, 8.0
+
+
+class _Spectral(Planner):
+    """The state of a run that seeks as many eigenvalues as it has `tracks`."""
+
+    @property
+    def largest(self) -> Floats:
+        """Their forecast: where its count of eigenvalues from the top passes ½, 1½ and so on."""
+        if not pooled_linear(self.history):
+            return np.zeros(self.tracks)
+        points, counts = self._counted
+        return np.append(points, 0)[np.searchsorted(counts[1:], np.arange(self.tracks) + 0.5)]
+
+    @functools.cached_property
+    def guess(self) -> Measure:
+        """The forecast with each of them at one point. Spread out, it would defy a narrow claim."""
+        (points, counts), top = self._counted, self.largest[self.largest > 0]
+        sums = np.append(0, np.cumsum(np.diff(counts) * points))
+        gathered = np.diff(np.interp(np.arange(len(top) + 1), counts, sums))
+        rest = np.diff(np.maximum(counts, len(top))) * points
+        points, places = np.unique(np.append(top, points), return_inverse=True)
+        weights = np.bincount(places, np.append(gathered, rest)).astype(float)
+        return Measure(points[weights > 0], weights[weights > 0])
+
+    @functools.cached_property
+    def _counted(self) -> tuple[Floats, Floats]:
+        """The points of the plain forecast from the top, and the count above and after each."""
+        plain = forecast(self.history, self.task.domain, self.task.rng(self.history))
+        return plain.points[::-1], np.append(0, np.cumsum((plain.weights / plain.points)[::-1]))
+
+
+_planner_at = functools.lru_cache(maxsize=4)(_Spectral)
+
+
+@dataclass(frozen=True)
+class Eigenvalues:
+    """Bounds the `top` largest eigenvalues to ± `epsilon`, or with `min_entropy` −log of one."""
+
+    task: Task
+    top: int
+    epsilon: float
+    min_entropy: bool = False
+
+    def next_round(self, history: History) -> Round | None:
+        """Return the round to run next, or None when there is none."""
+        planner = self._planner(history)
+        if not pooled_linear(history):
+            return opening(planner)
+        ends = _rough_ends(self, planner)
+        width, goal = self.widths(ends).max(), 2 * self.epsilon
+        if planner.exhausted or width <= goal:
+            return None
+        for aim in dict.fromkeys(max(share * width, goal) for share in (0, *_NARROWINGS)):
+            if (plan := self._design(planner, ends, aim)).reaches:
+                break
+        if planner.near_budget and not plan.reaches and aim > goal:
+            return None
+        if aim > goal and not planner.near_budget:
+            plan = replace(plan, reaches=False)  # which makes the round a pilot
+        # A design counts on its own shots alone, and all shots together give more. So the width
+        # says better how much is left to do.
+        growth = math.inf if planner.task.resources.frugal_jobs else (width / goal) ** 2 - 1
+        return next_part(planner, plan, "cutoff", most=planner.outlay * max(growth, 0.2))
+
+    def conclude(self, history: History) -> Estimate:
+        """Return the bounds that all the constraints certify."""
+        planner = self._planner(history)
+        ends = certified_eigenvalues(
+            planner.certified, planner.largest, _fine, _rough_ends(self, planner)
+        )
+        fits, wide = np.clip(planner.largest, *ends), self.widths(ends) > 2 * self.epsilon
+        if self.min_entropy:
+            ends, fits = 0.0 - np.log(ends[::-1]), 0.0 - np.log(fits)
+        rows = [
+            Estimate(min(low, high), max(low, high), fit if pooled_linear(history) else None)
+            for low, high, fit in zip(*ends.tolist(), fits.tolist(), strict=True)
+        ]
+        return replace(
+            rows[0],
+            eigenvalues=() if self.min_entropy else tuple(rows),
+            method="moments",
+            reason=obstacle(planner) if wide.any() else None,
+        )
+
+    def band(self, history: History) -> Band:
+        """Return the bounds on C(x) that the history certifies."""
+        return self.task.bounds(history)
+
+    def _planner(self, history: History) -> _Spectral:
+        return _planner_at(self.task, tuple(history), TOTAL, min(self.epsilon, 0.1), self.top)
+
+    def widths(self, ends: Floats) -> Floats:
+        """Return the width of each interval, in the unit of `epsilon`."""
+        low, high = np.log(ends) if self.min_entropy else ends
+        return high - low
+
+    def _design(self, planner: _Spectral, ends: Floats, width: float) -> Design:
+        """Return the design that shrinks each wider interval towards the forecast."""
+        scale, unscale = (np.log, np.exp) if self.min_entropy else (np.asarray, np.asarray)
+        (low, high), middle = scale(ends), scale(np.clip(planner.largest, *ends))
+        # Centre the aim on the forecast, but leave an end alone that is nearer than that already.
+        start = np.clip(middle - _AIM * width / 2, low, high - _AIM * width)
+        aims = np.where(high - low > width, unscale([start, start + _AIM * width]), ends)
+        claimed, claims = aims.copy(), []
+        # Leave out what follows from the rest. Small eigenvalues cost the most, so they go first.
+        for k, row in reversed([*np.ndindex(self.top, 2)]):
+            claimed[row, k] = ends[row, k]
+            low, high = tightened(claimed, self.task.domain.dimension or math.inf)
+            if np.any(low < aims[0] - 1e-12) or np.any(high > aims[1] + 1e-12):
+                claimed[row, k] = aims[row, k]
+                target, need = claim(k + 1, 2 * row - 1, float(aims[row, k]))
+                claims.append((End(target, k, need), need))
+        narrowest = min(float(np.ptp(ends[:, end.track])) for end, _ in claims)
+        return design_for(planner, claims, 1.0, longest=max(_TURN / narrowest, _SHALLOW))[0]
+
+
+@functools.lru_cache(maxsize=4)
+def _rough_ends(method: Eigenvalues, planner: _Spectral) -> Floats:
+    """Return certified bounds that are fine only where that decides whether the goal is met."""
+
+    def resolution(ends: Floats) -> Floats:
+        excess = 1 - 2 * method.epsilon / np.maximum(method.widths(ends), 1e-300)
+        return np.where(excess > 0, _fine(ends) * np.maximum(10 * excess, 1), np.inf)
+
+    return certified_eigenvalues(planner.certified, planner.largest, resolution)
+
+
+def _fine(ends: Floats) -> Floats:
+    return (1 - _AIM) / 3 * (ends[1] - ends[0])
