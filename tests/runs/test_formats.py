@@ -1,6 +1,8 @@
 """The stored sample of each format of run folder opens whole, and can go on."""
 
+import gzip
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -90,3 +92,17 @@ def test_once_it_has_gone_on_its_old_records_are_tied_to_it(sample):
     file.write_text(json.dumps(counts))
     with pytest.raises(InputError, match=r"0001\.counts\.json belongs to another run"):
         resume(folder)
+
+
+def test_results_that_release_0_1_0_pickled_keep_their_bands_and_circuits():
+    packed = (Path(__file__).parent / "results-0.1.0.pickle.gz").read_bytes()
+    entropy, on_device, profile, search = pickle.loads(gzip.decompress(packed))
+    # That release gave these upper bounds on the weight up to 0.1.
+    for result, bound in ((entropy, 0.0468), (on_device, 0.0917), (search, 0.0494)):
+        assert result.band([0.1])[1] == pytest.approx(bound, rel=0.02)
+    assert [r.circuit(0).name for r in (entropy, on_device, profile)] == [
+        "moment",
+        "shift",
+        "shift",
+    ]
+    assert "for the ideal state" in str(on_device)
