@@ -10,7 +10,7 @@ from qsvt_cutoff.engines.registry import open_engines
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.options import CHOICES
 from qsvt_cutoff.planning.logical_costs import LogicalRun, leaving_room
-from qsvt_cutoff.planning.rehearsal import rehearse
+from qsvt_cutoff.planning.rehearsal import typical_run
 from qsvt_cutoff.planning.widening import GateNoise, spread
 from qsvt_cutoff.plans import Cost, Plan
 from qsvt_cutoff.results import Result
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def rehearse_request(request: Request) -> Run:
-    """Rehearse a request within the limits of its backend, if it has one."""
+    """Return the rehearsal that a plan describes, within the limits of a backend if any."""
     return _rehearsal(request)[0]
 
 
@@ -91,7 +91,7 @@ def _rehearsal(request: Request) -> tuple[Run, list["SamplerEngine"]]:
     problem, options = PROBLEMS[request.kind](request), request.options
     all_inputs = [part.inputs for part in problem.parts]
     engines = [] if options.backend is None else open_engines(all_inputs, options)
-    run = rehearse(problem, options, engines)
+    run = typical_run(problem, options, engines)
     for entry in run.journal.entries if engines else ():
         engines[entry.part].check(entry.round.probes, entry.round.shots)
     return run, cast("list[SamplerEngine]", engines)

@@ -1,19 +1,24 @@
-"""Run a problem with no shot noise and no copies spent, to learn what it would take."""
+"""Run a problem on its spectrum, with no copies spent, to learn what it would take."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from qsvt_cutoff.engines.base import Engine, JobLog
+from qsvt_cutoff.certificate.history import spent
+from qsvt_cutoff.engines.base import Engine, JobLog, draw_counts
 from qsvt_cutoff.engines.spectral import SpectralEngine
 from qsvt_cutoff.estimation.task import Resources
 from qsvt_cutoff.extrapolation.means import Measurement
 from qsvt_cutoff.options import Options
-from qsvt_cutoff.probes import Probe
+from qsvt_cutoff.probes import Counts, Probe
 from qsvt_cutoff.runs.journal import Journal
 from qsvt_cutoff.runs.parts import Problem
 from qsvt_cutoff.runs.run import Run
+
+# A plan takes the median of three rehearsals. While the two next to the median are more than
+# _AGREEMENT apart, it makes two more, up to seven.
+_REHEARSALS, _AGREEMENT = (3, 5, 7), 2.0
 
 
 class _ExpectedCounts(Engine):
@@ -35,11 +40,21 @@ class _ExpectedCounts(Engine):
         rng: np.random.Generator,
         log: JobLog,
     ) -> list[Measurement]:
-        return [self._tally(probe, count) for probe, count in zip(probes, shots, strict=True)]
+        return [
+            self._engine.expected(probe, self._counts(probe, count, rng))
+            for probe, count in zip(probes, shots, strict=True)
+        ]
 
-    def _tally(self, probe: Probe, shots: int) -> Measurement:
+    def _counts(self, probe: Probe, shots: int, rng: np.random.Generator) -> Counts:
         alive = [min(round(shots * chance), shots) for chance in self._exact.survival(probe)]
-        return self._engine.expected(probe, probe.counts(shots, alive))
+        return probe.counts(shots, alive)
+
+
+class _DrawnCounts(_ExpectedCounts):
+    """The same with shot noise."""
+
+    def _counts(self, probe: Probe, shots: int, rng: np.random.Generator) -> Counts:
+        return draw_counts(probe, self._exact.survival(probe), shots, rng)
 
 
 def rehearse(problem: Problem, options: Options, engines: Sequence[Engine] = ()) -> Run:
@@ -48,9 +63,41 @@ def rehearse(problem: Problem, options: Options, engines: Sequence[Engine] = ())
     `engines` are those of the real run, one for each part; the default is a simulator.
     This reads the spectrum, so it serves plans and refusals. No estimate ever depends on it.
     """
-    options = replace(options, seed=options.seed or 0, progress=None)
+    return _finished(problem, replace(options, seed=options.seed or 0), engines, _ExpectedCounts)
+
+
+def typical_run(problem: Problem, options: Options, engines: Sequence[Engine] = ()) -> Run:
+    """Return the rehearsal with the median cost, among a few with shot noise.
+
+    Expected counts would be too kind: they show a run the true spectrum from its first pilot on.
+    They do serve the paper's preset, whose shots are fixed, and a noisy backend, whose shots follow
+    from its calibration.
+    """
+    if options.preset == "paper" or any(engine.is_device or engine.caveat for engine in engines):
+        return rehearse(problem, options, engines)
+
+    def copies(run: Run) -> int:
+        return sum(spent(run.journal.history(part)) for part in range(len(problem.parts)))
+
+    runs: list[Run] = []
+    seeds = np.random.SeedSequence(options.seed or 0).generate_state(max(_REHEARSALS)).tolist()
+    for count in _REHEARSALS:
+        runs += [
+            _finished(problem, replace(options, seed=seed), engines, _DrawnCounts)
+            for seed in seeds[len(runs) : count]
+        ]
+        below, median, above = sorted(runs, key=copies)[count // 2 - 1 : count // 2 + 2]
+        if copies(above) <= _AGREEMENT * copies(below):
+            break
+    return median
+
+
+def _finished(
+    problem: Problem, options: Options, engines: Sequence[Engine], stand_in: type[_ExpectedCounts]
+) -> Run:
+    options = replace(options, progress=None)
     engines = engines or [SpectralEngine(part.inputs, options) for part in problem.parts]
-    stand_ins = [_ExpectedCounts(engine) for engine in engines]
+    stand_ins = [stand_in(engine) for engine in engines]
     run = Run(problem, options, Journal(), [engine.restrict for engine in stand_ins])
     run.drive(stand_ins)
     return run
