@@ -8,15 +8,6 @@ from matplotlib.figure import Figure
 from benchmarks.harness import Bench, figure_of, main, table
 from benchmarks.spectra import boundary, eigenvalues, family, weight_up_to
 from qsvt_cutoff import find_cutoff
-from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.certificate.history import Record
-from qsvt_cutoff.engines.spectral import SpectralEngine
-from qsvt_cutoff.estimation.paper.cdf import Level
-from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.options import Options
-from qsvt_cutoff.runs.journal import Journal
-from qsvt_cutoff.signals import Virtual
-from qsvt_cutoff.states import load_state
 
 RANK, SIGMA, ETA = 1024, 5, 0.1
 STATE = f"gaussian:rank={RANK},sigma={SIGMA}"
@@ -30,16 +21,6 @@ _CASES = {
 }
 
 
-def level_estimate(index: int, seed: int = 0) -> tuple[Level, Floats]:
-    """Run the level δ = 2^−index of Algorithm 1 with shot noise; return it, and its Ĉ."""
-    level = Level(2.0**-index, ETA / 8, ETA / 8, 0.3 / (math.pi * index) ** 2, Virtual)
-    rng, journal = np.random.default_rng([seed, index]), Journal()
-    planned = journal.plan(0, level.round(rng)).round
-    engine = SpectralEngine(StateAndGenerator(load_state(STATE)), Options())
-    tallies = engine.run(planned.probes, planned.shots, rng, journal.job_log())
-    return level, level.estimate(Record(planned, tuple(tallies)))
-
-
 def cutoff(state: str, preset: str, eta: float, seed: int) -> tuple[float, float, int]:
     """Return the cutoff of one search, its refined value, and its copies."""
     result = find_cutoff(state, eta, preset=preset, engine="spectral", seed=seed)
@@ -50,16 +31,16 @@ def figure_three() -> tuple[Figure, str]:
     """Return the four levels as a picture and as a table."""
     values, rows = eigenvalues(STATE), []
     figure, x = Figure(figsize=(9, 6), layout="constrained"), np.linspace(0, 0.25, 1000)
+    levels = find_cutoff(STATE, ETA, preset="paper", engine="spectral", seed=0).levels()
     for axes, (index, printed) in zip(figure.subplots(2, 2).flat, _PRINTED.items(), strict=True):
-        level, cdf = level_estimate(index)
-        slack = level.zeta + level.xi
-        star = level.lambda_star(cdf, ETA)
-        rows.append(
-            [f"2^−{index}", level.degree, printed, f"{star:.4f}", f"{star / level.delta:g}"]
-        )
+        level = levels[index - 1]
+        star, delta = level.lambda_star, level.delta
+        rows.append([f"2^−{index}", level.degree, printed, f"{star:.4f}", f"{star / delta:g}"])
+        low, high = ([weight_up_to(values, at) for at in x + side * delta] for side in (-1, 1))
+        bound = np.array(low) - level.error, np.array(high) + level.error
+        axes.fill_between(x, *bound, color="C3", alpha=0.15, lw=0, label="bound on Ĉ")
         axes.plot(x, [weight_up_to(values, point) for point in x], color="0.5", label="C")
-        axes.plot(level.points, cdf, "C3.-", label="Ĉ")
-        axes.fill_between(level.points, cdf - slack, cdf + slack, color="C3", alpha=0.2, lw=0)
+        axes.plot(level.points, level.cdf, "C3.-", label="Ĉ")
         axes.axhline(ETA, color="black", linestyle="--", linewidth=1, label="η")
         axes.axvline(star, color="C2", label="λ*")
         axes.set(title=f"δ = 2^−{index}", xlabel="x", xlim=(-0.005, 0.25), ylim=(-0.03, 1.05))
@@ -118,8 +99,9 @@ def benchmark(bench: Bench) -> None:
         "which is no power of two; the paper does not say how that figure arises. Its λ_min "
         "leaves out the normalisation, which is 0.7 in the exponent.",
         "## Figure 3",
-        "One run of each level with shot noise. The shaded band is ±(ζ + ξ). The paper gives no "
-        "degrees. At δ = 2^−6 the test is close to its threshold, so λ* there can vary by a step.",
+        "One search with shot noise, from `Result.levels()`. The shaded band is the paper's bound, "
+        "C(x − δ) − ζ − ξ ≤ Ĉ(x) ≤ C(x + δ) + ζ + ξ. The paper gives no degrees. "
+        "At δ = 2^−6 the test is close to its threshold, so λ* there can vary by a step.",
         levels,
     ]
     bench.write("The paper's demonstration", sections, figure)

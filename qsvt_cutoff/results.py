@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from qiskit import QuantumCircuit
 
+    from qsvt_cutoff.estimation.paper.search import SearchLevel
+
 
 class FrozenDict(dict[str, Any]):
     """A dictionary that cannot be changed, and still pickles and converts to JSON."""
@@ -216,6 +218,22 @@ class Result:
         rising, places = np.unique(x, return_inverse=True)
         low, high = self._details.band.band(rising)
         return low[places], high[places]
+
+    def levels(self) -> tuple["SearchLevel", ...]:
+        """Return the levels of the paper's search, which its Figure 3 draws.
+
+        Each has `delta`, `degree` and `lambda_star`, and the estimate `cdf` of C at `points`. Its
+        `error` is the paper's ζ + ξ. For a Rényi entropy they are those of the last search.
+
+        Raises:
+            InputError: The paper's search did not give this result's cutoff.
+        """
+        if not (found := getattr(self._details and self._details.band, "levels", ())):
+            raise InputError(
+                'only a search that found its cutoff with preset="paper" has levels; '
+                "band(points) bounds C(x) after any search"
+            )
+        return found
 
     def approximation(self, x: float | Sequence[float] | Floats) -> Floats:
         """Return the function that stage 2 integrates in place of f, or the polynomial found.

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.paper import STATE, level_estimate
+from benchmarks.paper import STATE
 from benchmarks.spectra import boundary, eigenvalues, entropy, weight_up_to
 from qsvt_cutoff import InputError, estimate_entropy, find_cutoff
 
@@ -19,13 +19,21 @@ def test_the_demonstration_stops_where_the_paper_does():
     assert result.tail_weight[0] <= weight_up_to(VALUES, result.cutoff) <= result.tail_weight[1]
 
 
-@pytest.mark.parametrize("index", [2, 6])
-def test_the_estimated_curve_is_within_its_printed_bounds(index):
-    level, cdf = level_estimate(index)
-    slack = level.zeta + level.xi
-    for point, estimate in zip(level.points, cdf, strict=True):
-        assert weight_up_to(VALUES, point - level.delta) - slack <= estimate
-        assert estimate <= weight_up_to(VALUES, point + level.delta) + slack
+def test_the_levels_are_those_of_figure_three_and_within_its_bounds():
+    levels = find_cutoff(STATE, 0.1, preset="paper", seed=1).levels()
+    assert [level.delta for level in levels] == [2.0**-index for index in range(1, 8)]
+    steps = [level.lambda_star / level.delta for level in levels]
+    assert steps[3] == steps[4] == 0 < steps[5] < 2 <= steps[6]
+    for level in levels:
+        assert level.error == pytest.approx(0.1 / 4)
+        for point, estimate in zip(level.points, level.cdf, strict=True):
+            assert weight_up_to(VALUES, point - level.delta) - level.error <= estimate
+            assert estimate <= weight_up_to(VALUES, point + level.delta) + level.error
+
+
+def test_a_tuned_search_has_no_levels():
+    with pytest.raises(InputError, match='preset="paper"'):
+        find_cutoff("spectrum:0.7,0.3", 0.2, engine="spectral", seed=1).levels()
 
 
 @pytest.mark.parametrize(

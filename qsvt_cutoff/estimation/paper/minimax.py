@@ -1,5 +1,7 @@
 """The polynomial of the paper's stage 2: uniformly close to f on all of [cutoff, 1]."""
 
+import math
+
 import numpy as np
 
 from qsvt_cutoff.certificate.targets import Target
@@ -29,7 +31,9 @@ def minimax_polynomial(
     slope = (wanted[last] - wanted[last - 1]) / (angles[1] - angles[0])
     wanted[beyond] = wanted[last] + slope * run * (1 - run / (2 * room))
     weight = damping.copy()
-    weight[tail] *= error / max(error, 0.5 * np.ptp(target(np.geomspace(cutoff / np.e, cutoff, 9))))
+    weight[tail] *= error / max(
+        error, 0.5 * np.ptp(target(np.geomspace(cutoff / math.e, cutoff, 9)))
+    )
     weight[beyond] *= error / max(error, 0.1 * np.ptp(values))
     series = minimax_series(degree, wanted, weight)
     found, ends = (

@@ -25,8 +25,26 @@ class OutOfReach(Exception):
 
 
 @dataclass(frozen=True)
+class SearchLevel:
+    """One level of the paper's Algorithm 1: its resolution δ, its `degree`, and its λ*.
+
+    `cdf` is the estimate Ĉ at `points`, with C(x − δ) − `error` ≤ Ĉ(x) ≤ C(x + δ) + `error`.
+    """
+
+    delta: float
+    degree: int
+    points: Floats
+    cdf: Floats
+    error: float
+    lambda_star: float
+
+
+@dataclass(frozen=True)
 class Cutoff:
-    """The output λ̂ = 2δ, the refined λ*, the level and Ĉ that gave them, and Ĉ's `noise`."""
+    """The output λ̂ = 2δ, the refined λ*, the level and Ĉ that gave them, and Ĉ's `noise`.
+
+    `levels` are all that the search went through.
+    """
 
     value: float
     refined: float
@@ -34,6 +52,7 @@ class Cutoff:
     cdf: Floats
     rounds: int
     noise: float = 0.0
+    levels: tuple[SearchLevel, ...] = ()
 
     def band(self, points: Floats) -> tuple[Floats, Floats]:
         """Bound C(x) by Ĉ(x − δ) − ζ − ξ and Ĉ(x + δ) + ζ + ξ, at the neighbouring grid points."""
@@ -57,6 +76,7 @@ def search(
     `prefactor` turns C into the bounding function P of Appendix B, and is NaN outside its range.
     """
     xi = zeta = eta / 8
+    levels = []
     for l in itertools.count(1):  # noqa: E741
         delta = 2.0**-l
         level = _level(delta, zeta, xi, allocation.for_paper_level(theta, l), task.resources.signal)
@@ -65,8 +85,9 @@ def search(
         cdf = level.estimate(history[start + l - 1])
         lambda_star = level.lambda_star(prefactor(level.points) * cdf, eta)
         noise = level.noise(history[start + l - 1])
+        levels.append(SearchLevel(delta, level.degree, level.points, cdf, zeta + xi, lambda_star))
         if lambda_star >= 2 * delta:
-            return Cutoff(2 * delta, lambda_star, level, cdf, start + l, noise)
+            return Cutoff(2 * delta, lambda_star, level, cdf, start + l, noise, tuple(levels))
         if noise >= 1:
             raise OutOfReach("the gates' errors leave nothing of C(x), and deeper levels are worse")
     raise AssertionError("unreachable")
