@@ -1,5 +1,6 @@
 """How often what a result certifies is false, on random and awkward spectra."""
 
+import tempfile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,24 +8,47 @@ from matplotlib.figure import Figure
 from scipy.stats import binomtest
 
 from benchmarks.harness import Bench, main, table
-from benchmarks.spectra import KINDS, boundary, draw, entropy, family, weight_up_to
-from qsvt_cutoff import estimate_entropy, find_cutoff
+from benchmarks.spectra import KINDS, boundary, draw, entropy, family
+from qsvt_cutoff import Result, estimate_entropy, find_cutoff, find_polynomial, resume
+from qsvt_cutoff.arrays import Floats
 
 ETA = 0.1
-# Each case has its options, and its runs for each kind of spectrum.
+PURIFIED = {"access": "purified"}
+# Each case has its options, and its runs for each kind of spectrum. With `narrowed` the run is
+# resumed to that ε. With `on_hamiltonian` the spectrum is that of an indefinite H.
 CASES: dict[str, tuple[dict[str, Any], int]] = {
-    "moments": ({"method": "moments"}, 20),
-    "qsvt": ({"method": "qsvt"}, 14),
-    "cutoff": ({"eta": ETA}, 8),
-    "Rényi 2": ({"alpha": 2}, 20),
+    "moments": ({"method": "moments"}, 8),
+    "qsvt": ({"method": "qsvt"}, 10),
+    "qsvt, resumed to 0.05": ({"epsilon": 0.15, "narrowed": 0.05}, 1),
+    "cutoff": ({"eta": ETA}, 3),
+    "Rényi 2": ({"alpha": 2}, 10),
     "Rényi 1.5, qsvt": ({"alpha": 1.5}, 2),
-    "Rényi 0.7, moments": ({"alpha": 0.7, "method": "moments", "max_copies": 1e7}, 2),
-    "virtual DME, moments": ({"dme": "virtual", "method": "moments"}, 1),
-    "plain DME, moments": ({"dme": "plain", "method": "moments"}, 1),
-    "purified, qsvt": ({"access": "purified"}, 2),
-    "stopped at 20,000 copies": ({"max_copies": 2e4}, 10),
-    "moments at 50%": ({"method": "moments", "confidence": 0.5}, 8),
+    "Rényi 0.7, moments": ({"alpha": 0.7, "method": "moments", "max_copies": 1e7}, 1),
+    "virtual DME, qsvt": ({"dme": "virtual"}, 1),
+    "plain DME, qsvt": ({"dme": "plain"}, 1),
+    "stopped at 20,000 copies": ({"max_copies": 2e4}, 4),
+    "purified, qsvt": (PURIFIED, 6),
+    "purified, at most 300 calls in a circuit": ({**PURIFIED, "max_copies_per_circuit": 300}, 2),
+    "purified, resumed to 0.02": ({**PURIFIED, "narrowed": 0.02}, 1),
+    "purified, Rényi 2 to 0.01": ({**PURIFIED, "alpha": 2, "epsilon": 0.01}, 8),
+    "purified, Rényi 3, resumed to 0.01": ({**PURIFIED, "alpha": 3, "narrowed": 0.01}, 3),
+    "purified, cutoff": ({**PURIFIED, "eta": ETA}, 4),
+    "polynomial of log, trace error": ({"f": "log", "error": "trace"}, 1),
+    "polynomial of log, trace error, purified": ({**PURIFIED, "f": "log", "error": "trace"}, 2),
+    "polynomial of √x, state error, purified": (
+        {**PURIFIED, "f": "power:0.5", "error": "state", "epsilon": 0.05},
+        2,
+    ),
+    "polynomial of 1/x, residual, of a Hamiltonian": (
+        {"f": "inverse", "error": "residual", "on_hamiltonian": True, "epsilon": 0.3},
+        2,
+    ),
+    "moments at 50%": ({"method": "moments", "confidence": 0.5}, 3),
+    "qsvt at 50%": ({"confidence": 0.5}, 3),
+    "purified, Rényi 2 at 50%": ({**PURIFIED, "alpha": 2, "epsilon": 0.01, "confidence": 0.5}, 4),
 }
+_FUNCTIONS: dict[str, Any] = {"log": np.log, "power:0.5": np.sqrt, "inverse": np.reciprocal}
+_ROUNDING = 1e-12  # of the exact values
 
 
 class Trial(NamedTuple):
@@ -36,36 +60,94 @@ class Trial(NamedTuple):
 
 
 def trial(case: str, kind: str, seed: int, **changes: Any) -> Trial:
-    """Run once, and check the interval and the weight below the cutoff against the spectrum."""
+    """Run once, and check all that the result certifies against the spectrum."""
     values = draw(kind, seed)
-    options = {
-        "base": "e",
-        "engine": "spectral",
-        "seed": seed,
-        "max_copies": 1e10,
-        **CASES[case][0],
-        **changes,
-    }
+    options = {"engine": "spectral", "seed": seed, "max_copies": 1e10, **CASES[case][0], **changes}
+    if "f" in options:
+        return _polynomial(values, options)
+    options["base"], alpha = "e", options.get("alpha", 1.0)
     if "eta" in options:
-        result, exact = find_cutoff(family(values), **options), boundary(values, ETA)
+        results, exact = [find_cutoff(family(values), **options)], boundary(values, ETA)
     else:
-        result = estimate_entropy(family(values), **options)
-        exact = entropy(values, options.get("alpha", 1.0))
-    (low, high), slack = result.interval, 1e-12  # for the rounding of the exact values
-    held = low - slack <= exact <= high + slack
-    if result.cutoff and result.tail_weight:
-        least, most = result.tail_weight
-        held &= least - slack <= weight_up_to(values, result.cutoff) <= most + slack
+        results, exact = _entropies(values, options), entropy(values, alpha)
+    held = True
+    for result in results:
+        held &= _holds(result.interval, exact) and _tail_weight_holds(result, values, values)
+        if result.polynomial_error is not None:
+            f = (lambda x: -np.log(x)) if alpha == 1 else (lambda x: x ** (alpha - 1))
+            held &= _both_errors_hold(result, f, values[values > 0])
     if "eta" in options and result.status == "certified":
-        held &= low >= boundary(values, ETA / 2) / 4
-    place = (2 * exact - low - high) / max(high - low, slack)
-    return Trial(not held, place, result.status == "budget")
+        held &= result.interval[0] >= boundary(values, ETA / 2) / 4
+    return Trial(not held, _place(result, exact), result.status == "budget")
+
+
+def _entropies(values: Floats, options: dict[str, Any]) -> list[Result]:
+    """Return the result of a run, and that of its resumption if it has one."""
+    if (narrowed := options.pop("narrowed", None)) is None:
+        return [estimate_entropy(family(values), **options)]
+    with tempfile.TemporaryDirectory() as folder:
+        first = estimate_entropy(family(values), run_dir=folder, **options)
+        return [first, resume(folder, epsilon=narrowed)]
+
+
+def _polynomial(values: Floats, options: dict[str, Any]) -> Trial:
+    """The interval is from 0 to the bound on the error."""
+    x, counts = np.unique(values[values > 0], return_counts=True)
+    weights, f = x * counts, _FUNCTIONS[options["f"]]
+    if options.pop("on_hamiltonian", False):
+        x = x * (-1) ** np.arange(len(x))
+        matrix, vector = np.diag([*x, 0.5]), np.sqrt([*weights, 0])
+        result = find_polynomial(vector, hamiltonian=matrix, **options)
+    else:
+        result = find_polynomial(family(values), **options)
+    if result.chebyshev is None:
+        return Trial(False, np.nan, True)
+    miss = f(x) - np.polynomial.chebyshev.chebval(x, result.chebyshev)
+    exact = {
+        "trace": abs(weights @ miss),
+        "state": np.sqrt(weights @ miss**2 / (weights @ f(x) ** 2)),
+        "residual": np.sqrt(weights @ (x * miss) ** 2),
+    }[options["error"]]
+    held = _holds(result.interval, exact) and _tail_weight_holds(result, np.abs(x), weights)
+    held &= _follows(result, f)
+    return Trial(not held, _place(result, exact), result.status == "budget")
+
+
+def _both_errors_hold(result: Result, f: Any, values: Floats) -> bool:
+    """What the tail misses f by, beyond `polynomial_error`, adds up to at most `tail_error`."""
+    tail = values[values < (result.cutoff or 0.0)]
+    excess = np.abs(f(tail) - result.approximation(tail)) - result.polynomial_error
+    added = float(tail @ np.maximum(excess, 0))
+    return _follows(result, f) and added <= (result.tail_error or 0.0) + _ROUNDING
+
+
+def _follows(result: Result, f: Any) -> bool:
+    """Whether the polynomial is within `polynomial_error` of f, on a fine grid above the cutoff."""
+    assert result.cutoff
+    x = np.append(np.geomspace(result.cutoff, 1, 5000), np.linspace(result.cutoff, 1, 5000))
+    miss = np.abs(f(x) - result.approximation(x)).max()
+    return bool(miss <= (result.polynomial_error or 0.0) + _ROUNDING)
+
+
+def _tail_weight_holds(result: Result, values: Floats, weights: Floats) -> bool:
+    if not (result.cutoff and result.tail_weight):
+        return True
+    return _holds(result.tail_weight, float(weights[values <= result.cutoff].sum()))
+
+
+def _holds(interval: tuple[float, float], exact: float) -> bool:
+    return bool(interval[0] - _ROUNDING <= exact <= interval[1] + _ROUNDING)
+
+
+def _place(result: Result, exact: float) -> float:
+    low, high = result.interval
+    return (2 * exact - low - high) / max(high - low, _ROUNDING)
 
 
 def benchmark(bench: Bench) -> None:
     """The share of runs in which any certified statement is false."""
     sizes = {case: runs for case, (_, runs) in CASES.items()}
-    sizes = dict.fromkeys(("moments", "cutoff"), 1) if bench.quick else sizes
+    sizes = dict.fromkeys(("qsvt", "cutoff"), 1) if bench.quick else sizes
     kinds = list(KINDS)[: 2 if bench.quick else None]
     jobs = [(case, kind) for case, runs in sizes.items() for kind in kinds for _ in range(runs)]
     trials = bench.map(trial, [(*job, seed) for seed, job in enumerate(jobs)])
@@ -82,15 +164,21 @@ def benchmark(bench: Bench) -> None:
     header = ["runs", "misses", "rate", "upper 95% limit", "ended by a limit"]
     sections = [
         "Each run has its own spectrum and seed, ε = 0.1 nats, a budget of 1e10 copies, and 95% "
-        "confidence unless stated. A miss is a run whose interval, or whose bounds on the weight "
-        "up to its cutoff, exclude the exact value, or a search that certifies a cutoff under "
-        "λ_{η/2}/4. The upper limit is Clopper and Pearson's.",
+        "confidence unless stated. A miss is a run in which any of these is false:",
+        "- The interval holds the exact value, before a run is resumed and after. That of "
+        "`find_polynomial` reaches from 0 to its bound on the error.\n"
+        "- `tail_weight` holds the weight up to the cutoff.\n"
+        "- The polynomial is within `polynomial_error` of f, at 10,000 points above the cutoff.\n"
+        "- What it misses f by below the cutoff, beyond that, integrates to at most `tail_error`.\n"
+        "- A search certifies no cutoff under λ_{η/2}/4.",
+        "The upper limit is Clopper and Pearson's. The cases at 50% show how much of the allowed "
+        "rate of misses a method uses.",
         table(["case", *header], by_case),
         table(["spectrum", *header], by_kind),
     ]
     figure = Figure(figsize=(6.5, 3.4), layout="constrained")
     axes, edges = figure.subplots(), np.linspace(-1.525, 1.525, 62).tolist()
-    for case in [case for case in ("moments", "qsvt") if case in sizes]:
+    for case in [case for case in ("moments", "qsvt", "purified, qsvt") if case in sizes]:
         axes.hist([t.place for t in among(case)], edges, histtype="step", label=case)
     axes.axvspan(-1, 1, color="0.92", zorder=0, label="the interval")
     axes.set(xlabel="exact entropy less the estimate, in half-widths", ylabel="runs")

@@ -18,7 +18,7 @@ def measure(method: str, dme: str, epsilon: float, seeds: int) -> float | None:
 
 def benchmark(bench: Bench) -> None:
     """Copies against epsilon, for compensated, virtual and plain DME."""
-    epsilons, seeds = ((0.3, 0.2), 1) if bench.quick else ((0.2, 0.1, 0.05, 0.02, 0.01), 3)
+    epsilons, seeds = ((0.3, 0.2), 1) if bench.quick else ((0.2, 0.1, 0.03, 0.01), 3)
     cases = list(itertools.product(CHOICES["method"], CHOICES["dme"]))
     found = bench.map(measure, [(*case, epsilon, seeds) for case in cases for epsilon in epsilons])
     figure = Figure(figsize=(6.5, 4), layout="constrained")

@@ -8,30 +8,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.stats import entropy
 
-from benchmarks.harness import Bench, figure_of, main, seeded_runs, table
+from benchmarks.harness import Bench, figure_of, main, table
 from benchmarks.spectra import eigenvalues
 from qsvt_cutoff import Result, estimate_entropy, plan
-from qsvt_cutoff.circuits.counting import CxCounter
-from qsvt_cutoff.inputs import StateAndGenerator
-from qsvt_cutoff.logical.compiler import Compiler
-from qsvt_cutoff.logical.rotations import TCounter
-from qsvt_cutoff.options import MAX_FIXED_DEGREE
-from qsvt_cutoff.planning.logical_costs import SYNTHESIS_SHARE, shift
-from qsvt_cutoff.probes import HadamardTest, one_circuit
-from qsvt_cutoff.signals import Compensated
-from qsvt_cutoff.states import load_state
 
 # The keys of a plan, for each contender.
 Costs = dict[str, dict[str, Any]]
 
-FIXED = "QSVT from the dimension"
 _FAMILY = "flat:rank=4,qubits={}"
 _STYLES = {
     "moments": "C0o-",
     "qsvt": "C1o-",
     "moments, purified": "C0s--",
     "qsvt, purified": "C1s--",
-    FIXED: "C3^:",
 }
 _KEYS = {
     "t_count": "T count of the deepest circuit",
@@ -39,10 +28,10 @@ _KEYS = {
     "tolerable_gate_error": "tolerable gate error",
 }
 _NOISY = ("spectrum:0.6,0.25,0.1,0.05", "flat:rank=2,qubits=3")
-_WIDE = (_FAMILY.format(20), "noisy:rank=2,qubits=20,p=0.002", "spectrum:0.7,0.2,0.1,qubits=32")
+_DECAYING = "spectrum:0.8786,0.1189,0.0022,0.0003,qubits=20"
 _METHODS = ("moments", "qsvt")
 # The gate errors that are run, as multiples of the predicted one.
-_FACTORS = (0.0, 0.3, 1.0, 3.0, 10.0, 30.0, 100.0)
+_FACTORS = (0.0, 0.3, 1.0, 3.0, 10.0, 30.0)
 _EPSILON = 0.1
 
 
@@ -52,46 +41,18 @@ def costs(qubits: int, epsilon: float) -> Costs:
     for access, suffix in (("copies", ""), ("purified", ", purified")):
         planned = plan(state, epsilon=epsilon, base="e", access=access, logical=True).to_dict()
         found.update({name + suffix: cost for name, cost in planned["methods"].items()})
-    found[FIXED] = fixed_degree(state, found["qsvt"]["degree_without_search"], epsilon)
     return {name: found[name] for name in _STYLES}
 
 
-def fixed_degree(state: str, degree: int, epsilon: float) -> dict[str, Any]:
-    """Count stage 2 alone, at a degree that may be too high to fit.
-
-    On [1/degree, 1], −log λ is at least `scale` from any constant. All of ε goes to the shots.
-    """
-    inputs, scale = StateAndGenerator(load_state(state)), math.log(degree) / 2
-    signal = Compensated.for_qsvt(degree, 0.0)
-    steps = HadamardTest(Compensated(signal.step, degree * signal.steps), "real")  # with no phases
-    compiler = Compiler(inputs)
-    precision = SYNTHESIS_SHARE * epsilon / scale / shift(compiler.rotations(steps), 1.0)
-    size = compiler.size(one_circuit(steps, 0), TCounter(precision))
-    shots = math.ceil(2 * math.log(2 / 0.05) * (scale / epsilon) ** 2)
-    # Faults move an even mean by at least their own chance, and may take a further ε.
-    tolerable = epsilon / scale / (15 / 16 * CxCounter(inputs).per_shot(steps))
-    totals = {"total_t_count": shots * size.t_count, "copies": shots * steps.copies}
-    widest = {"max_logical_qubits": size.logical_qubits}
-    return {**vars(size), **totals, **widest, "degree": degree, "tolerable_gate_error": tolerable}
-
-
-def planned_with(qubits: int, options: dict[str, Any]) -> dict[str, Any]:
+def planned_with(state: str, options: dict[str, Any]) -> dict[str, Any]:
     """Return the logical plan of the method qsvt, with further options."""
-    state = _FAMILY.format(qubits)
     return plan(state, epsilon=_EPSILON, base="e", logical=True, **options).to_dict()
 
 
-def planned_and_run(state: str, seeds: int) -> list[list[str]]:
-    """Return a row for each method: the copies of its plan, beside those of seeded runs."""
-    rows = []
-    for method, cost in plan(state, epsilon=_EPSILON, base="e").methods.items():
-        runs = seeded_runs(state, seeds, method=method, epsilon=_EPSILON)
-        rows.append([f"`{state}`", method])
-        for key in ("copies", "max_copies_per_circuit"):
-            real = [getattr(run, key) for run in runs]
-            middle, least, most = map(_short, (statistics.median(real), min(real), max(real)))
-            rows[-1] += [_short(getattr(cost, key)), f"{middle} ({least} to {most})"]
-    return rows
+def tolerable_errors(state: str) -> dict[str, float]:
+    """Return the gate error that the plan of each method calls tolerable."""
+    planned = plan(state, epsilon=_EPSILON, base="e", logical=True).methods
+    return {name: cost.tolerable_gate_error or math.nan for name, cost in planned.items()}
 
 
 def noisy_runs(state: str, method: str, error: float, seeds: int) -> list[Result]:
@@ -105,7 +66,7 @@ def noisy_runs(state: str, method: str, error: float, seeds: int) -> list[Result
 
 def benchmark(bench: Bench) -> None:
     """Logical costs against qubits and epsilon, and noisy runs beside the predicted threshold."""
-    sizes, epsilons = (2, 4, 10, 20, 40), (0.2, 0.1, 0.05, 0.02, 0.01)
+    sizes, epsilons = (2, 6, 20, 40), (0.1, 0.03, 0.01)
     sweeps: dict[str, dict[float, tuple[int, float]]]
     sweeps = {"qubits": {n: (n, _EPSILON) for n in sizes}, "ε": {e: (20, e) for e in epsilons}}
     if bench.quick:
@@ -118,11 +79,11 @@ def benchmark(bench: Bench) -> None:
     sections = [
         f"The entropy of `{_FAMILY.format('n')}` at 95%, from `plan --logical`: "
         "[the manual](../machine.md) defines each figure. Its preparation has no T gates. "
-        f"**{FIXED}** is an estimate for stage 2 alone, with no cutoff search, at the degree "
-        "`degree_without_search`. No polynomial of that degree is fitted. Its steps are compiled "
-        "and counted. Its shots follow from Hoeffding's bound with a scale of ½·ln(degree), and "
-        "it tolerates a chance of a fault of ε over that scale. Its phases, its damping and its "
-        "polynomial's error are left out, which favours it.",
+        "Each figure is of one simulated run, the median of a few, so it varies as runs do.",
+        "**The T counts and the tolerable error are of different circuits.** T gates are counted "
+        "in the Clifford+T form, whose DME step has 18n CX gates. The tolerable error is for each "
+        "CX of the ordinary form, whose step has 8n + 2. **Both are for a flat spectrum**, which "
+        "is the easiest of its rank. One table below has a spectrum that decays.",
         *_headline(*max(found.items(), key=lambda item: item[0] == (20, _EPSILON))),
         *([] if bench.quick else _eased(bench)),
     ]
@@ -137,8 +98,6 @@ def benchmark(bench: Bench) -> None:
             _plot_costs(axes, points, key)
             axes.set(xlabel=axis, ylabel=label, title=held)
     above.legend(*above.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
-    degrees = {n: found[n, e][FIXED]["degree"] for n, e in sweeps["qubits"].values()}
-    sections += [*_with_degree(bench, degrees), *_beside_runs(bench)]
     sections += _bias(bench, below.subplots(1, 2))
     below.legend(*below.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=7)
     bench.write("What machine would it take?", sections, figure)
@@ -149,11 +108,20 @@ def _headline(case: tuple[int, float], found: Costs) -> list[str]:
 
 
 def _eased(bench: Bench) -> list[str]:
-    options = {"max_copies_per_circuit": 100, "max_rank": 4}
-    flags = [f"`--{name.replace('_', '-')} {value}`" for name, value in options.items()]
-    found = bench.map(planned_with, [(20, {name: value}) for name, value in options.items()])
-    text = "The method qsvt asks less of the machine with a cap on depth, or with a stated rank."
-    return [text, _side_by_side(dict(zip(flags, found, strict=True)))]
+    flat = _FAMILY.format(20)
+    cases: dict[str, tuple[str, dict[str, Any]]] = {
+        "`--max-copies-per-circuit 100`": (flat, {"max_copies_per_circuit": 100}),
+        "`--max-rank 4`": (flat, {"max_rank": 4}),
+        "decaying spectrum": (_DECAYING, {}),
+        "decaying, purified": (_DECAYING, {"access": "purified"}),
+    }
+    found = bench.map(planned_with, cases.values())
+    text = (
+        "The method qsvt asks less of the machine with a cap on depth, or with a stated rank. It "
+        f"asks more for `{_DECAYING}`, which has the same rank. "
+        "[The copies benchmark](copies.md#what-the-search-is-worth) prices QSVT with no search."
+    )
+    return [text, _side_by_side(dict(zip(cases, found, strict=True)))]
 
 
 def _side_by_side(found: Costs) -> str:
@@ -167,33 +135,8 @@ def _side_by_side(found: Costs) -> str:
     return table(["", *found], rows)
 
 
-def _with_degree(bench: Bench, degrees: dict[int, int]) -> list[str]:
-    jobs = [(n, {"degree": degree}) for n, degree in degrees.items() if degree <= MAX_FIXED_DEGREE]
-    names = [f"{qubits} qubits" for qubits, _ in jobs]
-    return [
-        "## Whole runs at the degree from the dimension",
-        f"`--degree` fits a polynomial of degree up to {MAX_FIXED_DEGREE:,}, so on a few qubits "
-        f"that degree can be planned in full, here to ±{_EPSILON} nats. Unlike the estimate above, "
-        "such a run still has its pilots and moment circuits, and they spare it most QSVT shots.",
-        _side_by_side(dict(zip(names, bench.map(planned_with, jobs), strict=True))),
-    ]
-
-
-def _beside_runs(bench: Bench) -> list[str]:
-    states, seeds = (("flat:rank=1,qubits=3",), 1) if bench.quick else (_WIDE, 7)
-    found = bench.map(planned_and_run, [(state, seeds) for state in states])
-    header = ("state", "method", "copies: plan", "runs", "deepest circuit's copies: plan", "runs")
-    return [
-        "## Plans beside runs",
-        "A plan is one rehearsal with no shot noise, and a run adapts to its counts. Here is an "
-        f"ordinary plan to ±{_EPSILON} nats, beside the median and the range of {seeds} runs on "
-        "the spectral engine. T counts are nearly proportional to these copies.",
-        table(header, [row for rows in found for row in rows]),
-    ]
-
-
 def _bias(bench: Bench, panels: Any) -> list[str]:
-    states, seeds = (("spectrum:0.7,0.3",), 1) if bench.quick else (_NOISY, 5)
+    states, seeds = (("spectrum:0.7,0.3",), 1) if bench.quick else (_NOISY, 4)
     factors, methods = ((0.0, 1.0, 3.0), _METHODS[:1]) if bench.quick else (_FACTORS, _METHODS)
     sections = [
         "## The bias of gate errors",
@@ -217,9 +160,9 @@ def _bias(bench: Bench, panels: Any) -> list[str]:
     )
     for axes, state in zip(panels, states, strict=False):
         exact, rows = float(entropy(eigenvalues(state))), []
-        planned = plan(state, epsilon=_EPSILON, base="e", logical=True).methods
+        (planned,) = bench.map(tolerable_errors, [(state,)])
         for colour, method in enumerate(methods):
-            tolerable = planned[method].tolerable_gate_error or math.nan
+            tolerable = planned[method]
             errors = [factor * tolerable for factor in factors]
             runs = bench.map(noisy_runs, [(state, method, error, seeds) for error in errors])
             biases, widths, cells = zip(*(_summary(each, exact) for each in runs), strict=True)

@@ -1,49 +1,192 @@
-"""What coherent access saves, as the degree grows."""
+"""Amplitude estimation with purified access: calls against ε, the rank and a cap on depth."""
 
+import itertools
 import statistics
+from collections.abc import Sequence
+from importlib.metadata import version
 
+import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from benchmarks.harness import Bench, figure_of, main, seeded_runs, table
+from benchmarks import amplitude
+from benchmarks.amplitude import Outcome
+from benchmarks.copies import WIDE, Case, Runs, median, run
+from benchmarks.harness import MACHINE, Bench, figure_of, main, table
 
-ACCESS = ("copies", "purified")
-
-
-def measure(rank: int, access: str, seeds: int) -> tuple[float, float]:
-    """Return the median copies and degree, for a flat state that fills a quarter of its space."""
-    state = f"flat:rank={rank},qubits={rank.bit_length() + 1}"
-    runs = seeded_runs(state, seeds, access=access)
-    return statistics.median(r.copies for r in runs), statistics.median(r.degree or 0 for r in runs)
+CASES = (
+    Case(WIDE),
+    Case(WIDE, {"epsilon": 0.01}),
+    Case(WIDE, {"epsilon": 0.001}),
+    Case("spectrum:0.6,0.25,0.1,0.05", {"epsilon": 0.01}),
+    Case("noisy:rank=2,qubits=20,p=0.002"),
+    Case("spectrum:0.8786,0.1189,0.0022,0.0003,qubits=20"),
+    Case("flat:rank=64,qubits=20"),
+    Case("Gibbs, 6 spins, β = 1"),
+    Case("flat:rank=4,qubits=15", {"alpha": 2, "epsilon": 0.001}),
+)
+# The shots in a round and the least ratio of two orders, which the iterative estimator may choose.
+_SETTINGS = list(itertools.product((2, 5, 10, 30), (1.5, 2.0, 3.0)))
 
 
 def benchmark(bench: Bench) -> None:
-    """Copies with DME, against calls of the state's circuit and its inverse."""
-    ranks, seeds = ((2, 4), 1) if bench.quick else ((2, 4, 8, 16, 32, 64, 128, 256), 3)
-    found = bench.map(measure, [(rank, access, seeds) for rank in ranks for access in ACCESS])
-    pairs = list(zip(found[::2], found[1::2], strict=True))
-    savings = [dme[0] / walk[0] for dme, walk in pairs]
+    """Calls of the state's circuit and its inverse, and one amplitude beside Qiskit's estimator."""
+    figure = Figure(figsize=(10, 7.5), layout="constrained")
+    panels = figure.subplots(2, 2).flat
+    sections = [*_states(bench)]
+    if not bench.quick:
+        sections += [*_against_epsilon(bench, panels[0]), *_against_rank(bench, panels[1])]
+        sections += _with_caps(bench, panels[2])
+    sections += _one_amplitude(bench, panels[3])
+    bench.write("Purified access", sections, figure)
+
+
+def _measured(bench: Bench, cases: Sequence[Case], seeds: int, method: str) -> list[Runs]:
+    return [bench.map(run, [(case, method, seed) for seed in range(seeds)]) for case in cases]
+
+
+def _states(bench: Bench) -> list[str]:
+    cases, seeds = (CASES[-1:], 1) if bench.quick else (CASES, 10)
+    found = _measured(bench, cases, seeds, "purified")
     rows = [
         [
-            rank,
-            figure_of(dme[0]),
-            f"{dme[1]:g}",
-            figure_of(walk[0]),
-            f"{walk[1]:g}",
-            f"{saving:.1f}",
+            case.cell,
+            f"**{figure_of(median(runs, 'copies'))}**",
+            figure_of(max(each["copies"] for each in runs)),
+            f"{median(runs, 'degree'):.0f}",
+            figure_of(median(runs, "deepest")),
+            f"{median(runs, 'rounds'):.0f}",
+            max(each["rounds"] for each in runs),
+            f"{sum(each['covered'] for each in runs)}/{seeds}",
+            f"{max(each['seconds'] for each in runs):.0f}",
         ]
-        for rank, (dme, walk), saving in zip(ranks, pairs, savings, strict=True)
+        for case, runs in zip(cases, found, strict=True)
     ]
-    figure = Figure(figsize=(5.5, 3.6), layout="constrained")
-    axes = figure.subplots()
-    axes.loglog([walk[1] for _, walk in pairs], savings, "o-")
-    axes.set(xlabel="degree with purified access", ylabel="copies with DME, over calls")
-    text = (
-        f"Medians over {seeds} seeds for `--method qsvt`, to ±0.1 nats at 95%. Each state is flat, "
-        "with a rank of a quarter of its dimension. A call of the circuit or of its inverse counts "
-        "as one copy. A circuit of degree D takes about D² copies with DME, and 2D calls without."
-    )
-    header = ["rank", "copies with DME", "degree", "calls when purified", "degree", "saving"]
-    bench.write("Purified access", [text, table(header, rows)], figure)
+    header = ["state", "calls", "worst seed", "degree", "deepest circuit", "rounds", "most rounds"]
+    memory = max(each["megabytes"] for runs in found for each in runs)
+    return [
+        "Calls of the state's circuit or of its inverse with `--access purified`, pilots included, "
+        f"for ±0.1 nats at 95% unless stated. Figures are medians over {seeds} seeds on the "
+        f"spectral engine. Seconds are processor time on {MACHINE}, and no process took over "
+        f"{memory:.0f} MB.",
+        table([*header, "covered", "most seconds"], rows),
+    ]
+
+
+def _sweep(
+    bench: Bench, axes: Axes, axis: str, cases: dict[float, Case], sign: int
+) -> tuple[str, list[str]]:
+    """Draw both methods, and return their table and the powers of x^sign that fit them."""
+    rows, powers = [], []
+    for method, cells in (("qsvt", {}), ("moments", {"access": "purified"})):
+        own = [Case(case.name, case.options | cells) for case in cases.values()]
+        found = _measured(bench, own, 3, "moments" if cells else "purified")
+        calls = [median(runs, "copies") for runs in found]
+        axes.loglog(list(cases), calls, "C0s--" if cells else "C1o-", label=method)
+        rows.append([method, *map(figure_of, calls)])
+        powers.append(f"{sign * np.polyfit(np.log(list(cases)), np.log(calls), 1)[0]:.2f}")
+    axes.set(xlabel=axis, ylabel="calls")
+    axes.legend()
+    return table([axis, *(f"{x:g}" for x in cases)], rows), powers
+
+
+def _against_epsilon(bench: Bench, axes: Axes) -> list[str]:
+    cases = {0.1: CASES[0], 0.03: Case(WIDE, {"epsilon": 0.03}), 0.01: CASES[1], 0.001: CASES[2]}
+    rows, (amplified, sampled) = _sweep(bench, axes, "ε", cases, -1)
+    axes.set_title("Rank 4 on 20 qubits")
+    return [
+        "## Against ε",
+        f"`{WIDE}`, over 3 seeds. The fitted power of 1/ε is {amplified}. For `--method moments`, "
+        f"which has the same access and amplifies nothing, it is {sampled}.",
+        rows,
+    ]
+
+
+def _against_rank(bench: Bench, axes: Axes) -> list[str]:
+    cases = {float(r): Case(f"flat:rank={r},qubits=20") for r in (2, 4, 16, 64, 256)}
+    rows, (amplified, sampled) = _sweep(bench, axes, "rank", cases, 1)
+    axes.set_title("Flat states of 20 qubits, ε = 0.1")
+    return [
+        "## Against the rank",
+        f"Flat states of 20 qubits, over 3 seeds. The fitted power of the rank is {amplified}, and "
+        f"{sampled} for moments.",
+        rows,
+    ]
+
+
+def _with_caps(bench: Bench, axes: Axes) -> list[str]:
+    caps, options = (30, 100, 300, 1000, 3000, 10_000), CASES[1].options
+    cases = [Case(WIDE, options | {"max_copies_per_circuit": cap}) for cap in caps]
+    found = _measured(bench, [*cases, CASES[1]], 3, "purified")
+    calls = [median(runs, "copies") for runs in found]
+    axes.loglog(caps, calls[:-1], "C1o-", label="with a cap")
+    axes.axhline(calls[-1], color="k", linestyle=":", label="with none")
+    axes.set(xlabel="most calls in a circuit", ylabel="calls", title="Rank 4, ε = 0.01")
+    axes.legend()
+    rows = [
+        ["calls", *map(figure_of, calls)],
+        *(
+            [label, *(f"{median(runs, key):,.0f}" for runs in found)]
+            for key, label in (("deepest", "deepest circuit"), ("rounds", "rounds"))
+        ),
+        ["covered", *(f"{sum(each['covered'] for each in runs)}/3" for runs in found)],
+    ]
+    return [
+        "## With a cap on depth",
+        f"`{WIDE}` to ±0.01 nats, over 3 seeds. The cap limits the order of amplification.",
+        table(["`--max-copies-per-circuit`", *(f"{cap:,}" for cap in caps), "none"], rows),
+    ]
+
+
+def _one_amplitude(bench: Bench, axes: Axes) -> list[str]:
+    widths, angles = ((0.1, 0.03), 2) if bench.quick else ((0.1, 0.01, 0.001), 60)
+    rows, lines = [], []
+
+    def cost(found: list[Outcome]) -> float:
+        return statistics.mean(each.runs for each in found)
+
+    for width in widths:
+        jobs = [(width, seed) for seed in range(angles)]
+        own = bench.map(amplitude.ours, jobs)
+        others = {}
+        for setting in _SETTINGS:
+            found = bench.map(amplitude.iterative, [job + setting for job in jobs])
+            if len(ended := [each for each in found if each]) >= angles / 2:
+                others[setting] = ended
+        (shots, ratio), best = min(others.items(), key=lambda item: cost(item[1]))
+        theirs = f"iterative, shots {shots}, `min_ratio` {ratio:g}"
+        rows += [
+            [
+                first,
+                name,
+                f"{cost(found) * width:.1f}",
+                f"{statistics.median(each.runs for each in found) * width:.1f}",
+                f"{statistics.median(each.rounds for each in found):.0f}",
+                f"{len(found)}/{angles}",
+                f"{sum(each.covered for each in found)}/{len(found)}",
+            ]
+            for first, name, found in ((width, "ours", own), ("", theirs, best))
+        ]
+        lines.append([cost(own) * width, cost(best) * width])
+    labels = ("ours", "IterativeAmplitudeEstimation")
+    for line, style, label in zip(np.transpose(lines), ("C1o-", "C2^--"), labels, strict=True):
+        axes.semilogx(widths, line, style, label=label)
+    axes.set(xlabel="half-width w of the angle", ylabel="mean runs × w", title="One amplitude")
+    axes.set_ylim(0, 1.15 * np.max(lines))
+    axes.legend(loc="lower left")
+    header = ["w", "estimator", "mean runs × w", "median runs × w", "rounds", "ended", "covered"]
+    return [
+        "## One amplitude",
+        f"An angle θ to the half-width w at 95%, for {angles} uniform angles in [0, π/2]. A shot "
+        "with k Grover steps counts as 2k + 1 runs of the circuit or of its inverse, for both "
+        "estimators. The other is `IterativeAmplitudeEstimation` of qiskit-algorithms "
+        f"{version('qiskit-algorithms')}, with Clopper–Pearson intervals. For each w it has the "
+        f"best of {len(_SETTINGS)} settings on these same angles: 2 to 30 shots in a round, and "
+        "a `min_ratio` of 1.5 to 3. With few shots in a round it sometimes stops narrowing. Such an "
+        "angle is given up after 1,500 shots and left out of its figures, which favours it. A "
+        "setting must end for half of the angles.",
+        table(header, rows),
+    ]
 
 
 if __name__ == "__main__":

@@ -1,23 +1,41 @@
-"""What it would cost to be told about the spectrum: the floor, and QSVT of a fixed degree."""
+"""What it would cost to be told about the spectrum: the floor, and QSVT with no search."""
 
-import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq, linprog
+from scipy.optimize import linprog
+from scipy.special import ndtri
 
+from benchmarks.spectra import entropy
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.domain import Domain
-from qsvt_cutoff.certificate.targets import Target
-from qsvt_cutoff.estimation.paper.polynomial import Recipe, qsvt_round
+from qsvt_cutoff.certificate.quantities import renyi
+from qsvt_cutoff.estimation.stages.amplified import _Amplified
+from qsvt_cutoff.estimation.stages.candidates import Rule
+from qsvt_cutoff.estimation.stages.choice import without_search
+from qsvt_cutoff.estimation.stages.two_stage import Integral, _Sampled
 from qsvt_cutoff.estimation.task import Resources
 from qsvt_cutoff.estimation.tuning.candidates import moment_probes, prices
+from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import models
-from qsvt_cutoff.signals import Compensated
+from qsvt_cutoff.runs.stated import joint_domain
+from qsvt_cutoff.signals import Compensated, Purified
+from qsvt_cutoff.states import load_state
 
 FAILURE_PROBABILITY = 0.05
-# Below this cutoff a fit takes minutes, so the cost is scaled up as 1/cutoff² from here.
-LEAST_FITTED = 0.004
+
+
+class Baseline(NamedTuple):
+    """The predicted copies of stage 2 alone, and its degree."""
+
+    copies: float
+    degree: int
+
+    @property
+    def can_run(self) -> bool:
+        """Whether a polynomial of this degree can be fitted. If not, the figures are forecasts."""
+        return self.degree <= Rule.most_degree
 
 
 def floor_copies(values: Floats, qubits: int, epsilon: float) -> float:
@@ -54,34 +72,29 @@ def _floor(points: Floats, weights: Floats, qubits: int, epsilon: float, reach: 
     return 2 * math.log(2 / FAILURE_PROBABILITY) * solution.fun**2 if solution.success else math.inf
 
 
-def from_least_eigenvalue(values: Floats, epsilon: float) -> float:
-    """Return the copies of stage 2 alone, with the true λ_min as its cutoff."""
-    return _stage_two(float(values[values > 0].min()), epsilon)
+def stage_two_alone(
+    state: str, epsilon: float, told: str, *, rank: int | None = None, purified: bool = False
+) -> Baseline:
+    """Price our own stage 2 for ±ε nats, if it is `told` the true "λ_min" or "rank" and no more.
 
-
-def from_rank(rank: int, epsilon: float) -> float:
-    """Return the copies of stage 2 alone, with the cutoff at which the tail costs at most ε/2."""
-    cutoff = brentq(lambda x: 2 * rank * x * math.log(1 / x) - epsilon / 2, 1e-30, 0.3, xtol=1e-30)
-    return _stage_two(cutoff, epsilon / 2)
-
-
-def _stage_two(cutoff: float, epsilon: float) -> float:
-    ratio = max(LEAST_FITTED / cutoff, 1.0)
-    return _fitted(min(max(cutoff, LEAST_FITTED), 0.5), epsilon) * ratio * ratio
-
-
-@functools.cache
-def _fitted(cutoff: float, epsilon: float) -> float:
-    """Use a minimax polynomial at its least scale, compensated DME and Hoeffding's bound."""
-    recipe = Recipe(
-        target=Target(lambda x: -np.log(x)),
-        cutoff=cutoff,
-        shift=-math.log(cutoff) / 2,
-        scale=0.1,
-        polynomial_error=epsilon / 4,
-        total_error=epsilon,
-        tail_weight=0.0,
-        tail_integral=0.0,
-    )
-    planned = qsvt_round(recipe, Compensated, FAILURE_PROBABILITY)
-    return planned.shots[0] * planned.probes[0].copies
+    It knows the dimension, as we do. It also has the whole failure probability, and for free the
+    entropy, which bounds the variance of its shots. `rank` counts eigenvalues that underflow too.
+    """
+    loaded = load_state(state)
+    values, counts = (spectrum := loaded.spectrum()).values, spectrum.multiplicities
+    if told == "rank":
+        stated = Options(max_rank=rank or int(counts[values > 0].sum()))
+    else:
+        stated = Options(least_eigenvalue=max(float(values[values > 0].min()), 1e-100))
+    domain = joint_domain(loaded, stated)
+    f = renyi(1.0, 2.0**loaded.num_qubits).target
+    demand: Integral
+    if purified:
+        demand = _Amplified(Rule(f, Purified), epsilon, None, Resources(Purified, amplifies=True))
+    else:
+        level, errors = entropy(values, counts=counts), -float(ndtri(FAILURE_PROBABILITY / 2))
+        rule, resources = Rule(f, Compensated), Resources(Compensated)
+        demand = _Sampled(rule, epsilon, None, resources, level, errors)
+    found = without_search(demand, domain)
+    assert found
+    return Baseline(found.price, found.chosen.degree)

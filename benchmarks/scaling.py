@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from qiskit.quantum_info import random_unitary
 
 from benchmarks.harness import Bench, figure_of, main, median_copies, table
-from benchmarks.references import floor_copies, from_least_eigenvalue, from_rank
+from benchmarks.references import floor_copies, stage_two_alone
 from benchmarks.spectra import eigenvalues
 from benchmarks.tomography import shadow_copies, tomography_copies
 from qsvt_cutoff import InputError
@@ -26,15 +26,15 @@ _STYLES = {
     "Pauli tomography": "C2x-",
     "shadows": "C9+-",
 }
-_SIZES = (2, 3, 4, 5, 6, 7, 10, 14, 20)
-# A tomography of 8 qubits takes minutes to size.
-_MOST_TOMOGRAPHY_QUBITS = 7
+_SIZES = (2, 3, 4, 5, 6, 10, 20)
+# A tomography of 7 qubits takes minutes to size.
+_MOST_TOMOGRAPHY_QUBITS = 6
 
 
 def sweeps(quick: bool) -> list[Sweep]:
     """Return what is to be measured."""
-    sizes, ranks = ((2, 3), (1, 2)) if quick else (_SIZES, (1, 2, 4, 8, 16, 32, 64))
-    epsilons, n = ((0.2, 0.1), 2) if quick else ((0.2, 0.1, 0.05, 0.02, 0.01), 6)
+    sizes, ranks = ((2, 3), (1, 2)) if quick else (_SIZES, (1, 2, 4, 16, 32, 64))
+    epsilons, n = ((0.2, 0.1), 2) if quick else ((0.2, 0.1, 0.03, 0.01), 6)
     noisy = "noisy:rank=2,qubits={},p=0.002"
     return [
         ("Flat, rank 4", "qubits", [(n, f"flat:rank=4,qubits={n}", 0.1) for n in sizes]),
@@ -56,10 +56,8 @@ def measure(name: str, state: str, epsilon: float, quick: bool) -> float | None:
             return None
     if name == "floor":
         return floor_copies(values, qubits, epsilon)
-    if name == "QSVT from λ_min":
-        return from_least_eigenvalue(values, epsilon)
-    if name == "QSVT from rank":
-        return from_rank(len(values), epsilon)
+    if name.startswith("QSVT from"):
+        return stage_two_alone(state, epsilon, name.split()[-1]).copies
     if qubits > _MOST_TOMOGRAPHY_QUBITS:
         return None
     basis = random_unitary(2**qubits, seed=0).data[:, : len(values)]
@@ -78,7 +76,8 @@ def benchmark(bench: Bench) -> None:
     sections = [
         "Copies for ±ε nats at 95%, with ε = 0.1 unless it is varied. Our two methods are medians "
         "over 3 seeds. [The baselines](../benchmarks.md#references) certify nothing, or are told "
-        "about the spectrum. A blank is a run past a limit on size or degree."
+        "about the spectrum. QSVT from λ_min or from the rank is the predicted cost of our own "
+        "stage 2 with no search. A blank is a run past a limit on size, degree or copies."
     ]
     for axes, (title, axis, points) in zip(figure.subplots(2, 2).flat, chosen, strict=False):
         rows = [[x, *(found[name, state, e] for name in _STYLES)] for x, state, e in points]

@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 from benchmarks.harness import Bench
-from benchmarks.references import floor_copies
+from benchmarks.references import floor_copies, stage_two_alone
+from qsvt_cutoff import estimate_entropy
 
 NAMES = ["copies", "scaling", "coverage", "paper", "dme", "purified", "engines", "gates", "noise"]
-NAMES += ["wide", "machine", "baselines"]
+NAMES += ["wide", "machine", "polynomials", "baselines"]
 
 
 def draws_data(axes):
@@ -56,3 +57,12 @@ def test_the_floor_grows_with_the_logarithm_of_the_dimension_and_with_precision(
     small, wide, fine = (floor_copies(flat, n, e) for n, e in [(10, 0.1), (20, 0.1), (10, 0.05)])
     assert 2 < wide / small < 5
     assert fine / small > 4
+
+
+def test_a_baseline_is_the_stage_two_of_a_run_that_is_told_as_much():
+    state = "flat:rank=4,qubits=20"
+    baseline = stage_two_alone(state, 0.1, "λ_min")
+    result = estimate_entropy(state, base="e", engine="spectral", seed=0, least_eigenvalue=0.25)
+    assert baseline.degree == result.degree_without_search
+    assert result.copies / 2 < baseline.copies < result.copies
+    assert stage_two_alone(state, 0.1, "rank").copies > 10 * baseline.copies

@@ -120,9 +120,15 @@ def decide(
     )
 
 
-@functools.lru_cache(maxsize=16)
 def degree_without_search(demand: Demand, domain: Domain) -> int | None:
     """Return the degree that the same rule chooses with no shots, from the domain alone."""
+    found = without_search(demand, domain)
+    return found and found.chosen.degree
+
+
+@functools.lru_cache(maxsize=16)
+def without_search(demand: Demand, domain: Domain) -> Option | None:
+    """Return the polynomial of that degree, with its predicted price."""
 
     def options(chosen: Candidate) -> tuple[Floats, Floats, Floats]:
         points, values = tail_profile(demand.tail(chosen, chosen.sketch), domain)
@@ -135,8 +141,7 @@ def degree_without_search(demand: Demand, domain: Domain) -> int | None:
     degrees = [*demand.rule.degrees()]
     if (first := first_true(lambda at: serves(degrees[at]), len(degrees))) == len(degrees):
         return None
-    found = _cheapest(demand, degrees[first:], options)[0]
-    return found and found.chosen.degree
+    return _cheapest(demand, degrees[first:], options)[0]
 
 
 @functools.lru_cache(maxsize=32)
