@@ -13,7 +13,8 @@ from qsvt_cutoff.extrapolation.spectra import Spectra
 SEEDS = 10
 # No run reaches this, so each takes its nine minutes.
 _EPSILON = 1e-3
-_CHANCES = (0.3, 0.15, 0.25, 0.1, 0.2, 0.35)
+_CHANCES = (0.3, 0.15, 0.25, 0.1, 0.2, 0.35, 0.12, 0.28)
+_LEAST_SHOWN = 1e-4
 
 
 def tasks(quick: bool) -> dict[tuple[str, int], Task]:
@@ -27,8 +28,8 @@ def tasks(quick: bool) -> dict[tuple[str, int], Task]:
         "von Neumann, weakly entangled": {n: [purified([0.01] * n)] for n in (1, 2)},
         "von Neumann, full rank": {n: [purified(_CHANCES[:n])] for n in (1, 2, 3, 4)},
         "von Neumann, a chain": {n: [chain(n + 2)] for n in (2, 3, 4, 5)},
-        "Rényi-2, full rank": {n: [purified(_CHANCES[:n])] for n in (2, 4, 6)},
-        "Rényi-2, a chain": {n: [chain(n + 2)] for n in (2, 3, 4, 5, 6, 7)},
+        "Rényi-2, full rank": {n: [purified(_CHANCES[:n])] for n in (2, 4, 6, 7, 8)},
+        "Rényi-2, a chain": {n: [chain(n + 2)] for n in (2, 3, 4, 5, 6, 7, 8)},
     }
     return {
         (name, n): Task(circuits, n, _EPSILON, 2.0 if "Rényi" in name else 1.0)
@@ -76,7 +77,7 @@ def benchmark(bench: Bench) -> None:
                 f"{tomography[0]:.3f}",
             ]
         )
-        lines[name, qubits] = ours, min(tomography)
+        lines[name, qubits] = ours, max(min(tomography), _LEAST_SHOWN)
     figure = Figure(figsize=(11, 4.4), layout="constrained")
     for panel, order in zip(
         figure.subplots(1, 2, sharey=True), ("Rényi-2", "von Neumann"), strict=True
@@ -89,7 +90,7 @@ def benchmark(bench: Bench) -> None:
             panel.set(title=f"{order}: this package (solid), tomography (dotted)", xlabel="qubits")
             panel.xaxis.get_major_locator().set_params(integer=True)
             panel.legend(fontsize="small")
-    figure.axes[0].set_ylabel("median error, bits")
+    figure.axes[0].set_ylabel(f"median error in bits, or {_LEAST_SHOWN:g} if less")
     header = ["entropy, state", "qubits", "this package", "without rank weights", "half-width"]
     header += ["Pauli tomography", "randomised measurements", "tomography, not extrapolated"]
     method = _METHOD.format(seeds=seeds, bases=BASES, instances=INSTANCES)
