@@ -132,8 +132,8 @@ The package sees only the fake device's reported calibration. The simulated devi
 | wrong starts | each qubit begins in state 1 in that share of the shots |
 | joint misreadings | two neighbours' readings flip together in 0.5% of the shots |
 
-The runs of one circuit on one device share their layout and their twirls, and differ in their
-shots."""
+The runs of one circuit on one device share their layout. Under coherent errors each job takes
+one of three sets of twirls, which the runs share too."""
 
 if __name__ == "__main__":
     main("noise", benchmark)

@@ -31,6 +31,9 @@ from qsvt_cutoff.extrapolation.mitigation import (
 )
 from qsvt_cutoff.probes import NO_SHOTS, Bias, Counts, Instance, shallow_form
 
+# A device gets new twirls in every job. Each set is simulated anew, so a job takes one of a few.
+_TWIRL_SETS = 3
+
 # Some bits that are independent of the rest, and the chances of their outcomes in each block.
 _Part = tuple[list[int], Sequence[Floats]]
 
@@ -69,26 +72,34 @@ class SimulatedShots:
     def __init__(self, simulator: Simulator) -> None:
         self._simulator = simulator
         self._parts = functools.cache(self._work_out)
+        self._is_coherent = functools.cache(self._has_coherent_errors)
 
     def draw(self, circuits: MitigationCircuits, shots: int, rng: np.random.Generator) -> Outcomes:
         """Return what a job with so many shots for each pub gives."""
         each = shots * BLOCK if circuits.mitigated else shots
+        twirls = int(rng.integers(_TWIRL_SETS)) if self._is_coherent(circuits) else 0
         return {
             setting: [
                 [_drawn(parts, block, each, rng) for block in range(setting.blocks)]
-                for parts in self._parts(circuits, setting)
+                for parts in self._parts(circuits, setting, twirls)
             ]
             for setting in circuits.layout.settings
         }
 
-    def _work_out(self, circuits: MitigationCircuits, setting: Setting) -> list[list[_Part]]:
+    def _has_coherent_errors(self, circuits: MitigationCircuits) -> bool:
+        each = circuits.instances if circuits.mitigated else ()
+        return any(self._simulator.is_coherent(timed(own, circuits.device.target)) for own in each)
+
+    def _work_out(
+        self, circuits: MitigationCircuits, setting: Setting, twirls: int
+    ) -> list[list[_Part]]:
         target, size = circuits.device.target, circuits.layout.bits
         if setting == PLAIN:
             chances = self._simulator.chances(timed(circuits.compiled.steps, target))
             return [[([*range(size)], [_normalised(chances[0])])]]
         # A calibration circuit may read many qubits, but its gates join only a few at a time.
         split = (lambda steps: [steps]) if setting in (*FOLDS, PREPARED) else _independent_parts
-        rng = np.random.default_rng(SETTINGS.index(setting))
+        rng = np.random.default_rng([SETTINGS.index(setting), twirls])
         return [
             [self._twirled(part, setting.blocks, rng) for part in split(timed(steps, target))]
             for steps in circuits.steps(setting)

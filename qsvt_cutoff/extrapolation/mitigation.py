@@ -170,7 +170,10 @@ def extrapolated(rows: Sequence[InstanceMeans], layout: Layout) -> list[Mitigate
         ideal *= 1 + excess / (2 if shallow else 1)
         bias, variance = bias + reach * max(excess, 0), variance + reach**2 * start_variance[cut]
 
-        faults, unseen = max(faults, rate), max(starts[cut] + 2 * math.sqrt(start_variance[cut]), 0)
+        # A decay beyond the reported faults refutes the report. The mean does not feel every
+        # fault, so that excess counts twice.
+        faults += 2 * max(rate - faults, 0)
+        unseen = max(starts[cut] + 2 * math.sqrt(start_variance[cut]), 0)
         share = layout.preparation_fault_share[cut] if layout.preparation_fault_share else None
         share = share if share is None else (share * faults + unseen) / (faults + unseen or 1)
         wide = widened(means[0], math.sqrt(noise[0] + calibration[cut]), faults + unseen, share)
