@@ -182,8 +182,8 @@ def _one_amplitude(bench: Bench, axes: Axes) -> list[str]:
         "estimators. The other is `IterativeAmplitudeEstimation` of qiskit-algorithms "
         f"{version('qiskit-algorithms')}, with Clopper–Pearson intervals. For each w it has the "
         f"best of {len(_SETTINGS)} settings on these same angles: 2 to 30 shots in a round, and "
-        "a `min_ratio` of 1.5 to 3. With few shots in a round it sometimes stops narrowing. Such an "
-        "angle is given up after 1,500 shots and left out of its figures, which favours it. A "
+        "a `min_ratio` of 1.5 to 3. With few shots in a round it sometimes stops narrowing. Such "
+        "an angle is given up after 1,500 shots and left out of its figures, which favours it. A "
         "setting must end for half of the angles.",
         table(header, rows),
     ]

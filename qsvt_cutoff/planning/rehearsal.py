@@ -16,9 +16,9 @@ from qsvt_cutoff.runs.journal import Journal
 from qsvt_cutoff.runs.parts import Problem
 from qsvt_cutoff.runs.run import Run
 
-# A plan takes the median of three rehearsals. While the two next to the median are more than
-# _AGREEMENT apart, it makes two more, up to seven.
-_REHEARSALS, _AGREEMENT = (3, 5, 7), 2.0
+# A plan rehearses in pairs, until the costs of the middle two are within this factor. One more
+# rehearsal would then leave the median between those two.
+_AGREEMENT, _MOST_PAIRS = 1.4, 3
 
 
 class _ExpectedCounts(Engine):
@@ -80,14 +80,11 @@ def typical_run(problem: Problem, options: Options, engines: Sequence[Engine] = 
         return sum(spent(run.journal.history(part)) for part in range(len(problem.parts)))
 
     runs: list[Run] = []
-    seeds = np.random.SeedSequence(options.seed or 0).generate_state(max(_REHEARSALS)).tolist()
-    for count in _REHEARSALS:
-        runs += [
-            _finished(problem, replace(options, seed=seed), engines, _DrawnCounts)
-            for seed in seeds[len(runs) : count]
-        ]
-        below, median, above = sorted(runs, key=copies)[count // 2 - 1 : count // 2 + 2]
-        if copies(above) <= _AGREEMENT * copies(below):
+    seeds = np.random.SeedSequence(options.seed or 0).generate_state(2 * _MOST_PAIRS)
+    for middle, pair in enumerate(seeds.reshape(-1, 2).tolist()):
+        runs += [_finished(problem, replace(options, seed=s), engines, _DrawnCounts) for s in pair]
+        below, median = sorted(runs, key=copies)[middle : middle + 2]
+        if copies(median) <= _AGREEMENT * copies(below):
             break
     return median
 
