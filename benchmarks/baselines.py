@@ -89,7 +89,8 @@ def benchmark(bench: Bench) -> None:
             panel.semilogy(sizes, theirs, "s:", color=f"C{place}", fillstyle="none")
             panel.set(title=f"{order}: this package (solid), tomography (dotted)", xlabel="qubits")
             panel.xaxis.get_major_locator().set_params(integer=True)
-            panel.legend(fontsize="small")
+            panel.set_ylim(_LEAST_SHOWN / 2, 5)
+            panel.legend(fontsize="small", loc="upper left", ncols=3)
     figure.axes[0].set_ylabel(f"median error in bits, or {_LEAST_SHOWN:g} if less")
     header = ["entropy, state", "qubits", "this package", "without rank weights", "half-width"]
     header += ["Pauli tomography", "randomised measurements", "tomography, not extrapolated"]

@@ -104,6 +104,7 @@ def benchmark(bench: Bench) -> None:
         axes.semilogx(medians.width / 2, devices, "|", ms=10, label="half-width of the interval")
         axes.semilogx(medians.unmitigated_error, devices, "x", label="error without mitigation")
         axes.set(title=title, xlabel="median, bits", ylim=(len(devices) - 0.5, -0.5))
+        axes.set_xlim(5e-4, 1)
         axes.grid(axis="y", alpha=0.3)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     bench.write("Error on devices", [_METHOD.format(seeds=seeds), *sections], figure)
