@@ -26,7 +26,7 @@ CASES = (
     Case("flat:rank=4,qubits=15", {"alpha": 2, "epsilon": 0.001}),
 )
 # The shots in a round and the least ratio of two orders, which the iterative estimator may choose.
-_SETTINGS = list(itertools.product((2, 5, 10, 30), (1.5, 2.0, 3.0)))
+_SETTINGS = list(itertools.product((2, 5, 10, 30), (2.0, 3.0, 5.0)))
 
 
 def benchmark(bench: Bench) -> None:
@@ -53,7 +53,7 @@ def _states(bench: Bench) -> list[str]:
             case.cell,
             f"**{figure_of(median(runs, 'copies'))}**",
             figure_of(max(each["copies"] for each in runs)),
-            f"{median(runs, 'degree'):.0f}",
+            "" if "alpha" in case.options else f"{median(runs, 'degree'):.0f}",
             figure_of(median(runs, "deepest")),
             f"{median(runs, 'rounds'):.0f}",
             max(each["rounds"] for each in runs),
@@ -129,7 +129,10 @@ def _with_caps(bench: Bench, axes: Axes) -> list[str]:
             [label, *(f"{median(runs, key):,.0f}" for runs in found)]
             for key, label in (("deepest", "deepest circuit"), ("rounds", "rounds"))
         ),
-        ["covered", *(f"{sum(each['covered'] for each in runs)}/3" for runs in found)],
+        *(
+            [label, *(f"{sum(each[key] for each in runs)}/3" for runs in found)]
+            for key, label in (("stood in", "moments stood in"), ("covered", "covered"))
+        ),
     ]
     return [
         "## With a cap on depth",
@@ -182,7 +185,7 @@ def _one_amplitude(bench: Bench, axes: Axes) -> list[str]:
         "estimators. The other is `IterativeAmplitudeEstimation` of qiskit-algorithms "
         f"{version('qiskit-algorithms')}, with Clopper–Pearson intervals. For each w it has the "
         f"best of {len(_SETTINGS)} settings on these same angles: 2 to 30 shots in a round, and "
-        "a `min_ratio` of 1.5 to 3. With few shots in a round it sometimes stops narrowing. Such "
+        "a `min_ratio` of 2 to 5. With few shots in a round it sometimes stops narrowing. Such "
         "an angle is given up after 1,500 shots and left out of its figures, which favours it. A "
         "setting must end for half of the angles.",
         table(header, rows),
