@@ -1,15 +1,22 @@
 """How far a polynomial is from f: above its cutoff, and in the tail below (docs/method.md)."""
 
+import functools
+import math
 from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from qsvt_cutoff.arrays import Floats
+from qsvt_cutoff.certificate.amplitudes import amplitudes
+from qsvt_cutoff.certificate.bounds import CertifiedBounds
+from qsvt_cutoff.certificate.envelopes import NOTHING, Constraint, upper_bound
+from qsvt_cutoff.certificate.history import pooled_linear
 from qsvt_cutoff.certificate.targets import Target
 
-# Halving stops at this many cells, or this many over the degree. The bound stays valid.
-_MAX_CELLS, _MAX_WORK = 1e6, 1e9
+# Halving stops at this many cells. The bound stays valid, and is looser.
+_MAX_CELLS = 1_000_000
 
 
 class Approximation(Protocol):
@@ -69,6 +76,34 @@ class TailError(Target):
             return np.maximum(miss, error) ** self.power - error**self.power
 
 
+@functools.lru_cache(maxsize=32)
+def certified_tail(bounds: CertifiedBounds, tail: TailError) -> float:
+    """Return the bound on the integral of the tail's error that the counts certify."""
+    domain, tried = bounds.domain, [(math.inf, NOTHING)]
+    points = domain.grid(1.0, breaks=tuple(tail.polynomial.cutoff * np.linspace(0.02, 1, 50)))
+    values, inverse = tail(points), domain.inverse(points)
+    # A multiple of one amplified circuit's chance needs no linear program, which could not tell
+    # the smallest chances from 0. Any multiple is valid, and the best one on a grid is checked.
+    for circuit, known in amplitudes(bounds.history).items():
+        chances, most = (1 - circuit.model(points)) / 2, math.sin(known.high) ** 2
+
+        def bound(log_multiple: float, chances: Floats = chances, most: float = most) -> float:
+            multiple = math.exp(log_multiple)
+            return multiple * most + domain.price(
+                *domain.offset(inverse, values - multiple * chances)
+            )
+
+        start = min(range(-24, 48, 2), key=bound)  # the bound is flat for the smallest multiples
+        best = minimize_scalar(bound, bounds=(start - 2, start + 2), options={"xatol": 1e-3})
+        half = math.exp(best.x) / 2
+        tried.append((best.fun, Constraint({circuit: -half}, -half * known.means[0])))
+    constraints = NOTHING, min(tried, key=lambda pair: pair[0])[1]
+    found = [upper_bound(tail, each, domain, tail.tolerance) for each in constraints]
+    if pooled_linear(bounds.history):
+        found.append(bounds.envelope(tail, tail.tolerance).bound)
+    return max(min(found), 0.0)
+
+
 def largest_miss(target: Target, polynomial: Approximation, degree: int) -> float:
     """Bound |f − P| on all of [cutoff, 1]. Return the polynomial's own `error` if that holds.
 
@@ -82,7 +117,7 @@ def largest_miss(target: Target, polynomial: Approximation, degree: int) -> floa
         if (seen := float(np.abs(target(cells[0]) - at_ends[0]).max())) > 0.995 * bound:
             bound = 1.01 * seen
         roofs = _miss_roofs(target, polynomial, (1, -1), cells, at_ends).max(axis=0)
-        if not 0 < (loose := roofs > bound).sum() < min(_MAX_CELLS, _MAX_WORK / degree):
+        if not 0 < (loose := roofs > bound).sum() < _MAX_CELLS:
             break
         cells, at_ends = cells[:, loose], at_ends[:, loose]
         at_middles = polynomial(middles := cells.mean(axis=0))

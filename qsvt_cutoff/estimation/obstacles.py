@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from qsvt_cutoff.certificate.envelopes import SMALLEST
-from qsvt_cutoff.estimation.task import Resources
+from qsvt_cutoff.estimation.task import Resources, Task
 from qsvt_cutoff.estimation.tuning.candidates import MAX_REACH
 from qsvt_cutoff.estimation.tuning.planner import Planner
 from qsvt_cutoff.probes import MAX_SHOTS
@@ -27,8 +27,13 @@ def obstacle(planner: Planner) -> str:
             f"circuits of at most {limits.max_copies_per_circuit:.0f} copies cannot resolve "
             f"the spectrum any further: {limits.deeper_advice}"
         )
+    return depth_obstacle(planner.task)
+
+
+def depth_obstacle(task: Task) -> str:
+    """Say that no circuit is deep enough."""
     unresolved = "too much weight lies on eigenvalues that the deepest circuits cannot resolve"
-    return f"{unresolved}: {_STATE_MORE}" if planner.task.domain.dimension else unresolved
+    return f"{unresolved}: {_STATE_MORE}" if task.domain.dimension else unresolved
 
 
 def quantity_obstacle(planner: Planner) -> str:

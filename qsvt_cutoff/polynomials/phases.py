@@ -5,8 +5,9 @@ Im U₀₀ = Σ_k c_k cos((2k + parity)·y).
 """
 
 import contextlib
+import functools
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -22,6 +23,8 @@ MAX_RESIDUAL = 1e-10
 _MAX_NLFT_POINTS = 4e6
 # The peak is sought on a grid this much finer than the residual's, which finds it to 3e-4.
 _PEAK_REFINEMENT = 16
+# A series of more terms is read from a table with this many entries for each, to about 1e-13.
+_TABULATED, _ENTRIES = 400, 32
 
 
 def qsp_amplitude(phases: Sequence[float] | Floats, angles: Floats) -> Complexes:
@@ -42,7 +45,21 @@ def qsp_column(phases: Sequence[float] | Floats, angles: Floats) -> tuple[Comple
 
 def cosine_series(coefficients: Floats, angles: Floats) -> Floats:
     """Return Σ_k c_k cos(2ky) at each angle y."""
-    return np.asarray(np.polynomial.chebyshev.chebval(np.cos(2 * angles), coefficients), float)
+    if len(coefficients) <= _TABULATED:
+        return np.asarray(np.polynomial.chebyshev.chebval(np.cos(2 * angles), coefficients), float)
+    folded = np.abs((angles + np.pi / 2) % np.pi - np.pi / 2)
+    rising, places = np.unique(folded, return_inverse=True)  # SciPy searches from point to point
+    return _table(np.asarray(coefficients, float).tobytes())(rising)[places].reshape(folded.shape)
+
+
+@functools.lru_cache(maxsize=8)
+def _table(coefficients: bytes) -> Callable[[Floats], Floats]:
+    """Return a long series on [0, π/2] as a spline, which is as exact and far quicker."""
+    from scipy.interpolate import make_interp_spline
+
+    size = _ENTRIES * len(series := np.frombuffer(coefficients))
+    values = np.pad(np.fft.rfft(series, 2 * size).real, 32, mode="reflect")
+    return make_interp_spline(np.arange(-32, size + 33) * (np.pi / 2 / size), values, k=9)
 
 
 def real_series(coefficients: Sequence[float] | Floats) -> Floats:

@@ -1,13 +1,15 @@
 """The circuits of amplitude estimation: QSP on one ancilla, and a circuit that is amplified."""
 
+import functools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self, cast
 
 import numpy as np
+from scipy.fft import dct
 
 from qsvt_cutoff.arrays import Floats
-from qsvt_cutoff.polynomials.phases import qsp_column
+from qsvt_cutoff.polynomials.phases import cosine_series, qsp_column
 from qsvt_cutoff.probes.base import Probe
 from qsvt_cutoff.probes.hadamard import HadamardTest
 from qsvt_cutoff.signals import Signal, signal_from_dict
@@ -61,10 +63,18 @@ class QspTest(Probe):
 
     def model(self, eigenvalues: Floats, shared: dict[Any, Any] | None = None) -> Floats:
         angles = self.signal.model(np.asarray(eigenvalues, dtype=float))[1]
+        return cosine_series(self._series, angles)
+
+    @functools.cached_property
+    def _series(self) -> Floats:
+        """The c_k of the mean outcome Σ c_k cos 2ky, from the product of the steps at some y."""
+        count = self.calls + 1
+        angles = (np.arange(count) + 0.5) * np.pi / (2 * count)
         top, bottom = qsp_column(self.phases, angles)
         # U = [[top, −bottom*], [bottom, top*]] acts on |+⟩.
         overlap = np.conj(top - bottom.conj()) * (bottom + top.conj())
-        return overlap.real if self.basis == "x" else overlap.imag
+        series = dct(overlap.real if self.basis == "x" else overlap.imag) / count
+        return np.append(series[0] / 2, series[1:])
 
     def curvature(self, up_to: Floats) -> Floats:
         return self.signal.curvature(2 * self.calls, up_to)

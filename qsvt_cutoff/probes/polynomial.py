@@ -4,7 +4,6 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebval
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.polynomials.minimax import fit_angles
@@ -57,7 +56,7 @@ class QsvtPolynomial:
     def __call__(self, eigenvalues: Floats) -> Floats:
         damping, angle = self.signal.model(eigenvalues)
         if self.parity:
-            return self.shift + damping**self.degree * chebval(np.cos(angle), self.chebyshev)
+            return self.shift + damping**self.degree * cosine_series(self.chebyshev, angle / 2)
         return self.shift + damping**self.degree * cosine_series(np.array(self.series), angle)
 
     def on_angles(self) -> Floats:

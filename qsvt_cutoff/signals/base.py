@@ -51,12 +51,15 @@ class Signal(ABC):
         """Return the call of a QSVT circuit whose total bias is at most `tolerance`."""
 
     @classmethod
-    def for_stage_two(cls, degree: int, tolerance: float) -> list[Self]:
-        """Return such calls with an offset, so that the polynomial can be steep at λ = 0."""
+    def for_stage_two(cls, degree: int, tolerance: float, margin: int = 0) -> list[Self]:
+        """Return such calls with an offset, so that the polynomial can be steep at λ = 0.
+
+        A finer error needs λ = 1 further from π/2, by `margin` over the degree.
+        """
         found = []
         for flank, last, share in _SHAPES if degree <= _SENSITIVE else _SHAPES[:1]:
             offset = flank / max(degree, 3.3)
-            time = math.pi / 2 - offset - last / max(degree, 6)
+            time = math.pi / 2 - offset - (last + margin) / max(degree, 6, 2 * (last + margin))
             found.append(replace(cls.for_qsvt(share * degree, tolerance, time), offset=offset))
         return list(dict.fromkeys(found))
 

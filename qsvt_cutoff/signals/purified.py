@@ -32,7 +32,7 @@ class Purified(Signal):
         return cls(1.0, 1)
 
     @classmethod
-    def for_stage_two(cls, degree: int, tolerance: float) -> list[Self]:
+    def for_stage_two(cls, degree: int, tolerance: float, margin: int = 0) -> list[Self]:
         return [cls(1.0, 1)]  # no one gate turns all of the walk's planes, so there is no offset
 
     @classmethod

@@ -12,9 +12,9 @@ from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.amplitudes import Amplitude, amplitudes
 from qsvt_cutoff.certificate.history import History, Round, pooled_linear, spent
 from qsvt_cutoff.certificate.quantities import Quantity
-from qsvt_cutoff.estimation.obstacles import budget_obstacle
+from qsvt_cutoff.estimation.obstacles import budget_obstacle, depth_obstacle
 from qsvt_cutoff.estimation.stages.candidates import Candidate, Fit
-from qsvt_cutoff.estimation.stages.choice import Decision, decide
+from qsvt_cutoff.estimation.stages.choice import Decision, decide, rounded_down
 from qsvt_cutoff.estimation.stages.low_pass import LowPassSearch, deepest_edge, hidden_weight
 from qsvt_cutoff.estimation.stages.orders import (
     amplified_round,
@@ -23,10 +23,11 @@ from qsvt_cutoff.estimation.stages.orders import (
     piloted,
     runs_for,
 )
-from qsvt_cutoff.estimation.stages.two_stage import Integral, Stages
+from qsvt_cutoff.estimation.stages.two_stage import Integral, Stages, mixed_polynomial, within
 from qsvt_cutoff.estimation.task import Estimate, Task
+from qsvt_cutoff.estimation.tuning.candidates import MAX_REACH
 from qsvt_cutoff.probes import HadamardTest, QspTest, QsvtPolynomial, amplified_among
-from qsvt_cutoff.signals import Purified
+from qsvt_cutoff.signals import Purified, Signal
 
 _STEP = Purified(1.0, 1)
 # A Rényi entropy needs the integral to an accuracy that depends on its size. Pilots of the last
@@ -34,11 +35,12 @@ _STEP = Purified(1.0, 1)
 _SETTLED = 1.6
 # Stage 2 is begun anew if the polynomial and its tail turn out to take this share of the accuracy.
 _OUTGROWN = 0.8
-# The moments method takes about this many times fewer calls than stage 2 would with no
-# amplification, or more.
-_MOMENTS_GAIN = 10
+# The moments method takes up to this many times fewer calls than the stages would at order 1.
+_MOMENTS_GAIN = 4
 # So many coarser accuracies are tried for a budget that is too small.
 _COARSER = 8
+# No circuit of the moments method has more calls.
+_DEEPEST = 2 * MAX_REACH
 # The phases of a higher power take too long to find.
 _MOST_POWER = 1000
 
@@ -59,10 +61,12 @@ class _Reading(NamedTuple):
 class _Amplified(Integral):
     """Stage 2 is amplitude estimation."""
 
+    def depth(self, signal: Signal, degree: int) -> int:
+        """The walk goes both ways, and so takes half as many steps as the degree."""
+        return 1 + degree
+
     def stage_two(self, chosen: Candidate, fit: Fit, room: Floats) -> Floats:
         calls = chosen.degree + 1
-        if calls > self.resources.max_copies_per_circuit:
-            return np.full_like(room, np.inf)
         return calls * runs_for(np.minimum(room, 1) / 2, most_order(self.resources, calls))
 
 
@@ -106,7 +110,7 @@ class _AmplitudeEstimator(Stages):
         )
 
     def short_of(self, found: Estimate) -> Estimate:
-        """Give an estimate that is too wide its reason. Only the budget ends such a run early."""
+        """Give an estimate that is too wide the budget as its reason."""
         if self.is_narrow(found):
             return found
         return replace(found, reason=budget_obstacle(self.task.resources))
@@ -122,6 +126,8 @@ class AmplifiedStages(_AmplitudeEstimator):
 
     def next_round(self, history: History) -> Round | None:
         history, left = tuple(history), self.task.resources.max_copies - spent(history)
+        if mixed_polynomial(history) and self.is_met(self.planner(history)):
+            return None
         accuracy, held = self._accuracy(history), None
         if begun := self._stage_two(history):
             chosen, reading, found = begun
@@ -130,6 +136,10 @@ class AmplifiedStages(_AmplitudeEstimator):
             held = reading if history[-1].round.polynomial == chosen else None
             if held and held.slack < _OUTGROWN * accuracy:
                 return _of(chosen, self.narrow(history, held, accuracy))
+        if not held and pooled_linear(history):  # moment circuits have stood in
+            own = tuple(record for record in history if amplified_among(record.round.probes))
+            if _price(self, own, accuracy) > left:
+                return super().next_round(history)
         demand, search, decision = self._decide(history, accuracy)
         if held and decision.price > left:  # go on for as long as the shots matter
             noise = held.scale * float(np.ptp(amplitudes(history)[held.circuit].means)) / 2
@@ -139,12 +149,11 @@ class AmplifiedStages(_AmplitudeEstimator):
             )
         # Where neither method can reach ε, amplification gets nearer to it.
         for _ in range(0 if pooled_linear(history) else _COARSER):
-            if not left < decision.price < math.inf or _moments_may_fit(demand, decision, left):
+            if decision.price <= left or self._moments_may_serve(demand, search, decision, left):
                 break
-            coarser = demand.accuracy * min(1.3 * decision.price / max(left, 1), 16)
-            demand, search, decision = self._decide(
-                history, 1.2 ** math.ceil(math.log(coarser, 1.2))
-            )
+            steps = math.log2(min(1.3 * decision.price / max(left, 1), 16)) if any(decision) else 1
+            coarser = demand.accuracy * 2 ** (math.ceil(2 * steps) / 2)
+            demand, search, decision = self._decide(history, rounded_down(coarser))
         if decision.price > left:
             return super().next_round(history)
         if later := decision.later:
@@ -160,9 +169,16 @@ class AmplifiedStages(_AmplitudeEstimator):
         if not (begun and (self.is_narrow(begun[2]) or history[-1].round.polynomial == begun[0])):
             return self.stood_in(history)
         _, reading, found = begun
-        level = reading.level(amplitudes(history)[reading.circuit])
+        level, found = reading.level(amplitudes(history)[reading.circuit]), self.short_of(found)
+        if found.reason and spent(history) < self.task.resources.max_copies / 4:
+            own = tuple(record for record in history if amplified_among(record.round.probes))
+            if _price(self, own, self._accuracy(history)) == math.inf:
+                found = replace(found, reason=depth_obstacle(self.task))
+        for place, record in enumerate(history):
+            if record.round.resolution and (earlier := self._stage_two(history[:place])):
+                found = within(found, earlier[2])
         demand = self._demand(self.accuracy_at(self.clipped(level, 0.0)[1]))
-        return self.completed(self.short_of(found), history, demand, level)
+        return self.completed(found, history, demand, level)
 
     def _demand(self, accuracy: float) -> _Amplified:
         return _Amplified(self.rule(accuracy), accuracy, self.degree, self.task.resources)
@@ -176,10 +192,28 @@ class AmplifiedStages(_AmplitudeEstimator):
         search = LowPassSearch(self.task, history, accuracy / 2, weight)
         return demand, search, decide(demand, search, self.most_degree(demand))
 
+    def _moments_may_serve(
+        self, demand: _Amplified, search: LowPassSearch, decision: Decision, left: float
+    ) -> bool:
+        """Judge the moments method by what both stages would take with no amplification.
+
+        If no polynomial serves, moments may, unless the cause is weight too near 0 for any circuit.
+        """
+        if not (best := decision.later or decision.now):
+            limited = self.degree or self.task.resources.max_copies_per_circuit < _DEEPEST
+            # Of an interval that is this wide, moments at least give a better lower end.
+            hopeless = demand.accuracy > np.ptp(self.levels(np.array([0.1, 1.0]))) / 4
+            return bool(limited or hopeless) or _price(self, (), demand.accuracy) == math.inf
+        room = float(demand.room(best.chosen.sketch, best.tail))
+        margins = np.array([math.sqrt(search.weight), room / 2])
+        order = most_order(demand.resources, best.chosen.degree + 1)
+        gains = runs_for(margins, 1) / runs_for(margins, order)
+        return bool(gains @ [best.extra, best.price - best.extra] < _MOMENTS_GAIN * left)
+
     def _accuracy(self, history: History) -> float:
         """Return the accuracy that the last QSVT circuit asks for, or else a lenient guess."""
         for record in reversed(history):
-            if chosen := record.round.polynomial:
+            if (chosen := record.round.polynomial) and amplified_among(record.round.probes):
                 if (
                     known := piloted(history).get((reading := _reading(chosen)).circuit)
                 ) is not None:
@@ -255,12 +289,10 @@ def _reading(chosen: QsvtPolynomial, tail: float = 0.0) -> _Reading:
     return _Reading(circuit, chosen.shift, chosen.scale, chosen.error + tail / 2)
 
 
+@functools.lru_cache(maxsize=4)
+def _price(stages: AmplifiedStages, history: History, accuracy: float) -> float:
+    return stages._decide(history, accuracy)[2].price
+
+
 def _of(chosen: QsvtPolynomial, planned: Round | None) -> Round | None:
     return planned and replace(planned, polynomial=chosen)
-
-
-def _moments_may_fit(demand: _Amplified, decision: Decision, left: float) -> bool:
-    option = decision.later or decision.now
-    assert option
-    room = demand.room(option.chosen.sketch, option.tail)
-    return bool((option.chosen.degree + 1) * runs_for(room / 2, 1) < _MOMENTS_GAIN * left)

@@ -17,7 +17,7 @@ from qsvt_cutoff.certificate.targets import Target
 from qsvt_cutoff.polynomials.phases import MAX_DEGREE
 from qsvt_cutoff.polynomials.remez import Band, even_angles, narrowest_series
 from qsvt_cutoff.probes import QsvtPolynomial
-from qsvt_cutoff.signals import Signal
+from qsvt_cutoff.signals import Purified, Signal
 
 # A cutoff is about one of these over the polynomial's evolution time. The error in the logarithm
 # falls about as e to the minus that product.
@@ -57,17 +57,22 @@ Fit = QsvtPolynomial | Sketch
 class Rule:
     """Gives the polynomial that is nearest to `target` on [cutoff, 1], by the Remez algorithm.
 
-    Below the cutoff an even polynomial stays on one side of f, but for its error. `tolerance` is
-    the bias that plain DME may have.
+    Below the cutoff an even polynomial stays on one side of f, but for its error. `tolerance` and
+    `margin` are those of `Signal.for_stage_two`.
     """
 
     target: Target
     signal: type[Signal]
     parity: int = 0
     tolerance: float = 0.01
+    margin: int = 0
 
     # The fit takes about a quarter of a minute at this degree.
     most_degree = 8200
+
+    def signals(self, degree: int) -> list[Signal]:
+        """Return the calls that a circuit of this degree may be made of."""
+        return self.signal.for_stage_two(degree, self.tolerance, self.margin)
 
     def degrees(self) -> Iterator[int]:
         """Yield all degrees of the right parity up to 20, and then ones a tenth apart."""
@@ -82,7 +87,7 @@ class Rule:
         def serves(rungs: list[tuple], place: int) -> bool:
             return share(candidate(*rungs[place]).sketch) < _MOST_SHARE
 
-        for signal in self.signal.for_stage_two(degree, self.tolerance):
+        for signal in self.signals(degree):
             time = degree * signal.time
             rungs = [
                 (self, signal, degree, each / math.hypot(time, each)) for each in _CUTOFF_TIMES
@@ -113,7 +118,7 @@ class Rule:
         if degree <= _SKETCHED:
             return _fitted(self, signal, degree, cutoff)
         low = _SKETCHED - self.parity
-        short = self.signal.for_stage_two(low, self.tolerance)[0]
+        short = self.signals(low)[0]
         factor = degree * signal.time / (low * short.time)
         stretched = replace(self, target=Target(lambda x: self.target(x / factor)))
         small = _fitted.__wrapped__(stretched, short, low, min(cutoff * factor, 0.9))
@@ -137,8 +142,8 @@ class Rule:
         return float(shift), float((_ROOM if signal.offset else 2) * size + 1e-12 * abs(shift)) or 1
 
     def _error_at_large_eigenvalues(self, degree: int) -> float:
-        signal = self.signal.for_stage_two(degree - self.parity, self.tolerance)[0]
-        return _fitted(self, signal, degree - self.parity, 0.4).error
+        plain = Rule(self.target, Purified, self.parity)
+        return _fitted(plain, Purified(1.0, 1), degree - self.parity, 0.4).error
 
 
 @dataclass(frozen=True)

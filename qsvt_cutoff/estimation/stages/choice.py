@@ -7,7 +7,7 @@ import functools
 import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -17,13 +17,15 @@ from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.bounds import CertifiedBounds
 from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.certificate.history import Round
-from qsvt_cutoff.certificate.tails import TailError
+from qsvt_cutoff.certificate.tails import TailError, certified_tail
 from qsvt_cutoff.estimation.stages.candidates import Candidate, Fit, Rule, first_true
 
 # Stage 1 ends once going on would save less than this factor.
 _WORTH = 1.06
 # So many polynomials have their tail certified before each round, at most.
 _CHECKS = 4
+# Another is tried only if it promises to be better by this factor.
+_BETTER = 1.03
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,10 @@ class Demand(ABC):
     rule: Rule
     accuracy: float
     degree: int | None
+
+    def fits(self, degree: int) -> bool:
+        """Whether a polynomial of this degree can be used at all."""
+        return True
 
     def error_share(self, fit: Fit) -> float:
         """Return the share of the accuracy that the error above the cutoff takes."""
@@ -107,17 +113,20 @@ def decide(
     if first:
         certify(first)
     limit = min(most_degree, demand.rule.most_degree)
-    degrees = [*itertools.takewhile(lambda degree: degree <= limit, demand.rule.degrees())]
-    for _ in range(_CHECKS):
-        now, later = _cheapest(demand, [demand.degree] if demand.degree else degrees, options)
-        if not now or now.chosen in certified or (later and _WORTH * later.price < now.price):
+    degrees = [*itertools.takewhile(lambda d: d <= limit and demand.fits(d), demand.rule.degrees())]
+    for check in range(_CHECKS + 1):
+        hoped, later = _cheapest(demand, [demand.degree] if demand.degree else degrees, options)
+        ready = [_option(chosen, *options(chosen), 0) for chosen in certified]
+        now = min((o for o in ready if o.price < math.inf), key=lambda o: o.price, default=None)
+        # A polynomial is fitted and certified only if stage 1 might well end with it.
+        rival = min(
+            now.price / _BETTER if now else math.inf, _WORTH * later.price if later else math.inf
+        )
+        if check == _CHECKS or not hoped or hoped.price >= rival:
             break
-        certify(now.chosen)
-    ready = [_option(chosen, *options(chosen), 0) for chosen in certified]
-    now = min((o for o in ready if o.price < math.inf), key=lambda o: o.price, default=None)
-    return Decision(
-        now, later if later and not (now and now.price <= _WORTH * later.price) else None
-    )
+        certify(hoped.chosen)
+    goes_on = later and not (now and now.price <= _WORTH * later.price)
+    return Decision(now, later if goes_on else None)
 
 
 def degree_without_search(demand: Demand, domain: Domain) -> int | None:
@@ -135,19 +144,7 @@ def without_search(demand: Demand, domain: Domain) -> Option | None:
         tails = np.max(values * most_weight(domain, points), initial=0.0, keepdims=True)
         return demand.price(chosen, chosen.sketch, tails, np.zeros(1)), tails, np.zeros(1)
 
-    def serves(degree: int) -> bool:
-        return _cheapest(demand, [degree], options)[0] is not None
-
-    degrees = [*demand.rule.degrees()]
-    if (first := first_true(lambda at: serves(degrees[at]), len(degrees))) == len(degrees):
-        return None
-    return _cheapest(demand, degrees[first:], options)[0]
-
-
-@functools.lru_cache(maxsize=32)
-def certified_tail(bounds: CertifiedBounds, tail: TailError) -> float:
-    """Return the bound on the integral of the tail's error that the counts certify."""
-    return max(bounds.envelope(tail, tail.tolerance).bound, 0.0)
+    return _cheapest(demand, [*demand.rule.degrees()], options)[0]
 
 
 @functools.lru_cache(maxsize=2048)
@@ -173,15 +170,20 @@ def most_weight(domain: Domain, eigenvalues: Floats) -> Floats:
 
 def _cheapest(
     demand: Demand,
-    degrees: Iterable[int],
+    degrees: Sequence[int],
     options: Callable[[Candidate], tuple[Floats, Floats, Floats]],
 ) -> tuple[Option | None, Option | None]:
     """Return the best option with no further copies, and the best with some.
 
-    The degree rises until even a polynomial with no tail at all would be dearer than both.
+    From the first degree that serves, it rises until even a polynomial with no tail at all would be dearer than both.
     """
+
+    def serves(place: int) -> bool:
+        offered = demand.rule.candidates(degrees[place], demand.error_share)
+        return any(options(chosen)[0].min() < math.inf for chosen in offered)
+
     best: list[Option | None] = [None, None]
-    for degree in degrees:
+    for degree in degrees[first_true(serves, len(degrees)) :]:
         floor = math.inf
         for chosen in demand.rule.candidates(degree, demand.error_share):
             prices, tails, extras = options(chosen)

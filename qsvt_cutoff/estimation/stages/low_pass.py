@@ -47,6 +47,7 @@ _PILOT = 0.1
 _MULTIPLES = np.append(0, np.geomspace(1e-2, 1e2, 64))
 # The distances from the angle to its upper bound that are considered, in units of √weight.
 _MARGINS = np.geomspace(0.1, 8, 20)
+_MOST_LEAP = 4
 _POINTS = np.geomspace(1e-6, 1, 240)
 
 
@@ -147,18 +148,22 @@ class LowPassSearch:
         lies at the one eigenvalue that explains theirs.
         """
         degrees = np.array([window.degree for window in self.windows])
-        low, high, own = np.zeros(len(degrees)), np.ones(len(degrees)), {}
-        for circuit, known in piloted(self.history).items():
-            if _is_low_pass(circuit):
-                least, most = np.sin(likely_angles(known, _HOPE)) ** 2
-                place = np.interp([-least], -_falling(circuit), _POINTS)
-                deeper = [window(place)[0] for window in self.windows]
-                low = np.maximum(low, np.where(degrees > circuit.calls, deeper, least))
-                high = np.minimum(high, np.where(degrees > circuit.calls, most, 1))
-                for row in self._rows(circuit):
-                    own[row] = least, most
-        for row, guesses in own.items():
-            low[row], high[row] = guesses
+        low, high, pilots = np.zeros(len(degrees)), np.ones(len(degrees)), piloted(self.history)
+        ran = {c: np.sin(likely_angles(pilots[c], _HOPE)) ** 2 for c in pilots if _is_low_pass(c)}
+        for circuit, (least, most) in ran.items():
+            # A chance that has not fallen over some range of degrees is taken to last as far again.
+            since = min(c.calls for c in ran if least / 2 < ran[c][0] <= 2 * least or c == circuit)
+            fallen = (c.calls for c in ran if c.calls > circuit.calls and ran[c][1] < least / 2)
+            until = min(fallen, default=math.inf)
+            lasts = min(circuit.calls / since, math.sqrt(until / circuit.calls) / 1.5, _MOST_LEAP)
+            place = np.interp([-least], -_falling(circuit), _POINTS)
+            place /= max(lasts, 1) if least > self.weight / 2 else 1
+            deeper = [window(place)[0] for window in self.windows]
+            low = np.maximum(low, np.where(degrees > circuit.calls, deeper, least))
+            high = np.minimum(high, np.where(degrees > circuit.calls, most, 1))
+        for circuit, (least, most) in ran.items():
+            rows = self._rows(circuit)
+            low[rows], high[rows] = np.clip(low[rows], least, most), most
         return np.maximum([low, high], [window.leak / 3 for window in self.windows])
 
     @functools.cached_property

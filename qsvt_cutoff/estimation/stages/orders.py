@@ -89,6 +89,8 @@ def amplified_round(
     order, shots = next_shots(
         known, half_width, limit, _LEAST_ROUND * spent(history) / circuit.most_copies
     )
+    if stage == "pilot":  # its circuit may be given up, so it grows step by step
+        runs = min(runs, max(3 * runs_so_far(known), runs_for(half_width, limit) // 200, 8 * order))
     return Round(
         stage,
         (Amplified(circuit, order),),
@@ -101,7 +103,7 @@ def amplified_round(
 @functools.lru_cache(maxsize=64)
 def _posterior(known: Amplitude) -> tuple[Floats, Floats]:
     """Return angles that are left, and their probabilities under a flat prior."""
-    angles = known.low + (known.high - known.low) * (np.arange(512) + 0.5) / 512
+    angles = np.linspace(known.low, known.high, 512)
     weights = np.exp((logs := known.log_likelihood(angles)) - logs.max())
     return angles, weights / weights.sum()
 

@@ -17,7 +17,7 @@ from qsvt_cutoff.certificate import allocation
 from qsvt_cutoff.certificate.constraints import exact_interval, model_interval
 from qsvt_cutoff.certificate.envelopes import NOTHING, upper_bound
 from qsvt_cutoff.certificate.history import History, Round
-from qsvt_cutoff.certificate.tails import TailError
+from qsvt_cutoff.certificate.tails import TailError, certified_tail
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.estimation.base import AIM
 from qsvt_cutoff.estimation.moments import Moments
@@ -25,17 +25,22 @@ from qsvt_cutoff.estimation.stages.candidates import Candidate, Fit, Rule
 from qsvt_cutoff.estimation.stages.choice import (
     Demand,
     Option,
-    certified_tail,
     decide,
     degree_without_search,
     rounded_down,
 )
-from qsvt_cutoff.estimation.stages.moment_search import MomentSearch
+from qsvt_cutoff.estimation.stages.moment_search import AT_BEST, MomentSearch
 from qsvt_cutoff.estimation.task import Estimate, Resources
 from qsvt_cutoff.estimation.tuning.design import Design
 from qsvt_cutoff.estimation.tuning.planner import Planner
 from qsvt_cutoff.probes import MAX_SHOTS, HadamardTest, QsvtPolynomial
+from qsvt_cutoff.signals import Signal
 
+_MIXED = (
+    "An earlier release began this run with QSVT and moment circuits side by side, so its interval "
+    "rests on all of them."
+)
+_TOO_FEW = "stage 2 fell just short, and the budget allows no second try: raise --max-copies"
 _LEAST_SHOTS = 16
 # Stage 1 leaves this many times the copies that the moments method still needs, in case it has to
 # stand in after all.
@@ -48,6 +53,14 @@ class Integral(Demand):
 
     resources: Resources
 
+    def fits(self, degree: int) -> bool:
+        signals = self.rule.signals(degree)
+        return min(self.depth(s, degree) for s in signals) <= self.resources.max_copies_per_circuit
+
+    def depth(self, signal: Signal, degree: int) -> int:
+        """Return the copies in one shot."""
+        return 1 + signal.most_copies(degree)
+
     def tail(self, chosen: Candidate, fit: Fit) -> TailError:
         """The polynomial stays on one side of f, so the tail moves one end of the interval."""
         side = self.rule.side(fit.cutoff)
@@ -59,6 +72,8 @@ class Integral(Demand):
 
     def price(self, chosen: Candidate, fit: Fit, tails: Floats, extras: Floats) -> Floats:
         """Return the copies of both stages."""
+        if self.depth(chosen.signal, chosen.degree) > self.resources.max_copies_per_circuit:
+            return np.full_like(tails, np.inf)
         with np.errstate(divide="ignore", over="ignore"):
             return extras + self.stage_two(chosen, fit, self.room(fit, tails))
 
@@ -83,8 +98,6 @@ class _Sampled(Integral):
 
     def stage_two(self, chosen: Candidate, fit: Fit, room: Floats) -> Floats:
         signal, limits = chosen.signal, self.resources
-        if 1 + signal.most_copies(chosen.degree) > limits.max_copies_per_circuit:
-            return np.full_like(room, np.inf)
         contrast = 1.0
         if limits.contrast:
             contrast = limits.contrast(HadamardTest(signal, "imag", (0.0,) * (chosen.degree + 1)))
@@ -121,10 +134,12 @@ class Stages(Moments):
     def rule(self, accuracy: float) -> Rule:
         """Return the rule for polynomials. Plain DME's bias may take about a tenth of ε."""
         f, signal = self.quantity.target, self.task.resources.signal
-        if not signal.for_qsvt(2, 0.1).bias:
-            return Rule(f, signal)
-        share = 0.2 * accuracy / max(float(np.ptp(f(np.geomspace(0.02, 1, 16)))), 2 * accuracy)
-        return Rule(f, signal, tolerance=2.0 ** round(math.log2(share)))
+        share = accuracy / max(float(np.ptp(f(np.geomspace(0.02, 1, 16)))), 2 * accuracy)
+        biased, offset = signal.for_qsvt(2, 0.1).bias, signal.gadget == "dme"
+        tolerance = 2.0 ** round(math.log2(share / 5)) if biased else 0.01
+        # The error at λ = 1 is about 1e-3 of f's range, and falls by e for each unit of margin.
+        margin = max(math.ceil(math.log(0.004 / share)), 0) if offset else 0
+        return Rule(f, signal, tolerance=tolerance, margin=margin)
 
     def most_degree(self, demand: Integral) -> float:
         """Return the degree that would need no search. A run has no reason to go beyond it."""
@@ -171,16 +186,16 @@ class Stages(Moments):
     def stood_in(self, history: History) -> Estimate:
         """Return the conclusion of the moments method, and say why it stood in."""
         found, limits = super().conclude(history), self.task.resources
-        if any(r.round.polynomial and not r.round.polynomial.error for r in history):
-            return found  # an earlier release mixed QSVT and moment circuits
-        if found.reason and not any(record.round.stage == "estimate" for record in history):
-            return found  # the run was stopped, or was out of reach, before any method began
-        named = ["the budget"]
-        named += ["the cap on depth"] * math.isfinite(limits.max_copies_per_circuit)
-        named += [f"the fixed degree of {self.degree}" if self.degree else "the highest degree"]
+        if mixed := mixed_polynomial(history):
+            return replace(found, degree=mixed.degree, notices=(*found.notices, _MIXED))
+        began = any(r.round.stage == "estimate" and not r.round.polynomial for r in history)
+        if not began and (found.reason or self.next_round(history)):
+            return found  # the run was stopped, or was out of reach, before either method began
+        named = ["the budget"] + ["the cap on depth"] * (limits.max_copies_per_circuit < math.inf)
+        named += [f"the fixed degree of {self.degree}"] * bool(self.degree)
         notice = (
-            f"The two stages could not reach epsilon within {', '.join(named[:-1])} and "
-            f"{named[-1]}, so moment circuits stood in."
+            f"The two stages could not reach epsilon within {' and '.join(named)}, so moment "
+            "circuits stood in."
         )
         return replace(found, method="moments", notices=(*found.notices, notice))
 
@@ -200,10 +215,12 @@ class TwoStage(Stages):
     def __post_init__(self) -> None:
         if self.degree:
             rule = self.rule(self.epsilon)
-            signals = rule.signal.for_stage_two(self.degree, rule.tolerance)
+            signals = rule.signals(self.degree)
             self.require_depth(1 + min(signal.most_copies(self.degree) for signal in signals))
 
     def advance(self, planner: Planner) -> Round | None:
+        if mixed_polynomial(planner.history):
+            return super().advance(planner)
         if self.is_narrow(self._last_stage_two(planner.history)[1]):
             return None
         demand, search = self._demand(planner), MomentSearch(planner)
@@ -217,9 +234,12 @@ class TwoStage(Stages):
         if not (held or met or moments().reaches):
             return self.follow(planner, moments())
         now, later = decide(demand, search, self.most_degree(demand), held)
-        if later and later.price <= planner.left:
+        if later and later.price - (1 - AT_BEST) * later.extra <= planner.left:
             reserve = planner.left - min(later.extra, 2 * planner.outlay)
             safe = met or reserve > 100 * planner.spent or reserve > _RESERVE * moments().copies
+            # Stage 2 must still fit after this round, if it fits now.
+            if now and now.price <= planner.left < later.price:
+                safe = False
             if safe and (planned := search.next_round(later, demand)):
                 return planned
         if now and (planned := self._stage_two(planner, demand, now)):
@@ -234,6 +254,8 @@ class TwoStage(Stages):
         if not self.is_narrow(found):
             found = replace(found, reason=self.estimate(history).reason or _TOO_FEW)
         demand = self._demand(self.planner(history[:place]))
+        while (earlier := self._last_stage_two(history[:place]))[1]:
+            place, found = earlier[0], within(found, earlier[1])
         return self.completed(found, history, demand, planner.guess.integral(self.quantity.target))
 
     def _demand(self, planner: Planner) -> _Sampled:
@@ -279,4 +301,13 @@ class TwoStage(Stages):
         return 0, None
 
 
-_TOO_FEW = "stage 2 fell just short, and the budget allows no second try: raise --max-copies"
+def within(found: Estimate, earlier: Estimate) -> Estimate:
+    """Cut an interval down to an earlier one of the same run. Both hold together."""
+    low, high = max(found.low, earlier.low), min(found.high, earlier.high)
+    return replace(found, low=low, high=high) if low <= high else found
+
+
+def mixed_polynomial(history: History) -> QsvtPolynomial | None:
+    """Return the last polynomial that ran in a run folder of format 1 or 2, if one did."""
+    ran = [r.round.polynomial for r in history if any(probe.phases for probe in r.round.probes)]
+    return next((each for each in reversed(ran) if each and not each.error), None)

@@ -50,10 +50,16 @@ class Tail:
         return 0.0 if self.alone else 1 - self.weight
 
 
+def uses_filters(task: Task) -> bool:
+    """Whether the engine runs filters, and the state is wide enough to need them."""
+    return bool(task.resources.filters) and (task.domain.dimension or 0) > _SMALL
+
+
 def light_tails(task: Task, rise: Callable[[Floats], Floats], accuracy: float) -> list[Tail]:
     """Return the tails that a filter could rule out, if a weight at λ adds `rise`(λ) for each 1."""
-    if not task.resources.filters or (dimension := task.domain.dimension or 0) <= _SMALL:
+    if not uses_filters(task):
         return []
+    dimension = task.domain.dimension or 0
     rises, tails = rise(points := task.domain.grid(1.0)), []
     for multiple, alone in _TAILS:
         possible = rises * np.minimum(dimension * points, 1) >= multiple * accuracy
