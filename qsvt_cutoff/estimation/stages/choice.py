@@ -175,7 +175,8 @@ def _cheapest(
 ) -> tuple[Option | None, Option | None]:
     """Return the best option with no further copies, and the best with some.
 
-    From the first degree that serves, it rises until even a polynomial with no tail at all would be dearer than both.
+    From the first degree that serves, it rises until even a polynomial with no tail at all would be
+    dearer than both.
     """
 
     def serves(place: int) -> bool:

@@ -90,7 +90,8 @@ def amplified_round(
         known, half_width, limit, _LEAST_ROUND * spent(history) / circuit.most_copies
     )
     if stage == "pilot":  # its circuit may be given up, so it grows step by step
-        runs = min(runs, max(3 * runs_so_far(known), runs_for(half_width, limit) // 200, 8 * order))
+        whole = float(runs_for(half_width, limit))
+        runs = min(runs, max(3 * runs_so_far(known), whole // 200, 8 * order))
     return Round(
         stage,
         (Amplified(circuit, order),),
