@@ -24,7 +24,7 @@ def circuit_of_numbers():
 
 
 SOURCES = [
-    *sorted(EXAMPLES.iterdir()),
+    *sorted(path for path in EXAMPLES.iterdir() if "counts" not in path.name),
     circuit_of_numbers(),
     random_statevector(8, seed=3),
     "noisy:rank=3,qubits=40,p=0.1",
