@@ -98,12 +98,14 @@ class Arguments:
 
 
 @dataclass(frozen=True)
-class _Estimate(Arguments, ReadingOptions, RunOptions, PresetOption, MethodOptions, EpsilonOption):
+class _TraceOptions(
+    Arguments, ReadingOptions, RunOptions, PresetOption, MethodOptions, EpsilonOption
+):
     """The options of every estimate of a trace."""
 
 
 @dataclass(frozen=True)
-class EntropyArguments(_Estimate, BaseOption):
+class EntropyArguments(_TraceOptions, BaseOption):
     state: StateArgument
     _: KW_ONLY
     alpha: Alpha = 1.0
@@ -215,7 +217,7 @@ class PolynomialArguments(Arguments, ReadingOptions, RunOptions):
 
 
 @dataclass(frozen=True)
-class TraceArguments(_Estimate):
+class TraceArguments(_TraceOptions):
     UNLISTED = ("base",)
     state: StateArgument
     f: Annotated[
@@ -235,7 +237,7 @@ class TraceArguments(_Estimate):
 
 
 @dataclass(frozen=True)
-class RelativeEntropyArguments(_Estimate, BaseOption):
+class RelativeEntropyArguments(_TraceOptions, BaseOption):
     rho: StateArgument
     sigma: Annotated[StateLike, About("The second state.", metavar="SIGMA")]
     _: KW_ONLY
@@ -249,7 +251,7 @@ class RelativeEntropyArguments(_Estimate, BaseOption):
 
 
 @dataclass(frozen=True)
-class MutualInformationArguments(_Estimate, BaseOption):
+class MutualInformationArguments(_TraceOptions, BaseOption):
     state: StateArgument
     first: Annotated[Qubits, About("One group. Its numbers count within `qubits`.", flag=False)]
     second: Annotated[Qubits, About("The other group.", flag=False)]

@@ -120,10 +120,8 @@ def approximate(f: Callable[..., object] | str, cutoff: float, error: float) -> 
         >>> approximate("sign", 0.2, 0.01).degree
         19
     """
-    cutoff, error = (
-        number("cutoff", cutoff, above=1e-9, below=1),
-        number("error", error, above=_LEAST_ERROR),
-    )
+    cutoff = number("cutoff", cutoff, above=1e-9, below=1)
+    error = number("error", error, above=_LEAST_ERROR)
     with one_thread():
         found = least_degree(function_of(f), cutoff, error)
     coefficients = tuple(found.chebyshev.tolist())

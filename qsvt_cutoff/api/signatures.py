@@ -16,7 +16,7 @@ from qsvt_cutoff.options import declared
 Fields = ParamSpec("Fields")
 Given = TypeVar("Given", bound=Arguments)
 Returned = TypeVar("Returned")
-Instance = TypeVar("Instance")
+Owner = TypeVar("Owner")
 
 
 def takes(
@@ -28,9 +28,7 @@ def takes(
 
 def method_takes(
     arguments: Callable[Fields, Given],
-) -> Callable[
-    [Callable[[Instance, Given], Returned]], Callable[Concatenate[Instance, Fields], Returned]
-]:
+) -> Callable[[Callable[[Owner, Given], Returned]], Callable[Concatenate[Owner, Fields], Returned]]:
     """Decorate a method, as `takes` does a function."""
     return functools.partial(_spread, arguments)
 

@@ -73,10 +73,8 @@ class _HadamardTests(Builder):
         return assemble(drawn, inputs, reset=reset)
 
     def blocks(self, drawn: Instance[HadamardTest]) -> list[tuple[Block, int]]:
-        offset, phases = (
-            drawn.probe.signal.offset,
-            [(Block("phase", a), 1) for a in drawn.probe.phases],
-        )
+        offset = drawn.probe.signal.offset
+        phases = [(Block("phase", a), 1) for a in drawn.probe.phases]
         runs = []
         for index, call in enumerate(drawn.schedule):
             runs += phases[index : index + 1]
@@ -124,7 +122,7 @@ class _Shifts(Builder):
         return shift_test(inputs, drawn.probe.most_copies)
 
 
-class _Amplified(Builder):
+class _AmplifiedCircuits(Builder):
     """Its blocks stand on changing qubits and are undone, so `AmplifiedLayout` lists them."""
 
     def circuit(
@@ -139,7 +137,7 @@ BUILDERS: dict[str, Builder] = {
     "filter": _Filters(),
     "shift": _Shifts(),
     "bell": _Shifts(),
-    "amplified": _Amplified(),
+    "amplified": _AmplifiedCircuits(),
 }
 
 

@@ -10,7 +10,7 @@ from qiskit import QuantumCircuit
 from qsvt_cutoff.circuits.amplified import assemble_amplified
 from qsvt_cutoff.circuits.assembly import MAX_GATES, assemble
 from qsvt_cutoff.circuits.from_results import (
-    Polynomial,
+    Coefficients,
     amplified_of,
     hadamard_test_of,
     is_from_a_run,
@@ -93,7 +93,7 @@ def hadamard_test_circuit(
 
 def qsvt_circuit(
     state: Any,
-    coefficients: Polynomial,
+    coefficients: Coefficients,
     *,
     qubits: Selection | None = None,
     read_as: str | None = None,
@@ -153,7 +153,7 @@ def qsvt_circuit(
 
 def amplified_circuit(
     state: Any,
-    coefficients: Polynomial,
+    coefficients: Coefficients,
     order: int | None = None,
     *,
     qubits: Selection | None = None,

@@ -10,7 +10,7 @@ from qsvt_cutoff.results import MeasuredPolynomial, Result
 from qsvt_cutoff.signals import Purified, Signal, signal_from_dict
 
 # Coefficients, a result, its JSON, or a row of its measurements.
-Polynomial = Sequence[float] | Result | Mapping[str, Any]
+Coefficients = Sequence[float] | Result | Mapping[str, Any]
 
 _WALK = Purified(1.0, 1)
 _INCOMPLETE = "this is neither a result's JSON nor a row of its measurements: it lacks {}"

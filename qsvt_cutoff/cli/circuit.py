@@ -69,10 +69,8 @@ def circuit_report(
         circuit = read_compiled(sent)
         form_notices = [_SENT.format(sent), *[_SITES] * item.shallow]
     elif backend is None:
-        circuit, form_notices = (
-            build(instance, item.inputs),
-            [_SITES] * (instance.probe.kind == "shift"),
-        )
+        circuit = build(instance, item.inputs)
+        form_notices = [_SITES] * (instance.probe.kind == "shift")
     else:
         circuit, form_notices = _transpiled(instance, item, backend, flags)
     shown = boxed(instance, item.inputs) if draw and not (backend or logical or sent) else circuit
@@ -141,7 +139,7 @@ def _transpiled(
     """Route as a run does. The form is the one with a single outcome, unless another is asked."""
     mitigation = flags.get("mitigation", True)
     choice = flags.get("circuits", "shallow" if item.shallow else "dme")
-    circuit = compile_instance(drawn, item.inputs, backend, 0, choice, mitigation)
+    circuit = compile_instance(drawn, item.inputs, backend, choice, mitigation)
     if circuit.cregs[0].name == "sites":
         return circuit, [_SITES]
     return circuit, [_SHALLOW] if "circuits" not in flags and shallow_form(item.probe) else []

@@ -1,1 +1,1 @@
-"""Backends: estimate one, fitting circuits to it, its errors, and its jobs."""
+"""Backends: describe one, fit circuits to it, model its errors, and send it jobs."""

@@ -22,22 +22,24 @@ _TIME_LIMIT = 75.0
 _PLANNED_SHARE = 2 / 3
 # Users report up to 570 µs where the estimate is 350 µs. This is assumed while no bill is known.
 _WORST_FACTOR = 1.65
-# IBM's limit on the executions in a job, and the lowest limit on circuits that its devices have.
-_EXECUTIONS, _CIRCUITS = 10**7, 300
+# IBM's limit on the executions in a job.
+_MOST_EXECUTIONS = 10**7
+# The lowest limit on the circuits in a job that any of its devices has.
+_MOST_CIRCUITS = 300
 # A mitigated circuit is ten pubs with megabytes of angles. It is counted as a sub-job of its own.
 _MITIGATED_CIRCUITS = 3
 # A job also costs the user a wait in the queue, which counts like so much device time.
 _QUEUE_SECONDS = 10.0
 # Shots beyond the plan are wasted and exceed the budget, so their time counts this many times.
 _SPARE_WEIGHT = 10
-# The sub-jobs that a budget sets time aside for: in all, and for each of a quantity's many parts.
+# Time is reserved for 30 sub-jobs, or of 8 for each part of a quantity if that is more.
 _SUB_JOBS, _SUB_JOBS_OF_PART = 30, 8
 # A budget of more than a year of device time says nothing of the cost.
 _ENDLESS_SECONDS = 3e7
 
 
-class Demand(NamedTuple):
-    """A circuit's pubs need so many `shots`. Each is `twirls` executions, of `seconds` each."""
+class ShotsNeeded(NamedTuple):
+    """The `shots` that one circuit still needs. A shot is `twirls` executions of `seconds` each."""
 
     shots: int
     twirls: int
@@ -45,7 +47,7 @@ class Demand(NamedTuple):
 
 
 class Job(NamedTuple):
-    """Each of `pubs` is the index of a circuit, which gets `shots`. An index may repeat."""
+    """A job to send. `pubs` lists circuits by index, with repeats, and each entry gets `shots`."""
 
     shots: int
     pubs: list[int]
@@ -82,7 +84,7 @@ class JobRecord:
 
     @property
     def charge(self) -> float:
-        """The seconds that count as spent. A job with no bill yet counts as dear as any."""
+        """The seconds that count as spent. With no bill, the worst case is assumed."""
         if self.billed_seconds is not None:
             return self.billed_seconds
         if self.time_limit is None:
@@ -117,11 +119,11 @@ class Billing:
         self.records: dict[str, JobRecord] = {}
         self._device, self._confirm, self._is_timed = device, confirm, not max_copies
         self._overhead = SUB_JOB_SECONDS * max(_SUB_JOBS, _SUB_JOBS_OF_PART * parts)
-        own = getattr(getattr(device.sampler, "options", None), "max_execution_time", None)
+        own = getattr(device.sampler_options, "max_execution_time", None)
         self._limit, self._agreed = min(own or math.inf, _TIME_LIMIT), 0.0
 
     def note(self, records: Iterable[JobRecord]) -> None:
-        """Count these jobs, as they stand from now on."""
+        """Add these jobs to the run's total. A record replaces an earlier one of its tag."""
         self.records |= {record.tag: record for record in records}
 
     @property
@@ -146,7 +148,7 @@ class Billing:
         return max(DEFAULT_SECONDS - self._overhead, DEFAULT_SECONDS / 4)
 
     @property
-    def dearness(self) -> float:
+    def price_factor(self) -> float:
         """How many times fewer shots the default budget buys than it was expected to."""
         total, spent, lost = DEFAULT_SECONDS, 0.0, 0.0
         for record in self._ended:
@@ -159,22 +161,22 @@ class Billing:
         """Whether a job was cancelled at a limit that was all the time left."""
         return record.reached_its_limit and (record.time_limit or 0) < int(self._limit)
 
-    def usage(self, demands: Sequence[Demand]) -> Usage:
+    def usage(self, needs: Sequence[ShotsNeeded]) -> Usage:
         """Return what a round is expected to take, without planning each of its jobs."""
-        seconds = self.factor * sum(d.shots * d.twirls * d.seconds for d in demands)
+        seconds = self.factor * sum(d.shots * d.twirls * d.seconds for d in needs)
         room = max(_PLANNED_SHARE * self._limit - SUB_JOB_SECONDS, 1.0)
-        jobs = max(math.ceil(seconds / room), -(-len(demands) // _CIRCUITS))
-        mitigated = sum(demand.twirls > 1 for demand in demands if demand.shots)
+        jobs = max(math.ceil(seconds / room), -(-len(needs) // _MOST_CIRCUITS))
+        mitigated = sum(need.twirls > 1 for need in needs if need.shots)
         overhead = SUB_JOB_SECONDS * (jobs + max(mitigated - 1, 0))
-        return Usage(jobs, sum(d.shots * d.twirls for d in demands), seconds + overhead)
+        return Usage(jobs, sum(d.shots * d.twirls for d in needs), seconds + overhead)
 
-    def next_job(self, demands: Sequence[Demand], account: float | None) -> Job:
+    def next_job(self, needs: Sequence[ShotsNeeded], account: float | None) -> Job:
         """Return the job to send, given the seconds that the user's account has left."""
         if not self._device.is_real:
-            return pack(demands, math.inf, self._device)
+            return pack(needs, math.inf, self._device)
         known = any(record.results for record in self._ended)
         share = _PLANNED_SHARE / (self.factor if known else max(self.factor, _WORST_FACTOR))
-        least = 1.25 * SUB_JOB_SECONDS + max(d.twirls * d.seconds for d in demands)
+        least = 1.25 * SUB_JOB_SECONDS + max(d.twirls * d.seconds for d in needs)
         if share * self._limit < least:
             enough = math.ceil(least / share)
             if enough > _TIME_LIMIT:
@@ -196,10 +198,10 @@ class Billing:
                 f"the default budget of {span(DEFAULT_SECONDS)} is spent: "
                 "resume the run with --max-copies"
             )
-        return pack(demands, share * min(self._limit, left), self._device)
+        return pack(needs, share * min(self._limit, left), self._device)
 
     def time_limit(
-        self, job: Job, demands: Sequence[Demand], account: float | None, shots: float
+        self, job: Job, needs: Sequence[ShotsNeeded], account: float | None, shots: float
     ) -> int:
         """Return a job's time limit, once the user has agreed to it.
 
@@ -208,9 +210,11 @@ class Billing:
         limit = min(self._limit, self._left(account))
         needed = min(limit, _WORST_FACTOR * self.factor * job.estimate)
         if self.spent + needed > self._agreed:
-            each = max(demand.seconds for demand in demands)
+            each = max(need.seconds for need in needs)
             self._ask(
-                self.usage(demands), self.usage([Demand(int(min(shots, 1e30)), 1, each)]), account
+                self.usage(needs),
+                self.usage([ShotsNeeded(int(min(shots, 1e30)), 1, each)]),
+                account,
             )
         return int(min(limit, self._agreed - self.spent))
 
@@ -248,18 +252,16 @@ class Billing:
         return [r for r in self.records.values() if r.results is not None and r.estimated_seconds]
 
 
-def pack(demands: Sequence[Demand], seconds: float, device: Device) -> Job:
-    """Return the job within `seconds` that meets the most of these demands for its overhead.
+def pack(needs: Sequence[ShotsNeeded], seconds: float, device: Device) -> Job:
+    """Return the job within `seconds` that meets the most of these needs for its overhead.
 
     A job has one number of shots, so a circuit that needs more of them is repeated in it.
     """
-    missing, twirls, each = map(np.array, zip(*demands, strict=True))
+    missing, twirls, each = map(np.array, zip(*needs, strict=True))
     mitigated, costs, counts = twirls.max() > 1, twirls * each, missing[missing > 0].tolist()
-    circuits = min(_CIRCUITS, getattr(device.backend, "max_circuits", None) or _CIRCUITS)
-    circuits, executions = (
-        _MITIGATED_CIRCUITS if mitigated else circuits,
-        _EXECUTIONS // twirls.max(),
-    )
+    circuits = min(_MOST_CIRCUITS, getattr(device.backend, "max_circuits", None) or _MOST_CIRCUITS)
+    circuits = _MITIGATED_CIRCUITS if mitigated else circuits
+    executions = _MOST_EXECUTIONS // twirls.max()
     most = min(
         (seconds - SUB_JOB_SECONDS) / costs.max(),
         executions,
@@ -269,16 +271,8 @@ def pack(demands: Sequence[Demand], seconds: float, device: Device) -> Job:
     def room(shots: int) -> int:
         """Return how many circuits a job of so many shots holds."""
         added = shots * costs.max() + SUB_JOB_SECONDS * mitigated
-        return max(
-            int(
-                min(
-                    circuits,
-                    executions // shots,
-                    (seconds - SUB_JOB_SECONDS * (not mitigated)) / added,
-                )
-            ),
-            1,
-        )
+        in_time = (seconds - SUB_JOB_SECONDS * (not mitigated)) / added
+        return max(int(min(circuits, executions // shots, in_time)), 1)
 
     def repeats(shots: int) -> np.ndarray:
         """Round each circuit's repeats up only where that wastes little."""

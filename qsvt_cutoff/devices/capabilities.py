@@ -1,4 +1,4 @@
-"""What a device offers to an estimator: which circuits keep their signal, and at what price."""
+"""Which circuits a device can run without losing their signal, and how precise each would be."""
 
 import math
 from dataclasses import replace
@@ -29,11 +29,12 @@ from qsvt_cutoff.probes import (
 )
 from qsvt_cutoff.probes.shift import SHIFT_EIGENVALUES
 
-# With less of the signal sure to be left, the bound on the faults is larger than the signal.
+# A circuit's survival is the chance that a shot has no fault. Below one half, the bound on what the
+# faults do is larger than the signal.
 _LEAST_SURVIVAL = 0.5
-# The default cap keeps this much. Deeper circuits add more error than they resolve.
+# The default cap on depth keeps this survival. Deeper circuits add more error than they resolve.
 _DEFAULT_SURVIVAL = 0.65
-# tr ρᵏ is positive and falls smoothly with the noise, so it can be extrapolated from further off.
+# tr ρᵏ is positive and falls smoothly with the noise, so extrapolation works at a lower survival.
 _LEAST_POWER_SURVIVAL = 0.25
 # Circuits of up to this many steps are compiled to count their faults. Longer ones scale from it.
 _COUNTED_STEPS = 3
@@ -42,11 +43,11 @@ _GENERIC_ANGLE = 0.7
 # More instances than this seldom fit on a chip's good qubits.
 _MOST_INSTANCES = 8
 # A circuit that takes this share of the simulator's limit is simulated in one instance only.
-_DEAR = 0.1
+_SLOW_TO_SIMULATE = 0.1
 # The calibration circuits' own shot noise raises an error by about this factor. Only plans use it.
 _CALIBRATION_NOISE = 1.15
 # If DME circuits of this many copies keep their signal, they resolve more than powers of ρ do.
-_DEEP = 16
+_DEEP_DME_COPIES = 16
 
 
 class DeviceCapabilities:
@@ -62,7 +63,7 @@ class DeviceCapabilities:
         self.mitigates = bool(options.mitigation and device.noise and foldable)
 
     def restrict(self, resources: Resources, *, resumed: bool) -> Resources:
-        """Cut the circuits down, or refuse a new run that the device cannot serve."""
+        """Limit the resources to what the device can run, or refuse a new run on it."""
         try:
             cap = self.cap()
         except InputError:
@@ -84,7 +85,7 @@ class DeviceCapabilities:
         )
 
     def precision(self, probe: Probe) -> Precision | None:
-        """Return what to expect of a probe for tr ρᵏ, or None if it is not on offer."""
+        """Return what to expect of a probe for tr ρᵏ, or None if the device cannot run it."""
         cap = self._options.max_copies_per_circuit or math.inf
         if probe.most_copies > cap or not (self.can_run(probe) and self._fits(probe)):
             return None
@@ -106,7 +107,7 @@ class DeviceCapabilities:
         by_cut = self.circuits(drawn).layout.preparation_fault_share if probe.power == 1 else None
         share = by_cut[-1] if by_cut else None
         mean, root = sign * tally.mean / probe.contrast, math.sqrt(tally.shots)
-        # Outcomes scatter less where their mean is near ±1. Faults take it about that far off.
+        # Outcomes scatter less where their mean is near ±1, and faults pull the mean towards 0.
         scatter = _CALIBRATION_NOISE * math.sqrt(max(1 - (mean * math.exp(-faults)) ** 2, 0.01))
         bias, error = abs(mean) * _bias(faults), scatter * mitigation.expected_spread(faults) / root
         wide = mitigation.widened(mean * math.exp(-faults / 2), 2 / root, faults, share)
@@ -230,13 +231,13 @@ class DeviceCapabilities:
         return 1 + self._kind.copies_per_step * steps
 
     def _measures_powers(self, cap: float) -> bool:
-        """Whether tr ρᵏ serves better than DME at small angles. Three fix four eigenvalues."""
-        if (
-            not self._device.noise
-            or self._inputs.signal(self._options.signal).name != "compensated"
-        ):
+        """Whether tr ρᵏ serves better than DME at small angles.
+
+        It always does for two qubits, as tr ρ², tr ρ³ and tr ρ⁴ fix four eigenvalues.
+        """
+        if not self._device.noise or self._kind.name != "compensated":
             return False
-        return cap < _DEEP or (
+        return cap < _DEEP_DME_COPIES or (
             self._inputs.generator is None and self._inputs.state.num_qubits <= 2
         )
 
@@ -295,7 +296,10 @@ class DeviceCapabilities:
         register, contrast = compiled.circuit.cregs[0], drawn.probe.contrast
         # Only a device that is paid by the shot, or its model, gains from a full chip.
         most = options.instances or (_MOST_INSTANCES if device.shot_time_is_fixed else 1)
-        if device.route == "simulated" and (cost := simulation_cost(compiled.steps)) > _DEAR:
+        if (
+            device.route == "simulated"
+            and (cost := simulation_cost(compiled.steps)) > _SLOW_TO_SIMULATE
+        ):
             if cost > 1:
                 raise InputError(
                     f"a circuit of {round(drawn.copies)} copies on {device.name} is too large to "
@@ -305,9 +309,8 @@ class DeviceCapabilities:
         sites = inputs.state.num_qubits if register.name == "sites" else register.size
         # Runs of format 1 planned their rounds for unfolded circuits, with a contrast near 1.
         mitigated = self.mitigates and not 0.25 < contrast < 1
-        mitigated &= (
-            register.name == "sites" or register.size == 1
-        )  # the mean of a product is corrected
+        # Mitigation corrects the mean of a product of bits, which a filter's outcome is not.
+        mitigated &= register.name == "sites" or register.size == 1
         most = most if contrast == 1 else 1
         return MitigationCircuits(
             compiled, device, mitigated, sites, inputs.every_cut, most, not inputs.generator

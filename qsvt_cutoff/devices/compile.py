@@ -22,8 +22,8 @@ from qsvt_cutoff.devices.forms import forms
 from qsvt_cutoff.devices.placement import placements
 from qsvt_cutoff.devices.steps import (
     Step,
+    affecting_steps,
     circuit_of,
-    light_cone,
     moved,
     qubits_of,
     steps_of,
@@ -57,32 +57,26 @@ def compile_instance(
     drawn: Instance,
     inputs: StateAndGenerator,
     backend: Any,
-    seed: int | None = None,
     choice: str = "dme",
     mitigation: bool = True,
 ) -> QuantumCircuit:
-    """Return the circuit in a backend's own gates and qubits. A run uses the default `seed`."""
-    return best_form(drawn, inputs, find_device(backend), choice, mitigation, seed or 0).circuit
+    """Return the circuit in a backend's own gates and qubits."""
+    return best_form(drawn, inputs, find_device(backend), choice, mitigation).circuit
 
 
 def best_form(
-    drawn: Instance,
-    inputs: StateAndGenerator,
-    device: Device,
-    choice: str,
-    mitigation: bool,
-    seed: int = 0,
+    drawn: Instance, inputs: StateAndGenerator, device: Device, choice: str, mitigation: bool
 ) -> Compiled:
     """Return the form with the fewest faults, or refuse a circuit that does not fit the device.
 
     With `mitigation` wrong readings do not count, as their calibration leaves no error.
     """
     first, *others = forms(drawn, inputs, device, choice)
-    best = routed(first, device, seed)
+    best = routed(first, device)
     for form in others if device.noise else ():
         # Routing adds more gates than optimising removes.
         if _pairs(lowered(form)) < 1.25 * _pairs(best.circuit):
-            pair = best, routed(form, device, seed)
+            pair = best, routed(form, device)
             best = min(pair, key=lambda c: total_faults(c.steps, device, readout=not mitigation))
     _validate(best.circuit, device)
     return best
@@ -101,7 +95,7 @@ def total_faults(steps: list[Step], device: Device, *, readout: bool = True) -> 
     """Return −log of the chance that nothing goes wrong, in gates, waits and `readout`."""
     if device.noise is None:
         return 0.0
-    faults = device.noise.expected_faults(light_cone(timed(steps, device.target)))
+    faults = device.noise.expected_faults(affecting_steps(timed(steps, device.target)))
     return faults + device.noise.readout_faults(steps) if readout else faults
 
 
@@ -111,12 +105,12 @@ def size_of(circuit: QuantumCircuit) -> Size:
     return Size(len(used), circuit.depth(), circuit.num_nonlocal_gates())
 
 
-def routed(form: QuantumCircuit, device: Device, seed: int = 0) -> Compiled:
+def routed(form: QuantumCircuit, device: Device) -> Compiled:
     """Return any circuit with one register of bits, routed and on the device's best qubits."""
     tries = _SHALLOW_TRIES if form.cregs[0].name == "sites" else _TRIES
     tries = tries if device.noise and _coupling(device) is not None else 1
     try:
-        routed = [_transpiler(device, tries * seed + attempt).run(form) for attempt in range(tries)]
+        routed = [_transpiler(device, seed).run(form) for seed in range(tries)]
     except TranspilerError as error:
         raise InputError(
             f"the circuit cannot be fitted to {device.name}: {error.message}"
@@ -125,7 +119,7 @@ def routed(form: QuantumCircuit, device: Device, seed: int = 0) -> Compiled:
         return Compiled(routed[0])
     # Qubits that wait decay, so depth counts as well as gates.
     circuit = min(routed, key=lambda c: _pairs(c) + c.depth(lambda item: len(item.qubits) == 2))
-    steps = light_cone(steps_of(circuit))
+    steps = affecting_steps(steps_of(circuit))
     steps = moved(steps, next(places(steps, device), {qubit: qubit for qubit in qubits_of(steps)}))
     width = device.target.num_qubits or circuit.num_qubits
     placed = circuit_of(steps, width, form.cregs[0])

@@ -65,9 +65,14 @@ class Device:
     ignored: tuple[str, ...] = ()
 
     @property
+    def sampler_options(self) -> Any:
+        """The sampler's options, or None."""
+        return getattr(self.sampler, "options", None)
+
+    @property
     def rep_delay(self) -> float:
         """The wait between two shots: the sampler's own, or else the device's."""
-        execution = getattr(getattr(self.sampler, "options", None), "execution", None)
+        execution = getattr(self.sampler_options, "execution", None)
         own = getattr(execution, "rep_delay", None)
         stated = own if isinstance(own, float | int) else self.stated("default_rep_delay")
         return _REP_DELAY if stated is None else stated

@@ -79,15 +79,12 @@ def decoupled(
             result.append(step)
             (busy.difference_update if step.name == "reset" else busy.update)(step.qubits)
             continue
-        pairs, flip = (
-            preparation if step.prepares else measurement,
-            step._replace(name="x", params=()),
-        )
+        pairs = preparation if step.prepares else measurement
+        flip = step._replace(name="x", params=())
         pulse = round(duration(flip, target) / target.dt)
         gap = (step.params[0] // pairs - 2 * pulse) // (4 * grain) * grain
-        cheap = 2 * pairs * noise.expected_faults([flip]) <= _PULSE_SHARE * noise.expected_faults(
-            [step]
-        )
+        added = 2 * pairs * noise.expected_faults([flip])
+        cheap = added <= _PULSE_SHARE * noise.expected_faults([step])
         if cheap and gap >= max(target.min_length, 1) and step.qubits[0] in busy:
             wait, turn = step._replace(params=(gap,)), Step("rz", step.qubits, (0.0,))
             result += [wait, turn, flip, wait] * (2 * pairs)

@@ -11,7 +11,7 @@ import numpy as np
 from qiskit.primitives import BackendSamplerV2
 
 from qsvt_cutoff.devices import evidence, service
-from qsvt_cutoff.devices.billing import Billing, Demand, Job, JobRecord
+from qsvt_cutoff.devices.billing import Billing, Job, JobRecord, ShotsNeeded
 from qsvt_cutoff.devices.device import Device
 from qsvt_cutoff.devices.mitigation_circuits import MitigationCircuits
 from qsvt_cutoff.devices.outcomes import SimulatedShots, measurement, outcomes_of, reduced, shots_in
@@ -22,10 +22,10 @@ from qsvt_cutoff.extrapolation.mitigation import Layout, Outcomes
 from qsvt_cutoff.probes import Instance
 
 
-def demand(circuits: MitigationCircuits, shots: int) -> Demand:
+def shots_needed(circuits: MitigationCircuits, shots: int) -> ShotsNeeded:
     """Return what gives a probe so many shots. It stays within them if it can."""
     each = max(shots // circuits.layout.unit, 1) if shots else 0
-    return Demand(each, circuits.twirls, circuits.shot_seconds)
+    return ShotsNeeded(each, circuits.twirls, circuits.shot_seconds)
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Jobs:
     ) -> None:
         """Run each circuit as one job in this process. A repeated round draws the same shots."""
         for index, own in enumerate(circuits):
-            needed = demand(own, self.drawn[index].shots)
+            needed = shots_needed(own, self.drawn[index].shots)
             job = Job(needed.shots, [index], self.billing.usage([needed]).seconds)
             self._add(job, circuits, None)
             if self.device.route == "simulated":
@@ -104,26 +104,21 @@ class Jobs:
         check: Callable[[], float],
         rng: np.random.Generator,
     ) -> Any:
-        demands, account = (
-            [*map(demand, circuits, self._missing())],
-            service.seconds_left(self.device),
-        )
-        job = self.billing.next_job(demands, account)
+        needs = [*map(shots_needed, circuits, self._missing())]
+        account = service.seconds_left(self.device)
+        job = self.billing.next_job(needs, account)
         record = self._add(job, circuits, account)
         # If a log was lost, this job may have run. Its last tag shows whether it was this very job.
         shape = [(index, circuits[index].layout.partners) for index in job.pubs]
         tags = self.log.tag, record.tag, f"circuits-{zlib.crc32(repr(shape).encode()):08x}"
-        if (handle := service.recall(self.device, None, record.tag)) and tags[
-            -1
-        ] not in handle.tags:
+        handle = service.recall(self.device, None, record.tag)
+        if handle and tags[-1] not in handle.tags:
             record.pubs = []
         elif not handle:
             most_shots = check()
             if self.device.is_real:
-                limit = self.billing.time_limit(job, demands, account, most_shots)
-                enforced = hasattr(
-                    getattr(self.device.sampler, "options", None), "max_execution_time"
-                )
+                limit = self.billing.time_limit(job, needs, account, most_shots)
+                enforced = hasattr(self.device.sampler_options, "max_execution_time")
                 record.time_limit = limit if enforced else None
             pubs = [pub for index in job.pubs for pub in circuits[index].pubs(rng)]
             self._keep_circuits(circuits)

@@ -16,9 +16,9 @@ from qsvt_cutoff.devices.device import Device
 from qsvt_cutoff.devices.folding import decoupled, folded, merged_pulses
 from qsvt_cutoff.devices.steps import (
     Step,
+    affecting_steps,
     circuit_of,
     length,
-    light_cone,
     moved,
     qubits_of,
     steps_of,
@@ -38,7 +38,7 @@ from qsvt_cutoff.extrapolation.mitigation import (
 
 # A further instance may have this many times the faults of the best. The error that extrapolation
 # leaves grows as their cube.
-_WORSE = 1.4
+_MOST_FAULT_RATIO = 1.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,9 @@ class MitigationCircuits:
         ranked = [
             (total_faults(s, self.device), s) for s in (moved(first, place) for place in found)
         ]
-        return [steps for faults, steps in ranked if faults <= _WORSE * ranked[0][0]] or [first]
+        return [
+            steps for faults, steps in ranked if faults <= _MOST_FAULT_RATIO * ranked[0][0]
+        ] or [first]
 
     @functools.cached_property
     def qubits(self) -> list[list[int]]:
@@ -97,18 +99,16 @@ class MitigationCircuits:
     @functools.cached_property
     def layout(self) -> Layout:
         """What the bits mean. Wrong readings count as faults unless they are calibrated."""
-        register, noise, cuts = (
-            self.compiled.circuit.cregs[0],
-            self.device.noise,
-            self.sites if self.every_cut else 1,
-        )
+        register = self.compiled.circuit.cregs[0]
+        noise = self.device.noise
+        cuts = self.sites if self.every_cut else 1
         layout = Layout(register.name, register.size, self.sites, False, 1, [0.0] * cuts)
         if noise is None:
             return layout
         each = self.steps(FOLDS[0]) if self.mitigated else self.instances
         each, width = [timed(s, self.device.target) for s in each], register.size // self.sites
         ends = range(self.sites + 1 - cuts, self.sites + 1)
-        cones = [[light_cone(steps, range(width * end)) for steps in each] for end in ends]
+        cones = [[affecting_steps(steps, range(width * end)) for steps in each] for end in ends]
         twirled = "twirling" in self.device.passes
 
         def faults(cone: list[Step]) -> float:
@@ -119,12 +119,10 @@ class MitigationCircuits:
         def share(steps: list[Step]) -> float:
             # A fault after the preparations turns each copy by a unitary. If the copies are alike,
             # that cannot raise a Bell measurement's mean: tr(UρU† · VρV†) ≤ tr ρ².
+            if twirled or not self.alike:
+                return 1.0
             preparing = noise.expected_faults(step for step in steps if step.prepares)
-            return (
-                preparing / (noise.expected_faults(steps) or 1)
-                if self.alike and not twirled
-                else 1.0
-            )
+            return preparing / (noise.expected_faults(steps) or 1)
 
         layout = replace(
             layout, expected_faults=[float(np.mean([*map(faults, own)])) for own in cones]
@@ -155,10 +153,8 @@ class MitigationCircuits:
 
     def steps(self, setting: Setting) -> list[list[Step]]:
         """Return each instance's steps in one setting, as they are sent but for the twirl."""
-        each, noise = (
-            [self._folded(setting, i) for i in range(len(self.instances))],
-            self.device.noise,
-        )
+        each = [self._folded(setting, i) for i in range(len(self.instances))]
+        noise = self.device.noise
         # The sampler's own passes would undo our timing.
         if noise is None or self.device.passes or setting not in (*FOLDS, PREPARED):
             return each
@@ -176,11 +172,9 @@ class MitigationCircuits:
     @property
     def sent(self) -> list[QuantumCircuit]:
         """The circuits of the pubs, which are the same in every job."""
-        return (
-            [circuit for _, circuit in self._templates]
-            if self.mitigated
-            else [self.compiled.circuit]
-        )
+        if not self.mitigated:
+            return [self.compiled.circuit]
+        return [circuit for _, circuit in self._templates]
 
     @functools.cached_property
     def _templates(self) -> list[tuple[list[list[Step]], QuantumCircuit]]:
@@ -197,14 +191,8 @@ class MitigationCircuits:
             ]
             angles = ParameterVector("a", sum(step.name == "rz" for step in joined))
             bits = ClassicalRegister(size * len(each), self.layout.register)
-            found.append(
-                (
-                    each,
-                    circuit_of(
-                        with_angles(joined, angles.params), self.compiled.circuit.num_qubits, bits
-                    ),
-                )
-            )
+            width = self.compiled.circuit.num_qubits
+            found.append((each, circuit_of(with_angles(joined, angles.params), width, bits)))
         return found
 
     def _folded(self, setting: Setting, instance: int) -> list[Step]:

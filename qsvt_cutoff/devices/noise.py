@@ -42,9 +42,8 @@ class Noise(ABC):
             if (key := _key(step)) not in self._expected:
                 channel = self.channel(step)
                 fault = 0.0 if channel is None else max(1 - _fidelity(channel), 0.0)
-                self._expected[key] = _expected_number(fault) + _expected_number(
-                    self._hidden_fault(step)
-                )
+                hidden = self._hidden_fault(step)
+                self._expected[key] = _expected_number(fault) + _expected_number(hidden)
             total += self._expected[key]
         return total
 
@@ -73,9 +72,8 @@ class Noise(ABC):
             for name, params in (("sx", ()), ("sx", ()), ("delay", wait))
         ]
         resets = [step for step in steps if step.name == "reset"]
-        return self.expected_faults(pairs + resets) + (
-            1 + max(depths.values(), default=0)
-        ) * self.expected_faults(layer)
+        layers = 1 + max(depths.values(), default=0)
+        return self.expected_faults(pairs + resets) + layers * self.expected_faults(layer)
 
     @abstractmethod
     def misread(self, qubit: int) -> tuple[float, float]:

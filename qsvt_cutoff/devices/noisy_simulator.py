@@ -15,7 +15,7 @@ from qiskit.quantum_info import pauli_basis
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.devices.noise import Noise
-from qsvt_cutoff.devices.steps import GATES, Step, light_cone
+from qsvt_cutoff.devices.steps import GATES, Step, affecting_steps
 
 # The indices of each tensor. An index has 4 values if it is 0 or more, and is otherwise an output
 # bit. The outputs become axes in rising order.
@@ -45,7 +45,7 @@ class Simulator:
         The angles of `rz` may be arrays, for as many rows. With `twirled`, each error is replaced
         by its mean over all Pauli twirls.
         """
-        network, tensors = _Network(self, twirled).of(light_cone(steps))
+        network, tensors = _NetworkBuilder(self, twirled).of(affecting_steps(steps))
         contract, multiplications, _ = _contraction(network)
         if self.noise and multiplications > _SINGLE_PRECISION:
             tensors = [tensor.astype(np.float32) for tensor in tensors]
@@ -64,7 +64,7 @@ class Simulator:
 
 def simulation_cost(steps: Sequence[Step]) -> float:
     """Return the share of the simulator's limits on memory and time that a circuit takes."""
-    network, _ = _Network(Simulator(None), False).of(light_cone(steps))
+    network, _ = _NetworkBuilder(Simulator(None), False).of(affecting_steps(steps))
     _, multiplications, largest = _contraction(network)
     return max(largest / _ENTRIES, multiplications / _MULTIPLICATIONS)
 
@@ -91,7 +91,7 @@ def _contraction(network: Network) -> tuple[Callable[..., Floats], float, float]
     return contract, float(found.opt_cost) / 2, float(found.largest_intermediate)
 
 
-class _Network:
+class _NetworkBuilder:
     """Turns steps into tensors. Each has a first axis for the rows, of length 1 if they agree."""
 
     def __init__(self, simulator: Simulator, twirled: bool) -> None:

@@ -35,7 +35,7 @@ from qsvt_cutoff.probes import NO_SHOTS, Bias, Counts, Instance, shallow_form
 _TWIRL_SETS = 3
 
 # Some bits that are independent of the rest, and the chances of their outcomes in each block.
-_Part = tuple[list[int], Sequence[Floats]]
+_IndependentBits = tuple[list[int], Sequence[Floats]]
 
 
 def outcomes_of(results: Sequence[Any], layout: Layout) -> Outcomes:
@@ -92,7 +92,7 @@ class SimulatedShots:
 
     def _work_out(
         self, circuits: MitigationCircuits, setting: Setting, twirls: int
-    ) -> list[list[_Part]]:
+    ) -> list[list[_IndependentBits]]:
         target, size = circuits.device.target, circuits.layout.bits
         if setting == PLAIN:
             chances = self._simulator.chances(timed(circuits.compiled.steps, target))
@@ -105,7 +105,9 @@ class SimulatedShots:
             for steps in circuits.steps(setting)
         ]
 
-    def _twirled(self, steps: list[Step], blocks: int, rng: np.random.Generator) -> _Part:
+    def _twirled(
+        self, steps: list[Step], blocks: int, rng: np.random.Generator
+    ) -> _IndependentBits:
         bits = sorted(step.params[0] for step in steps if step.name == "measure")
         if not self._simulator.is_coherent(steps):
             return bits, [_normalised(self._simulator.chances(steps, twirled=True)[0])] * blocks
@@ -137,7 +139,10 @@ def shots_in(result: Any) -> int:
 def measurement(
     drawn: Instance, results: Sequence[tuple[Layout, Any]], rng: np.random.Generator
 ) -> Measurement:
-    """Pool a circuit's results from all jobs. Shots beyond the plan go, and their copies count."""
+    """Pool a circuit's results from all jobs.
+
+    Shots beyond the planned number are dropped at random, but their copies still count as spent.
+    """
     total: Measurement = NO_SHOTS
     for _, result in results:
         total = added(total, restored(result)) if isinstance(result, dict) else total
@@ -178,7 +183,9 @@ def _independent_parts(steps: list[Step]) -> list[list[Step]]:
     return [part for group in groups if (part := [s for s in steps if s.qubits[0] in group])]
 
 
-def _drawn(parts: Sequence[_Part], block: int, shots: int, rng: np.random.Generator) -> Shots:
+def _drawn(
+    parts: Sequence[_IndependentBits], block: int, shots: int, rng: np.random.Generator
+) -> Shots:
     bits = np.zeros((1, sum(len(own) for own, _ in parts)), dtype=np.uint8)
     counts = np.array([shots])
     for own, blocks in parts:

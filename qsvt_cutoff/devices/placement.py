@@ -8,7 +8,7 @@ import numpy as np
 import rustworkx
 
 from qsvt_cutoff.devices.noise import Noise
-from qsvt_cutoff.devices.steps import Step, light_cone, qubits_of, timed
+from qsvt_cutoff.devices.steps import Step, affecting_steps, qubits_of, timed
 
 # A heavy-hex chip has a few thousand places for a circuit. A square one may have far more.
 _MOST_PLACES, _MOST_CALLS = 5000, 10**6
@@ -57,7 +57,7 @@ def placements(steps: Sequence[Step], gate: str, noise: Noise) -> Iterator[dict[
 def _qubit_faults(steps: Sequence[Step], noise: Noise) -> dict[int, np.ndarray]:
     """Return, for each qubit of the circuit, its own faults on each qubit of the device."""
     amounts = {qubit: Counter[str]() for qubit in qubits_of(steps)}
-    for step in light_cone(timed(steps, noise.target)):
+    for step in affecting_steps(timed(steps, noise.target)):
         if len(step.qubits) == 1:
             amounts[step.qubits[0]][step.name] += step.params[0] if step.name == "delay" else 1
     rates = {}

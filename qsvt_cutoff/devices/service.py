@@ -39,9 +39,8 @@ def billed_seconds(handle: Any) -> float | None:
     with contextlib.suppress(Exception):  # the shots are paid for, and must be kept in any case
         for seconds in _USAGE_WAITS:
             time.sleep(seconds)
-            if (usage := handle.usage()) or handle.metrics()["usage"].get(
-                "status", "pending"
-            ) != "pending":
+            usage = handle.usage()
+            if usage or handle.metrics()["usage"].get("status", "pending") != "pending":
                 return float(usage)
     return None
 
@@ -50,7 +49,7 @@ def submit(
     device: Device, pubs: Sequence[Any], shots: int, tags: Sequence[str], seconds: int | None
 ) -> Any:
     """Send a job with these tags and this time limit, and restore the sampler's options."""
-    options: Any = getattr(device.sampler, "options", None)
+    options = device.sampler_options
     with contextlib.ExitStack() as stack:
 
         def override(group: Any, name: str, value: Any) -> None:

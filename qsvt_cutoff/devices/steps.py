@@ -11,6 +11,8 @@ from qiskit.circuit import CircuitInstruction, Delay
 from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import Target
 
+from qsvt_cutoff.programs.light_cone import light_cone
+
 GATES = get_standard_gate_name_mapping()
 # The label of a barrier after which copies are prepared. Any other barrier ends that.
 PREPARE = "prepare"
@@ -66,7 +68,7 @@ def qubits_of(steps: Iterable[Step]) -> list[int]:
     return list(dict.fromkeys(qubit for step in steps for qubit in step.qubits))
 
 
-def light_cone(steps: Sequence[Step], bits: Container[int] | None = None) -> list[Step]:
+def affecting_steps(steps: Sequence[Step], bits: Container[int] | None = None) -> list[Step]:
     """Return the steps that the measurements depend on, or those of some `bits` alone.
 
     A reset forgets its qubit's past, and a qubit that waits in |0⟩ comes to no harm.
@@ -76,13 +78,11 @@ def light_cone(steps: Sequence[Step], bits: Container[int] | None = None) -> lis
         if step.name != "delay" or step.qubits[0] in busy:
             felt.append(step)
             (busy.difference_update if step.name == "reset" else busy.update)(step.qubits)
-    kept, needed = [], set[int]()
-    for step in reversed(felt):
-        read = step.name == "measure" and (bits is None or step.params[0] in bits)
-        if read or not needed.isdisjoint(step.qubits):
-            kept.append(step)
-            (needed.difference_update if step.name == "reset" else needed.update)(step.qubits)
-    return kept[::-1]
+
+    def is_read(step: Step) -> bool:
+        return step.name == "measure" and (bits is None or step.params[0] in bits)
+
+    return light_cone(felt, lambda step: step.qubits, is_read, resets=lambda s: s.name == "reset")
 
 
 def duration(step: Step, target: Target) -> float:

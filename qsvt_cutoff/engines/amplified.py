@@ -18,7 +18,7 @@ _DIAGONAL, _SAMPLE_ANGLE = ("rz", "phase", "projector_phase"), 0.5
 
 
 @dataclass
-class _Progress:
+class _Simulated:
     """How far one circuit was simulated: the state, and the chance of +1 at each order so far."""
 
     state: Complexes
@@ -61,7 +61,7 @@ class GateLevelAmplified:
             known.chances += chances
         return known.chances[probe.order // 2]
 
-    def _start(self, test: QspTest | HadamardTest, whole: bool) -> _Progress:
+    def _start(self, test: QspTest | HadamardTest, whole: bool) -> _Simulated:
         gates = self._gates(test, whole, False)
         if whole:
             state = np.arange(2**gates.num_qubits) == 0
@@ -69,7 +69,7 @@ class GateLevelAmplified:
         else:
             spare = np.diag(np.arange(2**self._narrow.gadget.spare) == 0)
             state = np.kron(np.kron(spare, self._system), np.diag([1, 0]))
-        return _Progress(*repeated(state.astype(complex), gates, 1))
+        return _Simulated(*repeated(state.astype(complex), gates, 1))
 
     def _for_aer(self, test: QspTest | HadamardTest, whole: bool, grover: bool) -> QuantumCircuit:
         layout = self._whole if whole else self._narrow

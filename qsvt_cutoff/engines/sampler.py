@@ -13,7 +13,7 @@ from qsvt_cutoff.devices.billing import Billing, JobRecord, Usage, execution_sec
 from qsvt_cutoff.devices.capabilities import DeviceCapabilities
 from qsvt_cutoff.devices.compile import size_of
 from qsvt_cutoff.devices.device import find_device, refreshed
-from qsvt_cutoff.devices.jobs import Jobs, demand
+from qsvt_cutoff.devices.jobs import Jobs, shots_needed
 from qsvt_cutoff.devices.mitigation_circuits import MitigationCircuits
 from qsvt_cutoff.devices.noisy_simulator import Simulator
 from qsvt_cutoff.devices.outcomes import SimulatedShots
@@ -119,7 +119,9 @@ class SamplerEngine(Engine):
     def usage(self, probes: Sequence[Probe], shots: Sequence[int]) -> Usage:
         """Return the jobs, shots and device time that a round would take."""
         drawn = _drawn(probes, shots, np.random.default_rng(0))
-        return self.billing.usage([demand(self.capabilities.circuits(d), d.shots) for d in drawn])
+        return self.billing.usage(
+            [shots_needed(self.capabilities.circuits(d), d.shots) for d in drawn]
+        )
 
     def run(
         self,
@@ -132,10 +134,8 @@ class SamplerEngine(Engine):
         if old_logs.is_old(logged):
             drawn, records = old_logs.upgraded(logged, probes, shots, rng)
         else:
-            drawn, records = (
-                _drawn(probes, shots, rng),
-                [JobRecord(**job) for job in logged.get("jobs", ())],
-            )
+            drawn = _drawn(probes, shots, rng)
+            records = [JobRecord(**job) for job in logged.get("jobs", ())]
         jobs = Jobs(self.device, drawn, records, self.billing, log)
         if self.device.route == "queued":
             jobs.collect(lambda: self._circuits(drawn), lambda: self._most_shots(drawn), rng)
@@ -152,7 +152,7 @@ class SamplerEngine(Engine):
         if not (found and self.is_device) or self.options.max_copies:
             return found
         own = self.capabilities.circuits(one_circuit(probe, 0))
-        seconds = self.billing.dearness * own.shot_seconds * own.twirls / own.layout.unit
+        seconds = self.billing.price_factor * own.shot_seconds * own.twirls / own.layout.unit
         return found._replace(price=seconds / self._copy_seconds)
 
     @functools.cached_property

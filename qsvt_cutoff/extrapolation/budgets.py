@@ -12,10 +12,10 @@ from qsvt_cutoff.probes import MAX_SHOTS, Probe
 
 # A pilot measures each moment to about this error, if it is under a tenth of the budget.
 _PILOT_ERROR = 0.02
-# A round takes at most this many times the shots so far, as they say little of more.
-_GROWTH = 50
-# The shots so far foresee the need well up to this many times their number.
-_TRUSTED = 8
+# A round takes at most this many times the shots so far, since a forecast beyond that is a guess.
+_MOST_GROWTH = 50
+# A forecast of the shots that are needed is reliable up to this many times the shots so far.
+_TRUSTED_GROWTH = 8
 # A round aims at this share of the width that was asked, so that it seldom needs another.
 _AIM = 0.85
 # Shots are not worth taking if they narrow the interval by less than this factor.
@@ -28,10 +28,11 @@ Foresight = Callable[["Budget", Mapping[Probe, float]], float]  # the width afte
 
 @dataclass(frozen=True)
 class Budget:
-    """The probes on offer, and how much of the budget is `used` and `left`, in their prices.
+    """The probes that can run, with their precision, and how much budget is `used` and `left`.
 
-    `copies` have been spent, and the budget is this `share` of the whole run's. A `hopeful`
-    forecast lets every allowance for bias shrink, but for the part that shot noise cannot explain.
+    Those two count each shot at its probe's price, which under the default budget is device time.
+    `copies` have been spent, and this budget is a `share` of the whole run's. A `hopeful` forecast
+    takes each allowance for bias to be shot noise as far as it can be, so more shots shrink it.
     """
 
     offers: Mapping[Probe, Precision]
@@ -72,11 +73,11 @@ class Budget:
         best = foreseen(self, self.shots(self.left))
         if best > goal and best > _STALL * foreseen(self, self.shots(0)):
             return None
-        most = min(self.left, _GROWTH * self.used)
+        most = min(self.left, _MOST_GROWTH * self.used)
         aim = _AIM * goal if best <= goal else best / _STALL
         price = self.needed(foreseen, aim, most) or most
         # So few shots can misjudge the need severalfold, so the run looks again part of the way.
-        if price > _TRUSTED * self.used and best <= aim < goal:
+        if price > _TRUSTED_GROWTH * self.used and best <= aim < goal:
             return self._round("estimate", price / 3)
         return self._round("estimate", self.left if price > 0.7 * self.left else price)
 

@@ -281,10 +281,8 @@ def widened(
     For a twirled Bell measurement, `preparation_share` is the share of the `faults` that can
     raise the mean. No fault takes it under 0, as Pauli faults leave a mixture of product states.
     """
-    survival, kept = (
-        math.exp(-faults),
-        math.exp(-faults * (1 if preparation_share is None else preparation_share)),
-    )
+    survival = math.exp(-faults)
+    kept = math.exp(-faults * (1 if preparation_share is None else preparation_share))
     highest = mean + (1 - survival if preparation_share is None else 0)
     return MeanInterval((mean - (1 - kept)) / kept, highest / survival, error / survival)
 

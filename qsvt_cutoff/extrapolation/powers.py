@@ -31,17 +31,17 @@ from qsvt_cutoff.extrapolation.means import (
 from qsvt_cutoff.extrapolation.spectra import Spectra
 from qsvt_cutoff.probes import Probe, power_probe, power_sign
 
-_Moments = Mapping[int, MeanInterval]  # of ∫ λᵏ dμ, for each k
+_PowerMeans = Mapping[int, MeanInterval]  # of ∫ λᵏ dμ, for each k
 
 # Beyond tr ρ⁵, a moment would have to be known to better than any device can.
 _HIGHEST_POWER = 4
 # A further moment must promise to narrow the interval by this factor.
-_WORTH = 0.85
+_LEAST_NARROWING = 0.85
 # A budget of so many times what was used shows whether a further moment is needed at all.
-_AMPLE = 1e4
-# `value` rests on the middle of the range that is left if the moments are within this many errors
-# of their best fit. It is small, but keeps the search off the edge of the set of spectra.
-_NEAR = 0.2
+_AMPLE_BUDGET = 1e4
+# `value` starts from the middle of the entropy's range over the spectra whose moments are within
+# this many standard errors of the best fit. With 0, the search would stand on the edge of its set.
+_FIT_ERRORS = 0.2
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class PowerMoments(Extrapolator):
     def next_round(self, measured: Measured) -> Round | None:
         if not _is_ours(measured):
             return self._counting.next_round(history_of(measured))
-        offers = self._offers(tuple(_moments(measured)) or self._first_powers)
+        offers = self._precisions(tuple(_moments(measured)) or self._first_powers)
         if not measured:
             return self._budget(measured, offers).pilot() if offers else None
         found = self._range(means := _moments(measured), len(measured), self._fit(means)[1])
@@ -69,7 +69,7 @@ class PowerMoments(Extrapolator):
         if not _is_ours(measured):
             return self.interval(measured, "ideal")
         if not measured:
-            found, offers = self._counting.conclude([]), self._offers(self._first_powers)
+            found, offers = self._counting.conclude([]), self._precisions(self._first_powers)
             if not (found.reason and offers):
                 return found
             return replace(found, reason=no_start(self._budget(measured, offers)))
@@ -77,9 +77,9 @@ class PowerMoments(Extrapolator):
         if self.quantity.power in (means := _moments(measured)):
             found = replace(found, method="power", degree=self.quantity.power)
         if (width := found.high - found.low) > 2 * self.epsilon:
-            budget = self._budget(measured, self._offers(tuple(means)))
+            budget = self._budget(measured, self._precisions(tuple(means)))
             if budget.offers:  # the advice is for a run that may take up a further moment
-                ample = replace(budget, left=_AMPLE * budget.used, hopeful=True)
+                ample = replace(budget, left=_AMPLE_BUDGET * budget.used, hopeful=True)
                 budget = replace(budget, offers=self._with_next_power(measured, ample).offers)
             foreseen = functools.partial(self._foreseen, measured)
             reason = shortfall(budget, foreseen, width, 2 * self.epsilon, self._limit(means))
@@ -92,10 +92,8 @@ class PowerMoments(Extrapolator):
         means = _moments(measured, view)
         spectra, fit = self._fit(means)
         found = self._range(means, len(measured), fit)
-        middles, reach = (
-            spectra.moments(fit),
-            _NEAR * np.array([b.error for b in means.values()]),
-        )
+        middles = spectra.moments(fit)
+        reach = _FIT_ERRORS * np.array([b.error for b in means.values()])
         near = self.quantity.interval(*spectra.extremes(middles - reach, middles + reach, fit))
         value = sum(near) / 2
         if view == "ideal":  # a state that noise has touched has full rank
@@ -103,7 +101,7 @@ class PowerMoments(Extrapolator):
         value = min(max(value, found.low), found.high)
         return replace(found, value=value, fit=value)
 
-    def _range(self, means: _Moments, rounds: int, fit: Measure) -> Estimate:
+    def _range(self, means: _PowerMeans, rounds: int, fit: Measure) -> Estimate:
         """Return the quantity's range over the states whose moments are within their intervals."""
         share = allocation.for_round(self.task.failure_probability, rounds, len(means))
         lows, highs = np.array([mean.interval(share) for mean in means.values()]).T
@@ -114,7 +112,7 @@ class PowerMoments(Extrapolator):
         box = np.minimum(middles, fitted) - radii, np.maximum(middles, fitted) + radii
         return Estimate(*self.quantity.interval(*spectra.extremes(*box, fit)))
 
-    def _fit(self, means: _Moments) -> tuple[Spectra, Measure]:
+    def _fit(self, means: _PowerMeans) -> tuple[Spectra, Measure]:
         spectra = Spectra(self.task.domain, self.quantity, tuple(means))
         return spectra, _fitted(spectra, tuple(means.values()))
 
@@ -141,12 +139,12 @@ class PowerMoments(Extrapolator):
         taken = [probe.most_copies - 1 for probe in budget.offers]
         following = min(max(taken) + 1, self._last_power)
         powers = sorted({following, self.quantity.power or following} - {*taken})
-        found = [(_WORTH * best, budget)]
-        for offers in filter(None, (self._offers((*taken, power)) for power in powers)):
+        found = [(_LEAST_NARROWING * best, budget)]
+        for offers in filter(None, (self._precisions((*taken, power)) for power in powers)):
             found.append((width(wider := replace(budget, offers=offers)), wider))
         return min(found, key=lambda pair: pair[0])[1]
 
-    def _limit(self, means: _Moments) -> str:
+    def _limit(self, means: _PowerMeans) -> str:
         """Say what keeps the interval wide if more shots do not help, and begin the advice."""
         spectra, fit = self._fit(means)
         moments = spectra.moments(fit)
@@ -155,20 +153,20 @@ class PowerMoments(Extrapolator):
             return NOISE_LIMIT
         limit = f"the moments up to tr rho^{max(means) + 1} leave too much open:"
         advice = self.task.resources.deeper_advice
-        capped = not self._offer(max(means) + 1) and "--max-copies-per-circuit" in advice
+        capped = not self._precision(max(means) + 1) and "--max-copies-per-circuit" in advice
         return f"{limit} {advice}, or" if capped else limit
 
     def _budget(self, measured: Measured, offers: Mapping[Probe, Precision]) -> Budget:
         return Budget.of(self.task, totals(measured), offers)
 
-    def _offers(self, powers: tuple[int, ...]) -> dict[Probe, Precision]:
-        """Return the device's offer for each power, or nothing if it has lost one of them."""
+    def _precisions(self, powers: tuple[int, ...]) -> dict[Probe, Precision]:
+        """Return the precision of each power, or nothing if the device cannot run one of them."""
         offers: dict[Probe, Precision] = {
-            power_probe(k): offer for k in powers if (offer := self._offer(k))
+            power_probe(k): offer for k in powers if (offer := self._precision(k))
         }
         return offers if len(offers) == len(powers) else {}
 
-    def _offer(self, power: int) -> Precision | None:
+    def _precision(self, power: int) -> Precision | None:
         return self.task.resources.powers and self.task.resources.powers(power_probe(power))
 
     @property
@@ -177,10 +175,10 @@ class PowerMoments(Extrapolator):
 
     @property
     def _first_powers(self) -> tuple[int, ...]:
-        """A higher power is so noisy that these two often pin it down better than it does."""
-        if (power := self.quantity.power) and power <= 2 and self._offer(power):
+        """Start from tr ρ² and tr ρ³: they often bound a higher power better than its own shots."""
+        if (power := self.quantity.power) and power <= 2 and self._precision(power):
             return (power,)
-        return (1, 2) if self._last_power > 1 and self._offer(2) else (1,)
+        return (1, 2) if self._last_power > 1 and self._precision(2) else (1,)
 
     @property
     def _last_power(self) -> int:

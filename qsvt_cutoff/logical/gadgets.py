@@ -32,7 +32,7 @@ class Preparations(NamedTuple):
     copy: QuantumCircuit
 
 
-class Compiled(NamedTuple):
+class BlockPieces(NamedTuple):
     """The pieces of a block, and the phase that they leave owing to the Hadamard qubit."""
 
     pieces: Sequence[Piece]
@@ -92,7 +92,7 @@ class LogicalGadget(ABC):
         return Piece(circuit, [0])
 
     @abstractmethod
-    def _block(self, block: Block) -> Compiled: ...
+    def _block(self, block: Block) -> BlockPieces: ...
 
 
 class LogicalDme(LogicalGadget):
@@ -110,12 +110,12 @@ class LogicalDme(LogicalGadget):
             circuit.h(1)
             circuit.rz(-leftover_phase(self.gadget.system), 1)
 
-    def _block(self, block: Block) -> Compiled:
+    def _block(self, block: Block) -> BlockPieces:
         refill, change, undo, turn, unturn = self._fixed
         if block.kind == "filter_step":
             rotation = QuantumCircuit(1)
             rotation.rz(2 * block.angle, 0)
-            return Compiled([refill, change, Piece(rotation, self.qubits("signal")), undo])
+            return BlockPieces([refill, change, Piece(rotation, self.qubits("signal")), undo])
         gate, owed = controlled_rotation(block.angle * (-2 if block.kind == "phase" else 2))
         middle = Piece(gate, self.qubits("hadamard", "signal", "ancilla")[: gate.num_qubits])
         pieces = {
@@ -123,7 +123,7 @@ class LogicalDme(LogicalGadget):
             "offset": [turn, middle, unturn],
             "phase": [middle],
         }
-        return Compiled(pieces[block.kind], owed)
+        return BlockPieces(pieces[block.kind], owed)
 
     @functools.cached_property
     def _fixed(self) -> tuple[Piece, ...]:
@@ -154,9 +154,9 @@ class LogicalWalk(LogicalGadget):
         for qubit in sorted(set(self._borrowed) & set(self.qubits("copy"))):
             circuit.reset(qubit)
 
-    def _block(self, block: Block) -> Compiled:
+    def _block(self, block: Block) -> BlockPieces:
         if block.kind == "phase":
-            return Compiled([self._on_zero(2 * block.angle)], -block.angle)
+            return BlockPieces([self._on_zero(2 * block.angle)], -block.angle)
         sites, spare = self.gadget.system, self.qubits("copy")
         pairs = self.qubits("system") + spare[:sites]
         prepare = Piece(self.preparations.copy, spare, True)
@@ -167,7 +167,7 @@ class LogicalWalk(LogicalGadget):
             Piece(singlet_phase(sites), [self.qubits("ancilla")[0], *pairs]).inverse(),
         ]
         pieces = [prepare, basis, *swap, basis.inverse(), prepare.inverse(), self._on_zero(math.pi)]
-        return Compiled(pieces, math.pi - leftover_phase(sites))
+        return BlockPieces(pieces, math.pi - leftover_phase(sites))
 
     def _on_zero(self, angle: float) -> Piece:
         phase = phase_on_all_ones(1 + self.gadget.spare, angle)
@@ -221,9 +221,9 @@ class LogicalAmplified(LogicalWalk):
 class LogicalEvolution(LogicalGadget):
     """The evolution under a known Hamiltonian, as Qiskit translates it."""
 
-    def _block(self, block: Block) -> Compiled:
+    def _block(self, block: Block) -> BlockPieces:
         step = translated(self.gadget.step(block.angle).decompose("PauliEvolution"))
-        return Compiled([Piece(step, self.qubits("hadamard", "system"))])
+        return BlockPieces([Piece(step, self.qubits("hadamard", "system"))])
 
 
 _LOGICAL = {"dme": LogicalDme, "walk": LogicalWalk, "evolution": LogicalEvolution}

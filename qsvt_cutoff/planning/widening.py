@@ -12,13 +12,13 @@ from qsvt_cutoff.probes import Counts, Probe, filters_among
 from qsvt_cutoff.runs.run import Run, one_thread
 
 # Turns an ideal tally into one with errors, and with their allowance.
-Noise = Callable[[Counts, Probe], Counts]
+Faults = Callable[[Counts, Probe], Counts]
 
 # Enough to bisect any range of doubles, where the loss is no power at all.
 _MOST_TRIES = 30
 
 
-def spread(run: Run, noise: Noise | None) -> float:
+def spread(run: Run, noise: Faults | None) -> float:
     """Return the half-width of a rehearsal of one part, widened by the noise unless that is None.
 
     A search has no half-width. Its spread is 1/cutoff, to which stage 2's degree is proportional.

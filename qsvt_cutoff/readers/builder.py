@@ -19,7 +19,7 @@ from qsvt_cutoff.readers.classical import Bit, outcomes
 _SPELLED_OUT = 3
 
 
-class Builder:
+class ProgramBuilder:
     """Tracks the wire that now holds each qubit. The number of qubits need not be known yet."""
 
     def __init__(self) -> None:

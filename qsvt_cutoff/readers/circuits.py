@@ -24,7 +24,7 @@ from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.programs.channels import channel
 from qsvt_cutoff.programs.program import Controls, Op, Program
 from qsvt_cutoff.programs.to_qiskit import is_standard
-from qsvt_cutoff.readers.builder import Builder
+from qsvt_cutoff.readers.builder import ProgramBuilder
 from qsvt_cutoff.readers.classical import (
     FALSE,
     TRUE,
@@ -133,7 +133,7 @@ class _Walker:
     """Follows a circuit, and keeps the values of its classical bits."""
 
     def __init__(self) -> None:
-        self.builder = Builder()
+        self.builder = ProgramBuilder()
         self.values: dict[Any, Bit] = {}
 
     def walk(self, circuit: QuantumCircuit, scope: _Scope) -> None:

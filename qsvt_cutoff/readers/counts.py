@@ -34,7 +34,7 @@ EXAMPLE = '{"qubits": 1, "measurements": [{"kind": "swap", "counts": {"0": 3160,
 _LONGEST = 2000
 
 
-class Measured(NamedTuple):
+class GivenMeasurement(NamedTuple):
     """One measurement, with a sentence that says how its bits were read."""
 
     probe: HadamardTest
@@ -46,7 +46,7 @@ class GivenCounts(NamedTuple):
     """The measurements of a state of so many qubits. `label` is the file's name, if any."""
 
     qubits: int
-    measurements: tuple[Measured, ...]
+    measurements: tuple[GivenMeasurement, ...]
     label: str = ""
 
 
@@ -79,14 +79,14 @@ def _read_mapping(data: Any) -> GivenCounts:
     return GivenCounts(qubits, tuple(found))
 
 
-def _swap(row: Mapping[str, Any], qubits: int) -> Measured:
+def _swap(row: Mapping[str, Any], qubits: int) -> GivenMeasurement:
     order = whole_number("order", row.get("order", 2), 2)
     limits.require(order, _LONGEST, "copies in a cyclic shift")
     reading = f"In a swap test of {order} copies, P(0) - P(1) was read as tr rho^{order}."
     return _of_one_bit(row, power_probe(order - 1), power_sign(order - 1), reading)
 
 
-def _moment(row: Mapping[str, Any], qubits: int) -> Measured:
+def _moment(row: Mapping[str, Any], qubits: int) -> GivenMeasurement:
     time = number("time", row.get("time"), above=-_LONGEST, below=_LONGEST)
     if (part := row.get("part")) not in ("real", "imag"):
         raise InputError(f"part must be real or imag, not {brief(repr(part))}")
@@ -106,15 +106,17 @@ def _moment(row: Mapping[str, Any], qubits: int) -> Measured:
     return _of_one_bit(row, probe, -1 if time < 0 and part == "imag" else 1, reading)
 
 
-def _of_one_bit(row: Mapping[str, Any], probe: HadamardTest, sign: int, reading: str) -> Measured:
+def _of_one_bit(
+    row: Mapping[str, Any], probe: HadamardTest, sign: int, reading: str
+) -> GivenMeasurement:
     """Read a circuit whose mean outcome is `sign` times the probe's."""
     counts = _outcomes(row.get("counts"), 1, "this circuit measures 1 bit, its ancilla")
     shots = counts.total()
     plus = counts["0" if sign > 0 else "1"]
-    return Measured(probe, Counts(plus, shots, shots * probe.most_copies), reading)
+    return GivenMeasurement(probe, Counts(plus, shots, shots * probe.most_copies), reading)
 
 
-def _bell(row: Mapping[str, Any], qubits: int) -> Measured:
+def _bell(row: Mapping[str, Any], qubits: int) -> GivenMeasurement:
     pairs = row.get("pairs", [[0, 1]] if qubits == 1 else None)
     with refusing("pairs must name the two classical bits of each site, like [[0, 2], [1, 3]]"):
         order = [bit for first, second in pairs for bit in (first, second)]
@@ -131,7 +133,7 @@ def _bell(row: Mapping[str, Any], qubits: int) -> Measured:
         "In a Bell measurement, bit 0 was read as the last character, and 11 on a pair as the "
         "singlet. The cuts add the sites in the order of pairs."
     )
-    return Measured(power_probe(1), counts, reading)
+    return GivenMeasurement(power_probe(1), counts, reading)
 
 
 _KINDS = {

@@ -64,10 +64,8 @@ def _decode_round(data: dict[str, Any]) -> Round:
 
 
 def _decode_polynomial(data: dict[str, Any]) -> QsvtPolynomial:
-    series, rest = (
-        tuple(data["series"]),
-        (data["least_scale"], data.get("parity", 0), data.get("error", 0.0)),
-    )
+    series = tuple(data["series"])
+    rest = (data["least_scale"], data.get("parity", 0), data.get("error", 0.0))
     return QsvtPolynomial(signal_from_dict(data), data["cutoff"], series, data["shift"], *rest)
 
 

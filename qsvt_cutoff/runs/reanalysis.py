@@ -112,10 +112,8 @@ def stored_counts(path: Path, noiseless: bool, changes: dict[str, Any]) -> RunCo
     if settings.get("function"):  # the user's f is not stored, and no other quantity needs it
         settings |= {"kind": "entropy", "parameters": {"alpha": 1}, "function": None}
     request = restore_request(settings, path, {**changes, "backend": None})
-    run, engine = (
-        Run(PROBLEMS[request.kind](request), request.options, Folder(path)),
-        settings["engine"],
-    )
+    run = Run(PROBLEMS[request.kind](request), request.options, Folder(path))
+    engine = settings["engine"]
     exact = engine in CHOICES["engine"] and not request.options.gate_error
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError):  # it may have no result yet
         exact |= json.loads((path / "result.json").read_bytes())["status"] != "uncertified"

@@ -157,7 +157,7 @@ def _from_array(given: ArrayInput, flags: Flags, alone: bool) -> State:
     stated = shapes.candidates(given.array, flags.read_as) if flags.read_as else []
     if stated and not alone and given.array.shape == (2, 2):  # The flag may be for the other one.
         stated = (
-            stated if shapes.misfit(shapes.Candidate("matrix", given.array)) > TOLERANCE else []
+            stated if shapes.misfit(shapes.ArrayReading("matrix", given.array)) > TOLERANCE else []
         )
     kind = flags.read_as if stated else given.kind
     found, notices = shapes.interpret(given, kind)

@@ -23,7 +23,7 @@ _PAULI = re.compile(r"[<⟨]?[IXYZ]+[>⟩]?")
 _NOT_A_PART = re.compile(r"(?:abs|phase|arg|angle|err|std|sigma|uncert)\w*(?: *\(.*\))?$", re.I)
 
 
-class Candidate(NamedTuple):
+class ArrayReading(NamedTuple):
     """One reading of an array: its kind, its entries, and how they were arranged."""
 
     kind: str
@@ -31,29 +31,29 @@ class Candidate(NamedTuple):
     form: str = ""
 
 
-def candidates(array: NDArray, read_as: str | None = None) -> list[Candidate]:
+def candidates(array: NDArray, read_as: str | None = None) -> list[ArrayReading]:
     """Return the readings that the array's shape allows, the plainest first."""
     array = np.atleast_1d(array.squeeze())
     if read_as == "schmidt":  # An SVD gives them as a list, or on a diagonal.
         lists = [np.diagonal(array)] if _is_diagonal(array) else []
         lists += [x for x, form in _arrangements(array) if not (form and np.iscomplexobj(x))]
-        return [Candidate("schmidt", entries) for entries in lists if entries.ndim == 1][:1]
+        return [ArrayReading("schmidt", entries) for entries in lists if entries.ndim == 1][:1]
     found = []
     for entries, form in _arrangements(array):
         side = math.isqrt(entries.size)
         if entries.ndim == 2:
-            found.append(Candidate("matrix", entries, form))
+            found.append(ArrayReading("matrix", entries, form))
             continue
-        found += [Candidate(kind, entries, form) for kind in ("vector", "spectrum")]
+        found += [ArrayReading(kind, entries, form) for kind in ("vector", "spectrum")]
         if side**2 == entries.size > 1:
             flat = ", ".join(filter(None, ["flattened", form]))
-            found.append(Candidate("matrix", entries.reshape(side, side), flat))
+            found.append(ArrayReading("matrix", entries.reshape(side, side), flat))
     if read_as is None and array.shape == (2, 2):
         return found[:1]  # A faulty matrix is likelier than two amplitudes in parts.
     return [candidate for candidate in found if read_as in (None, candidate.kind)]
 
 
-def interpret(given: ArrayInput, read_as: str | None) -> tuple[Candidate, tuple[str, ...]]:
+def interpret(given: ArrayInput, read_as: str | None) -> tuple[ArrayReading, tuple[str, ...]]:
     """Return the reading that is nearest to a state, and notices of what else it could be."""
     array, headings = given.array, given.headings
     require_small(array)
@@ -96,7 +96,9 @@ def _headed_as_outcomes(given: ArrayInput) -> bool:
     return any(_OUTCOMES.match(text) or _PROBABILITIES.match(text) for text in given.headings)
 
 
-def _nearest(array: NDArray, read_as: str | None, name: str) -> tuple[Candidate, tuple[str, ...]]:
+def _nearest(
+    array: NDArray, read_as: str | None, name: str
+) -> tuple[ArrayReading, tuple[str, ...]]:
     found = candidates(array, read_as)
     if not read_as:
         _require_not_singular_values(array)
@@ -136,7 +138,7 @@ def _nearest(array: NDArray, read_as: str | None, name: str) -> tuple[Candidate,
     return best, (f"The numbers are also {_name(rival)}: for that, add --read-as {rival.kind}.",)
 
 
-def misfit(candidate: Candidate) -> float:
+def misfit(candidate: ArrayReading) -> float:
     """Return about how far a reading is from a state."""
     kind, array, _ = candidate
     if kind in ("vector", "schmidt"):
@@ -179,7 +181,7 @@ def _require_not_singular_values(array: NDArray) -> None:
     if not (_is_diagonal(array) and np.isrealobj(array) and min(array.shape) > 1):
         return
     values = np.diagonal(array)
-    error = max(misfit(Candidate("schmidt", values)), EXACT)
+    error = max(misfit(ArrayReading("schmidt", values)), EXACT)
     falling = values[1] > 0 and (np.diff(values, append=0) <= 0).all()
     if falling and error < TOLERANCE and _CLEARLY * error < abs(values.sum() - 1):
         raise InputError(
@@ -190,12 +192,12 @@ def _require_not_singular_values(array: NDArray) -> None:
         )
 
 
-def _require_not_pairs(matrix: Candidate) -> None:
+def _require_not_pairs(matrix: ArrayReading) -> None:
     """Refuse a faulty 2 by 2 matrix whose rows fit far better as two complex numbers."""
     array = matrix.array
     fault = misfit(matrix) if misfit(matrix) > 2 * TOLERANCE else abs(array[0, 1] - array[1, 0])
     for kind in ("spectrum", "vector") if np.isrealobj(array) else ():
-        error = max(misfit(Candidate(kind, array @ [1, 1j])), EXACT)
+        error = max(misfit(ArrayReading(kind, array @ [1, 1j])), EXACT)
         if _CLEARLY * error < min(fault, TOLERANCE):
             raise InputError(
                 "the 2 by 2 matrix is not a density matrix; if each row is the real and the "
@@ -203,7 +205,7 @@ def _require_not_pairs(matrix: Candidate) -> None:
             )
 
 
-def _agree(best: Candidate, other: Candidate) -> bool:
+def _agree(best: ArrayReading, other: ArrayReading) -> bool:
     """Whether two readings give the same entropy, for the whole state and for each qubit."""
     if best.kind == other.kind:
         return np.allclose(best.array, other.array, rtol=0, atol=EXACT)
@@ -215,7 +217,7 @@ def _agree(best: Candidate, other: Candidate) -> bool:
     return {best.kind, other.kind} == {"vector", "matrix"} and (entries == entries[0]).all()  # |+⟩s
 
 
-def _name(candidate: Candidate) -> str:
+def _name(candidate: ArrayReading) -> str:
     return _NAMES[candidate.kind] + (f" ({candidate.form})" if candidate.form else "")
 
 
@@ -226,12 +228,12 @@ def _why_not(array: NDArray, name: str) -> str:
         advice = TENSORS
         if (
             side**2 == array.size
-            and misfit(Candidate("matrix", array.reshape(side, -1))) < TOLERANCE
+            and misfit(ArrayReading("matrix", array.reshape(side, -1))) < TOLERANCE
         ):
             advice = (
                 f"if it is a density matrix with an axis for each leg, reshape it to {side, side}"
             )
-        elif misfit(Candidate("vector", array)) < TOLERANCE:
+        elif misfit(ArrayReading("vector", array)) < TOLERANCE:
             advice = "reshape or flatten it if it is a state vector with an axis for each site"
         elif array.ndim == 3 or any(misfit(c) < TOLERANCE for c in candidates(first)):
             advice = f"pick one matrix, like '{example}', if it is a stack of states; {TENSORS}"

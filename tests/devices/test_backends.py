@@ -7,7 +7,7 @@ import pytest
 from qiskit.primitives import BackendSamplerV2, StatevectorEstimator
 
 from qsvt_cutoff import InputError, estimate_entropy
-from qsvt_cutoff.devices.billing import Demand, pack
+from qsvt_cutoff.devices.billing import ShotsNeeded, pack
 from qsvt_cutoff.devices.device import find_device, load_backend, runtime
 
 
@@ -45,8 +45,8 @@ def test_a_missing_extra_says_how_to_install_it(monkeypatch):
 
 
 def test_multiples_of_one_unit_fill_one_job_exactly():
-    demands = [Demand(7310 * units, 1, 3.5e-4) for units in (6, 6, 1, 1, 5)]
-    job = pack(demands, 60, find_device("fake_fez"))
+    needs = [ShotsNeeded(7310 * units, 1, 3.5e-4) for units in (6, 6, 1, 1, 5)]
+    job = pack(needs, 60, find_device("fake_fez"))
     assert (job.shots, np.bincount(job.pubs).tolist()) == (7310, [6, 6, 1, 1, 5])
 
 
@@ -57,7 +57,7 @@ def test_jobs_cover_any_shots_within_their_time(seed, twirls):
     missing = (10 ** rng.uniform(0, 6.3, rng.integers(1, 12)) / twirls + 1).astype(int)
     least = missing.sum() * twirls * 3.5e-4 + 4 * len(missing)
     while missing.max() > 0:
-        job = pack([Demand(max(int(n), 0), twirls, 3.5e-4) for n in missing], 50, device)
+        job = pack([ShotsNeeded(max(int(n), 0), twirls, 3.5e-4) for n in missing], 50, device)
         np.subtract.at(missing, job.pubs, job.shots)
         seconds.append(job.estimate)
         assert 2 + job.shots * len(job.pubs) * twirls * 3.5e-4 - 1e-9 <= job.estimate <= 50

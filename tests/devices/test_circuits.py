@@ -17,7 +17,7 @@ from qsvt_cutoff.circuits.shallow import shift_basis, shift_test, swap_test
 from qsvt_cutoff.devices.compile import compile_instance
 from qsvt_cutoff.devices.device import find_device, load_backend
 from qsvt_cutoff.devices.noisy_simulator import Simulator
-from qsvt_cutoff.devices.steps import circuit_of, light_cone, steps_of, timed
+from qsvt_cutoff.devices.steps import affecting_steps, circuit_of, steps_of, timed
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.probes import HadamardTest, one_circuit, power_probe
 from qsvt_cutoff.probes.shift import SHIFT_EIGENVALUES
@@ -153,7 +153,7 @@ def test_waits_are_those_of_qiskits_own_scheduler():
     scheduler = generate_preset_pass_manager(0, target=target, scheduling_method="alap").scheduling
     ours, theirs = timed(steps_of(circuit), target), steps_of(scheduler.run(circuit))
     waits = [
-        sorted(step[:3] for step in light_cone(steps) if step.name == "delay")
+        sorted(step[:3] for step in affecting_steps(steps) if step.name == "delay")
         for steps in (ours, theirs)
     ]
     assert waits[0] == waits[1] != []

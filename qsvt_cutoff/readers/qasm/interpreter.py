@@ -12,7 +12,7 @@ from openqasm3 import ast, dumps
 from qsvt_cutoff import limits
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.programs.program import Controls, Op
-from qsvt_cutoff.readers.builder import Builder
+from qsvt_cutoff.readers.builder import ProgramBuilder
 from qsvt_cutoff.readers.classical import FALSE, TRUE, Bit, Word, binary, cases, lift, truth
 from qsvt_cutoff.readers.qasm.expressions import (
     Evaluator,
@@ -46,7 +46,7 @@ class Context:
     """`run` runs statements. They act where the measurements agree with `controls`."""
 
     def __init__(self, values: Evaluator, run: Callable[[list[Any]], None]) -> None:
-        self.values, self.run, self.builder = values, run, Builder()
+        self.values, self.run, self.builder = values, run, ProgramBuilder()
         self.controls: Controls = ()
         self.depth = self._emitted = 0
         self._globals = values.names
