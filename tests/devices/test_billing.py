@@ -42,6 +42,7 @@ def test_a_default_run_is_small_jobs_within_nine_minutes(server, prices):
     assert max(before + [job["limit"] for job in server.jobs]) <= 540
     assert result.copies == 2 * sum(job["shots"] for job in server.jobs)
     assert result.interval[0] < EXACT < result.interval[1] < result.interval[0] + 0.3
+    assert sum(file.stat().st_size for file in Path(result.run_dir).rglob("*")) < 5e6
 
 
 def test_a_run_keeps_to_what_the_account_has_left(server):
