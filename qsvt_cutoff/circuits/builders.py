@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar, cast
 
-import numpy as np
 from qiskit import QuantumCircuit
 
 from qsvt_cutoff.circuits.amplified import assemble_amplified
@@ -19,7 +18,7 @@ from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.inputs import StateAndGenerator
 from qsvt_cutoff.options import Options, number, whole_number
 from qsvt_cutoff.polynomials.phases import qsp_phases
-from qsvt_cutoff.probes import HadamardTest
+from qsvt_cutoff.probes import HadamardTest, one_circuit
 from qsvt_cutoff.signals import SIGNALS, Compensated, Signal, Virtual
 from qsvt_cutoff.states import State, load_state
 from qsvt_cutoff.states.selection import Selection
@@ -220,6 +219,7 @@ def _circuit(
     probe: HadamardTest, state: State, seed: int | None, reset: bool, measure: bool
 ) -> QuantumCircuit:
     seed = None if seed is None else whole_number("seed", seed, 0)
-    (instance,) = probe.draw(1, np.random.default_rng(seed))
-    circuit = assemble(instance, StateAndGenerator(state), reset=reset, measure=measure)
+    circuit = assemble(
+        one_circuit(probe, seed), StateAndGenerator(state), reset=reset, measure=measure
+    )
     return described(circuit, state)

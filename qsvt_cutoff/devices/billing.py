@@ -32,7 +32,7 @@ _MITIGATED_CIRCUITS = 3
 _QUEUE_SECONDS = 10.0
 # Shots beyond the plan are wasted and exceed the budget, so their time counts this many times.
 _SPARE_WEIGHT = 10
-# Time is reserved for 30 sub-jobs, or of 8 for each part of a quantity if that is more.
+# Time is reserved for 30 sub-jobs, or 8 for each part of a quantity if that is more.
 _SUB_JOBS, _SUB_JOBS_OF_PART = 30, 8
 # A budget of more than a year of device time says nothing of the cost.
 _ENDLESS_SECONDS = 3e7

@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import replace
-from typing import Any, ClassVar, Protocol
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,21 +14,21 @@ from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import Counts, Probe
 
 
-class JobLog(Protocol):
-    """Where an engine notes the jobs of one round, so that a resumed run can fetch them."""
+@dataclass(frozen=True)
+class JobLog:
+    """Where an engine notes the jobs of one round, so that a resumed run can fetch them.
 
-    @property
-    def tag(self) -> str:
-        """A name for this round of this run, which no other has."""
+    Attributes:
+        tag: A name for this round of this run, which no other has.
+        read: Returns what was last written, or an empty dictionary.
+        write: Keeps JSON values, atomically.
+        keep: Keeps a file of evidence. Its content is asked for only if the run has a folder.
+    """
 
-    def read(self) -> dict[str, Any]:
-        """Return what was last written, or an empty dictionary."""
-
-    def write(self, notes: dict[str, Any]) -> None:
-        """Keep these JSON values, atomically."""
-
-    def keep(self, name: str, content: Callable[[], bytes]) -> None:
-        """Keep a file of evidence. Its content is asked for only if the run has a folder."""
+    tag: str
+    read: Callable[[], dict[str, Any]]
+    write: Callable[[dict[str, Any]], None]
+    keep: Callable[[str, Callable[[], bytes]], None]
 
 
 class Engine(ABC):

@@ -24,8 +24,10 @@ _AIM = 0.97
 # a round works towards the first of these shares of today's width that is within reach.
 _NARROWINGS = (0.5, 0.8)
 # A circuit may turn by this angle across today's interval. A deeper one would only chase the
-# forecast's noise. Times up to the second number are always allowed.
-_TURN, _SHALLOW = 5.0, 8.0
+# forecast's noise.
+_MOST_TURN = 5.0
+# Circuits up to this time are cheap, and are always allowed.
+_SHALLOW_TIME = 8.0
 
 
 class _Spectral(Planner):
@@ -139,7 +141,9 @@ class Eigenvalues:
                 target, need = claim(k + 1, 2 * row - 1, float(aims[row, k]))
                 claims.append((End(target, k, need), need))
         narrowest = min(float(np.ptp(ends[:, end.track])) for end, _ in claims)
-        return design_for(planner, claims, 1.0, longest=max(_TURN / narrowest, _SHALLOW))[0]
+        return design_for(planner, claims, 1.0, longest=max(_MOST_TURN / narrowest, _SHALLOW_TIME))[
+            0
+        ]
 
 
 @functools.lru_cache(maxsize=4)

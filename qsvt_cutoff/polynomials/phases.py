@@ -23,8 +23,10 @@ MAX_RESIDUAL = 1e-10
 _MAX_NLFT_POINTS = 4e6
 # The peak is sought on a grid this much finer than the residual's, which finds it to 3e-4.
 _PEAK_REFINEMENT = 16
-# A series of more terms is read from a table with this many entries for each, to about 1e-13.
-_TABULATED, _ENTRIES = 400, 32
+# A series of more terms than this is quicker to read from a table than to sum.
+_MOST_SUMMED_TERMS = 400
+# With so many entries for each term, the table is exact to about 1e-13.
+_ENTRIES_PER_TERM = 32
 
 
 def qsp_amplitude(phases: Sequence[float] | Floats, angles: Floats) -> Complexes:
@@ -45,7 +47,7 @@ def qsp_column(phases: Sequence[float] | Floats, angles: Floats) -> tuple[Comple
 
 def cosine_series(coefficients: Floats, angles: Floats) -> Floats:
     """Return Σ_k c_k cos(2ky) at each angle y."""
-    if len(coefficients) <= _TABULATED:
+    if len(coefficients) <= _MOST_SUMMED_TERMS:
         return np.asarray(np.polynomial.chebyshev.chebval(np.cos(2 * angles), coefficients), float)
     folded = np.abs((angles + np.pi / 2) % np.pi - np.pi / 2)
     rising, places = np.unique(folded, return_inverse=True)  # SciPy searches from point to point
@@ -57,7 +59,7 @@ def _table(coefficients: bytes) -> Callable[[Floats], Floats]:
     """Return a long series on [0, π/2] as a spline, which is as exact and far quicker."""
     from scipy.interpolate import make_interp_spline
 
-    size = _ENTRIES * len(series := np.frombuffer(coefficients))
+    size = _ENTRIES_PER_TERM * len(series := np.frombuffer(coefficients))
     values = np.pad(np.fft.rfft(series, 2 * size).real, 32, mode="reflect")
     return make_interp_spline(np.arange(-32, size + 33) * (np.pi / 2 / size), values, k=9)
 

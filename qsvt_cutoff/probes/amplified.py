@@ -28,6 +28,8 @@ class QspTest(Probe):
     basis: str
     phases: tuple[float, ...] = ()
 
+    kind: ClassVar[str] = "qsp"
+
     @classmethod
     def of_polynomial(cls, signal: Signal, phases: Floats) -> Self:
         """Return the test whose mean outcome is the even polynomial of these symmetric phases."""
@@ -39,10 +41,6 @@ class QspTest(Probe):
     def of_square(cls, signal: Signal, phases: Floats) -> Self:
         """Return the test that gives −1 with the chance Q², for the symmetric phases of Q."""
         return cls(signal, "x", tuple(phases.tolist()))
-
-    @property
-    def kind(self) -> str:
-        return "qsp"
 
     @property
     def gadget(self) -> str:
@@ -108,10 +106,7 @@ class Amplified(Probe):
     order: int
 
     is_linear: ClassVar[bool] = False
-
-    @property
-    def kind(self) -> str:
-        return "amplified"
+    kind: ClassVar[str] = "amplified"
 
     @property
     def gadget(self) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from qsvt_cutoff.certificate.history import Record, Round
+from qsvt_cutoff.engines.base import JobLog
 from qsvt_cutoff.extrapolation.adapter import history_of
 from qsvt_cutoff.extrapolation.means import MeasuredRound, Measurement
 
@@ -19,16 +20,6 @@ class Entry:
     round: Round
     jobs: dict[str, Any] = field(default_factory=dict)
     tallies: tuple[Measurement, ...] | None = None
-
-
-@dataclass(frozen=True)
-class EntryLog:
-    """The `JobLog` of one entry."""
-
-    tag: str
-    read: Callable[[], dict[str, Any]]
-    write: Callable[[dict[str, Any]], None]
-    keep: Callable[[str, Callable[[], bytes]], None]
 
 
 class Journal:
@@ -63,7 +54,7 @@ class Journal:
         self.save("plan")
         return self.entries[-1]
 
-    def job_log(self) -> EntryLog:
+    def job_log(self) -> JobLog:
         """Return the place for the open entry's jobs."""
         entry = self.entries[-1]
 
@@ -72,7 +63,7 @@ class Journal:
             self.save("jobs")
 
         tag = f"qsvt-{self.name}-{len(self.entries)}"
-        return EntryLog(tag, lambda: entry.jobs, write, self.keep)
+        return JobLog(tag, lambda: entry.jobs, write, self.keep)
 
     def count(self, tallies: tuple[Measurement, ...]) -> None:
         """Close the open entry."""

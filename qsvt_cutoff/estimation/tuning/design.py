@@ -19,7 +19,9 @@ from qsvt_cutoff.estimation.tuning.sides import Side, SidePlan, SideSolver
 from qsvt_cutoff.probes import Probe
 
 # More iterations save under 5% of the copies.
-_ITERATIONS, _REPAIRS = 24, 6
+_ITERATIONS = 24
+# So many further ones may mend an envelope that fails at points that its fit did not see.
+_REPAIRS = 6
 # Only long-tailed spectra want this many probes. Each one adds to the time of every later round.
 _MOST_PROBES = 80
 _LEAST_SHARE = 0.02  # of the largest share
