@@ -1,7 +1,5 @@
 """Why a run ends short of its goal, and what the user can do about it."""
 
-import math
-
 import numpy as np
 
 from qsvt_cutoff.certificate.envelopes import SMALLEST
@@ -10,7 +8,8 @@ from qsvt_cutoff.estimation.tuning.candidates import MAX_REACH
 from qsvt_cutoff.estimation.tuning.planner import Planner
 from qsvt_cutoff.probes import MAX_SHOTS
 
-_STATE_MORE = "state --max-rank or --least-eigenvalue if you know them"
+_STATE_MORE = "state --max-rank if you know that the rank is low"
+_UNRESOLVED = "too much weight lies on eigenvalues that the deepest circuits cannot resolve"
 # Past this dimension most copies go into the tail, which a stated rank would rule out for free.
 _WIDE = 2**8
 
@@ -18,40 +17,48 @@ _WIDE = 2**8
 def obstacle(planner: Planner) -> str:
     """Name the limit that a run has met: the budget, the cap on depth, or the longest time."""
     limits = planner.task.resources
-    if not planner.history or (planner.near_budget and not planner.at_full_depth):
+    if not (planner.history and planner.at_full_depth):  # deeper circuits were there to be had
         return _budget(planner)
-    if planner.reach < MAX_REACH and math.isfinite(limits.max_copies_per_circuit):
+    if planner.reach < MAX_REACH:
         if planner.exhausted:
             return _budget(planner)
-        return (
+        cause = (
             f"circuits of at most {limits.max_copies_per_circuit:.0f} copies cannot resolve "
-            f"the spectrum any further: {limits.deeper_advice}"
+            "the spectrum any further"
         )
-    return depth_obstacle(planner.task)
+        cure = limits.deeper_advice
+    else:
+        cause, cure = _UNRESOLVED, _depth_advice(planner.task)
+    if planner.near_budget:
+        return f"{cause} within {_the_budget(limits)}: raise --max-copies, and {cure}"
+    return f"{cause}: {cure}"
 
 
 def depth_obstacle(task: Task) -> str:
     """Say that no circuit is deep enough."""
-    unresolved = "too much weight lies on eigenvalues that the deepest circuits cannot resolve"
-    return f"{unresolved}: {_STATE_MORE}" if task.domain.dimension else unresolved
+    return f"{_UNRESOLVED}: {_depth_advice(task)}"
+
+
+def _depth_advice(task: Task) -> str:
+    return _STATE_MORE if task.domain.dimension else "ask for less accuracy"
 
 
 def quantity_obstacle(planner: Planner) -> str:
     """The same, unless it is the function f that puts the goal out of reach."""
     if not planner.history:
         return obstacle(planner)
-    quantity, budget = planner.quantity, planner.task.resources.max_copies
+    quantity, limits = planner.quantity, planner.task.resources
     # From order 1.5 on, the integral is tr ρ^α itself.
     if (quantity.order or 0) >= 1.5 and planner.envelopes[0].bound >= 0 and planner.near_budget:
         return (
-            f"tr rho^alpha is too small for the budget of {budget:.3g} copies to tell from 0: "
-            "lower --alpha" + (", or raise --max-copies" if budget < 1e12 else "")
+            f"tr rho^alpha is too small for {_the_budget(limits)} to tell from 0: "
+            "lower --alpha" + (", or raise --max-copies" if limits.max_copies < 1e12 else "")
         )
     if unseen_width(planner) > 2 * planner.epsilon:
-        cure = _STATE_MORE + (", or raise --alpha" if quantity.order else ", or raise --epsilon")
+        flag = "epsilon" if not quantity.order else "alpha" if quantity.order < 1 else "max-copies"
         return (
             "eigenvalues too small for the whole budget to detect could change the value by "
-            f"more than epsilon: {cure}"
+            f"more than epsilon: {_STATE_MORE}, or raise --{flag}"
         )
     wide = (planner.task.domain.dimension or 0) > _WIDE and planner.task.unassumed is None
     found = obstacle(planner)
@@ -74,15 +81,21 @@ def unseen_width(planner: Planner) -> float:
 
 
 def _budget(planner: Planner) -> str:
-    budget = planner.task.resources.max_copies
-    if planner.left > budget / 10 and planner.history:
+    limits = planner.task.resources
+    if planner.left > limits.max_copies / 10 and planner.history:
         return (
-            f"the goal is far beyond the budget of {budget:.3g} copies, so the rest of it was "
-            "not spent: raise --max-copies"
+            f"the goal is far beyond {_the_budget(limits)}, so the rest of it was not spent: "
+            "raise --max-copies"
         )
-    return budget_obstacle(planner.task.resources)
+    return budget_obstacle(limits)
 
 
 def budget_obstacle(limits: Resources) -> str:
     """Say that the budget is too small."""
-    return f"the budget of {limits.max_copies:.3g} copies is too small: raise --max-copies"
+    return f"{_the_budget(limits)} is too small: raise --max-copies"
+
+
+def _the_budget(limits: Resources) -> str:
+    """Name the budget as the user set it, though one part of a quantity has only a share."""
+    whole = f"the budget of {limits.max_copies / limits.share:.3g} copies"
+    return whole if limits.share == 1 else f"one part's share of {whole}"

@@ -176,10 +176,14 @@ def _relative_entropy(request: Request) -> Problem:
     if least is None:
         caveat = (
             "rho may have weight on the kernel of sigma, which no number of copies can rule out, "
-            "so only the lower end is certified: state --least-eigenvalue for an upper end"
+            "so only the lower end is certified: if sigma has no eigenvalue 0, state "
+            "--least-eigenvalue for an upper end"
         )
     elif number("least-eigenvalue", least, above=0) > mean * (1 + 1e-12):
-        raise InputError(f"the least eigenvalue of sigma cannot be above 1/N = {mean:g}")
+        raise InputError(
+            f"the least eigenvalue of sigma cannot be above 1/N = {mean:g}: if sigma has an "
+            "eigenvalue 0, drop --least-eigenvalue, and only a lower bound is certified"
+        )
     quantity = quantities.cross_entropy(least or _RESOLVED * mean)
     estimator = _estimator(quantity, options, options.epsilon * options.unit / 2)
     cross = Part(inputs, Domain(None, least or 0.0), estimator, 1, 0.5)

@@ -17,6 +17,9 @@ from qsvt_cutoff.estimation.paper.polynomial import Recipe, estimate_integral, q
 from qsvt_cutoff.estimation.paper.search import Cutoff, OutOfReach, search, within_limits
 from qsvt_cutoff.estimation.task import Band, Estimate
 
+# The logarithm of a ratio that is far past any run's shots, and whose square is still a double.
+_LOG_RANGE = 200
+
 
 @dataclass(frozen=True)
 class _StageOne:
@@ -145,6 +148,8 @@ class PaperEntropy(QuantityEstimator):
         if isinstance(median, Round):
             return median
         relative = min((alpha - 1) * self.epsilon, 1.0)
+        if (alpha - 1) * math.log(median.value / math.pi) < -_LOG_RANGE:
+            raise OutOfReach(f"tr rho^{alpha:g} is too small for any number of shots")
 
         def prefactor(x: Floats) -> Floats:
             return np.where(

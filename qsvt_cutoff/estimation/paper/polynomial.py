@@ -39,7 +39,7 @@ def qsvt_round(recipe: Recipe, signal: type[Signal], theta: float) -> Round:
     chosen = _least_degree(recipe, signal)
     probe, scale = chosen.probe(), chosen.scale
     room = (recipe.total_error - _bias(recipe, probe, scale)) / scale
-    shots = 2 * math.log(2 / theta) / room**2 if room > 0 else math.inf
+    shots = 2 * math.log(2 / theta) / min(room, 1e100) ** 2 if room > 0 else math.inf
     if shots > MAX_SHOTS:
         raise OutOfReach(f"the QSVT circuit of degree {chosen.degree} needs {shots:.2g} shots")
     return Round("estimate", (probe,), (math.ceil(shots),), polynomial=chosen)

@@ -85,10 +85,11 @@ def moment_probes(resources: Resources, reach: float, accuracy: float) -> list[H
     if resources.powers_only:
         probes = [probe for probe in probes if probe.power]
     if not (within := [probe for probe in probes if probe.most_copies <= cap]):
+        least, name = min(probe.most_copies for probe in probes), resources.signal.name
+        other = "--access copies" if name == "purified" else "--dme compensated"
         raise InputError(
-            f"the shallowest {resources.signal.name} circuit takes up to "
-            f"{min(probe.most_copies for probe in probes)} copies: "
-            "raise --max-copies-per-circuit, or use --dme compensated"
+            f"the shallowest {name} circuit takes up to {least} copies: "
+            f"raise --max-copies-per-circuit to {least} or more, or use {other}"
         )
     return within
 
