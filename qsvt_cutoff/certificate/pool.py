@@ -64,7 +64,8 @@ class Pool:
                 -(scale * values)[held] / unit,
                 # A limit on the weights keeps the program bounded if the constraints conflict.
                 bounds=[(None, None), (0, None)] + [(0, 1e4)] * len(self.constraints),
-                options={"presolve": False},
+                # With very precise counts the simplex method can cycle without end.
+                options={"presolve": False, "maxiter": 20 * sum(rows.shape)},
             )
             if not solution.success:
                 break

@@ -1,5 +1,6 @@
 """`--method moments`: envelopes of f straight from moment circuits and repeated filters."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,16 +13,21 @@ from qsvt_cutoff.certificate.quantities import of_two_levels
 from qsvt_cutoff.estimation.base import AIM, QuantityEstimator
 from qsvt_cutoff.estimation.obstacles import unseen_width
 from qsvt_cutoff.estimation.task import Estimate
+from qsvt_cutoff.estimation.tuning.candidates import MAX_REACH
 from qsvt_cutoff.estimation.tuning.design import Design
 from qsvt_cutoff.estimation.tuning.filters import Tail, light_tails
 from qsvt_cutoff.estimation.tuning.planner import End, Planner
-from qsvt_cutoff.estimation.tuning.rounds import next_part, opening
+from qsvt_cutoff.estimation.tuning.rounds import next_part, opening, repeated
 from qsvt_cutoff.signals import Compensated
 
 # The method needs no cutoff, and reports the one that its shots certify for the paper's η.
 REPORTED_ETA = 0.1
 # A run that cannot reach its goal ends once more shots would narrow the interval by less than this.
 _STALL = 0.05
+# Shot noise falls as copies^(−1/2). A width that falls by a power under this is set by depth.
+_CREEP = 0.1
+# Under this accuracy the designs lose precision, and all constraints together give far more.
+_FINE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -63,6 +69,8 @@ class Moments(QuantityEstimator):
         floor = float(self.quantity.width(-lower.limit, upper.limit))
         stalled = floor > max(2 * self.epsilon, (1 - _STALL) * planned) and planner.at_full_depth
         if not plan.reaches:
+            if planner.accuracy < _FINE and floor > width / 2 and not planner.at_full_depth:
+                return repeated(planner)  # the design has lost its precision
             if stalled and floor > (1 - 2 * _STALL) * width:
                 return None
             if (stalled or planner.near_budget) and planned > (1 - _STALL / 5) * width:
@@ -93,7 +101,7 @@ class Moments(QuantityEstimator):
         # All the constraints together often give a tenth less than the sequences alone. Stage 2 of
         # a run folder of format 1 is in no sequence.
         exact = any(record.round.exact_failure_probability for record in planner.history)
-        if self._width(planner) > 3 * self.epsilon and not exact:
+        if self._width(planner) > 3 * self.epsilon and not (exact or planner.accuracy < _FINE):
             return False
         return self._certified_width(planner) <= 2 * self.epsilon
 
@@ -103,11 +111,15 @@ class Moments(QuantityEstimator):
         before = self.planner(planner.history[: np.searchsorted(totals, totals[-1] / 10, "right")])
         if not (before.history and before.at_full_depth):
             return False
-        width = self._certified_width(planner)
-        return (
-            self._certified_width(before) - width
-            < min(2 * _STALL * width, width - 2 * self.epsilon) / 2
-        )
+        width, earlier = self._certified_width(planner), self._certified_width(before)
+        if earlier - width < min(2 * _STALL * width, width - 2 * self.epsilon) / 2:
+            return True
+        if planner.reach < MAX_REACH or width <= 2 * self.epsilon:
+            return False
+        # A width that depth limits may still creep down. Ask where that pace would take it.
+        pace = math.log(earlier / width) / math.log(planner.spent / before.spent)
+        at_last = width * (planner.spent / planner.task.resources.max_copies) ** pace
+        return pace < _CREEP and at_last > 2 * self.epsilon
 
     def _certified_width(self, planner: Planner) -> float:
         return float(self.quantity.width(*planner.integral))

@@ -17,6 +17,8 @@ _WIDE = 2**8
 def obstacle(planner: Planner) -> str:
     """Name the limit that a run has met: the budget, the cap on depth, or the longest time."""
     limits = planner.task.resources
+    if planner.out_of_shots:
+        return f"no circuit can have more than about {MAX_SHOTS:.0e} shots: ask for less accuracy"
     if not (planner.history and planner.at_full_depth):  # deeper circuits were there to be had
         return _budget(planner)
     if planner.reach < MAX_REACH:

@@ -13,6 +13,8 @@ from qsvt_cutoff.probes import RepeatedFilter
 
 # The weight of the row that holds ∫ dμ/λ ≤ N, against rows in standard errors.
 _STIFFNESS = 1e3
+# Against very precise rows it is this share of their size.
+_OF_ROWS = 0.03
 _PASSES = 4
 # A forecast is merged to so many eigenvalues before a filter is tried on it.
 _FILTER_POINTS = 20
@@ -75,7 +77,7 @@ def closest_measure(
     slack = np.append(np.flatnonzero(one_sided if one_sided is not None else []), len(rows))
     matrix = np.zeros((len(rows) + 2, size + len(slack)))
     matrix[:-2, :size] = rows
-    matrix[-2, :size] = _STIFFNESS * (rank - 1)
+    matrix[-2, :size] = max(_STIFFNESS, _OF_ROWS * float(np.abs(rows[:, ::8]).mean())) * (rank - 1)
     matrix[-1, :size] = 10.0
     matrix[slack, size + np.arange(len(slack))] = 1.0
     norms = np.linalg.norm(matrix, axis=0)

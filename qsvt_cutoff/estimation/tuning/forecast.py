@@ -15,6 +15,8 @@ _RESAMPLES = 12
 _OPTIMISM = 0.01
 # A filter's false alarms are predicted from a rough fit, and trusted to this share of their size.
 _DOUBT = 0.2
+# Means with a standard error under this need a finer grid around each eigenvalue.
+_PRECISE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -72,7 +74,13 @@ def _fit(history: History, domain: Domain) -> _Fit:
     shots = np.array([float(tally.shots) for tally in totals.values()])
     biases = np.array([probe.bias for probe in totals])
     errors = np.sqrt((1 - means**2 + 2 / shots) / shots + biases**2)
-    gaps = models(totals, grid) - means[:, None]
+    gaps, step = models(totals, grid) - means[:, None], 1 / len(grid)
+    # Two points of the grid pass for an eigenvalue between them only to the square of their gap.
+    while errors.min() < _PRECISE and (reach * step) ** 2 > errors.min():
+        weights = closest_measure(gaps / errors[:, None], domain.inverse(grid), domain)
+        around = np.add.outer(grid[weights > 1e-3], np.linspace(-step, step, 9) * 4)
+        grid = np.union1d(grid, around[(around > grid[0]) & (around < 1)])
+        gaps, step = models(totals, grid) - means[:, None], step / 4
     if (filters := np.array([probe.one_sided for probe in totals])).any():
         rough = closest_measure(gaps / errors[:, None], domain.inverse(grid), domain, filters)
         near = Measure(grid[rough > 0], rough[rough > 0]).possible().merged()

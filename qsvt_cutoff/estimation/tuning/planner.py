@@ -28,7 +28,7 @@ from qsvt_cutoff.estimation.tuning.filters import FilterSearch, Tail
 from qsvt_cutoff.estimation.tuning.fitting import Measure
 from qsvt_cutoff.estimation.tuning.forecast import forecast
 from qsvt_cutoff.estimation.tuning.sides import Side
-from qsvt_cutoff.probes import HadamardTest, Probe, filters_among, power_probe
+from qsvt_cutoff.probes import MAX_SHOTS, HadamardTest, Probe, filters_among, power_probe
 
 # A design may plan for this many times the copies so far. The forecast says little about more.
 _HORIZON = 8
@@ -125,8 +125,13 @@ class Planner:
 
     @property
     def exhausted(self) -> bool:
-        """Whether what is left of the budget is too little to matter."""
-        return self.left < max(self.spent / 100, 2)
+        """Whether what is left of the budget, or of the shots, is too little to matter."""
+        return self.left < max(self.spent / 100, 2) or self.out_of_shots
+
+    @property
+    def out_of_shots(self) -> bool:
+        """Whether a circuit has had so many shots that rounds can no longer grow."""
+        return any(total.shots > MAX_SHOTS for total in pooled(self.history).values())
 
     @functools.cached_property
     def outlay(self) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate import allocation
 from qsvt_cutoff.certificate.constraints import sequence_terms
-from qsvt_cutoff.certificate.history import Round, Update
+from qsvt_cutoff.certificate.history import Round, Update, pooled_linear
 from qsvt_cutoff.estimation.tuning.candidates import prices
 from qsvt_cutoff.estimation.tuning.design import Design
 from qsvt_cutoff.estimation.tuning.planner import FRUGAL_LEAP, Planner
@@ -86,6 +86,14 @@ def next_part(
         if each.weight > 0 and each.bound < each.side.current - planner.tolerance
     ]
     return Round(stage, plan.probes, shots, tuple(means.tolist()), tuple(updates))
+
+
+def repeated(planner: Planner) -> Round | None:
+    """Return a round of all circuits so far, which halves the width of each one's interval."""
+    totals = pooled_linear(planner.history)
+    wanted = np.array([3.0 * total.shots for total in totals.values()])
+    shots = whole_shots(planner, [*totals], wanted)
+    return Round("pilot", tuple(totals), shots) if shots else None
 
 
 def _with_moments(planner: Planner, plan: Design) -> Design:
