@@ -26,20 +26,29 @@ def share(result, kind):
     return sum(row["copies"] for row in result.measurements if row["kind"] == kind) / result.copies
 
 
-@pytest.mark.parametrize("method", ["moments", "qsvt"])
 @pytest.mark.parametrize(
     ("state", "multiple"),
     [(FOUR, 3), ("noisy:rank=3,qubits=16,p=0.001", 0.4)],
     ids=["four", "wide"],
 )
-def test_copies_are_near_the_floor_and_under_it_with_filters(state, multiple, method):
-    runs = [estimate_entropy(state, method=method, seed=seed, **SPECTRAL) for seed in range(2)]
+def test_moments_are_near_the_floor_and_under_it_with_filters(state, multiple):
+    runs = [estimate_entropy(state, method="moments", seed=seed, **SPECTRAL) for seed in range(2)]
     floor = floor_copies(eigenvalues(state), runs[0].qubits, 0.1)
-    assert all(run.status == "certified" and run.method == method for run in runs)
+    assert all(run.status == "certified" and run.method == "moments" for run in runs)
     assert all(covers(run, state) and run.interval[1] - run.interval[0] <= 0.2 for run in runs)
     assert statistics.mean(run.copies for run in runs) <= multiple * floor
     assert all((share(run, "filter") > 0.2) == (multiple < 1) for run in runs)
-    assert all((share(run, "qsvt") > 0.03) == (method == "qsvt") for run in runs)
+    assert all(share(run, "qsvt") == 0 for run in runs)
+
+
+@pytest.mark.parametrize(
+    ("state", "most"),
+    [("spectrum:0.7,0.3", 6e4), (FOUR, 3e6), ("noisy:rank=2,qubits=20,p=0.002", 1e6)],
+)
+def test_the_two_stages_cost_about_what_a_design_that_is_told_the_spectrum_does(state, most):
+    runs = [estimate_entropy(state, seed=seed, **SPECTRAL) for seed in range(3)]
+    assert all(run.status == "certified" and run.method == "qsvt" for run in runs)
+    assert statistics.median(run.copies for run in runs) <= most
 
 
 def test_filters_follow_a_graded_tail_on_a_very_wide_state():
@@ -75,13 +84,12 @@ def test_a_search_costs_about_one_over_eta_and_the_plan_predicts_it():
     assert coarse / 5 < find_cutoff(state, 0.01, seed=0).copies < 5 * coarse
 
 
-@pytest.mark.parametrize(("degree", "helped"), [(2, True), (24, False)])
-def test_a_fixed_degree_is_run(degree, helped):
-    result = estimate_entropy(FOUR, degree=degree, seed=0, engine="spectral")
-    assert (result.status, result.degree, len(result.phases)) == ("certified", degree, degree + 1)
+@pytest.mark.parametrize("access", ["copies", "purified"])
+def test_a_fixed_degree_is_run(access):
+    result = estimate_entropy(FOUR, degree=24, access=access, seed=0, engine="spectral")
+    assert (result.status, result.degree, len(result.phases)) == ("certified", 24, 25)
     assert result.interval[0] <= 1.490469 <= result.interval[1]
-    assert share(result, "qsvt") > 0.05
-    assert any("fell short" in notice for notice in result.notices) == helped
+    assert share(result, "qsvt") > 0.3
 
 
 @pytest.mark.parametrize("options", [{}, {"access": "purified"}, {"dme": "plain"}])
