@@ -131,7 +131,7 @@ def _trace_rows(measured: Sequence[Mapping[str, Any]]) -> list[tuple[str, str]]:
         return []
     return [
         (
-            f"tr rho^{row['order']}",
+            f"tr rho^{row['power']}",
             f"{row['trace']:.4g}, the mean of {counted(row['shots'], 'shot')}",
         )
         for row in measured

@@ -342,11 +342,8 @@ def _row(term: int, probe: Probe, total: Measurement) -> FrozenDict:
         row["power"] = probe.most_copies if probe.power and probe.contrast == 1 else None
     else:
         row["mean"] = total.mean
-    if probe.power:
-        row |= {
-            "order": probe.power + 1,
-            "trace": power_sign(probe.power) * row["mean"] / probe.contrast,
-        }
+    if probe.power and row.setdefault("power", probe.power + 1):
+        row["trace"] = power_sign(probe.power) * row["mean"] / probe.contrast
     return FrozenDict(row, term=term, shots=total.shots, copies=total.copies)
 
 
