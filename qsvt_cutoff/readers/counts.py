@@ -30,6 +30,7 @@ from qsvt_cutoff.refusals import brief, naming, refusing
 from qsvt_cutoff.signals import Compensated, Hamiltonian
 
 EXAMPLE = '{"qubits": 1, "measurements": [{"kind": "swap", "counts": {"0": 3160, "1": 840}}]}'
+_OF_STATES = "for a state or its circuit, use the command entropy, or estimate_entropy in Python"
 # The longest time and the highest order. The grids that check an envelope grow with them.
 _LONGEST = 2000
 
@@ -54,7 +55,11 @@ def read_counts(data: Any) -> GivenCounts:
     """Return the counts of a mapping or a file, or refuse them with the place and the cause."""
     if isinstance(data, str | os.PathLike):
         with naming(os.fspath(data)):
-            text = decoded(read_bytes(path := Path(data).expanduser()))
+            content = read_bytes(path := Path(data).expanduser())
+            try:
+                text = decoded(content)
+            except InputError:
+                raise InputError(f"counts come as JSON or a table of text; {_OF_STATES}") from None
             parse = _json if text.lstrip().startswith(("{", "[")) else _table
             return _read_mapping(parse(text))._replace(label=path.name)
     return _read_mapping(data)
@@ -201,7 +206,7 @@ def _table(text: str) -> dict[str, Any]:
     if not {"qubits", "kind", "outcome", "count"} <= set(names) or len(set(names)) < len(names):
         raise InputError(
             "a table of counts has one column each for qubits, kind, outcome and count, and for "
-            "any of order, time, steps, part and pairs"
+            f"any of order, time, steps, part and pairs; {_OF_STATES}"
         )
     circuits: dict[str, dict[str, Any]] = {}
     sizes = set()

@@ -109,7 +109,7 @@ def _impossible(given: GivenCounts, theta: float) -> str | None:
     """Name the first measurement that no state gives, alone or with those before it."""
     rows = given.measurements
     share = allocation.for_given(theta, sum(1 + len(row.counts.others) for row in rows))
-    records = [_record(probe, counts, share) for probe, counts, _ in rows]
+    records = [_record(probe, replace(counts, others=()), share) for probe, counts, _ in rows]
 
     def refuted(some: list[Record], qubits: int = given.qubits) -> bool:
         bounds = CertifiedBounds(Domain(2.0**qubits), theta, some)

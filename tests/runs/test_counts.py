@@ -83,6 +83,44 @@ def test_bell_measurements_give_the_profile_from_a_bit_array():
         assert holds(result.estimate().cuts[size - 1], renyi(spectrum, 1))
 
 
+@pytest.mark.parametrize("first", range(3))
+def test_all_three_kinds_go_together_in_any_order(first):
+    """The state is (0.7, 0.3) on the first site, and pure on the second."""
+    values = np.array([0.7, 0.3])
+    mean = (values @ (np.cos(1 / 3) - 1j * values * np.sin(1 / 3)) ** 9).real
+    rows = [
+        SWAP,
+        {"kind": "bell", "pairs": [[0, 2], [1, 3]], "counts": {"0000": 790, "0101": 210}},
+        of_mean(mean, 1000, kind="moment", time=3.0, steps=9, part="real"),
+    ]
+    result = qc.estimate_from_counts(data(*rows[first:], *rows[:first], qubits=2), noiseless=True)
+    assert (result.status, result.copies, len(result.cuts)) == ("certified", 20_000, 2)
+    assert all(holds(cut, renyi(values, 1)) for cut in result.cuts)
+    rows[1]["counts"] = {"0000": 912, "0101": 88}
+    assert "measurement 2 together" in qc.estimate_from_counts(data(*rows, qubits=2)).reason
+
+
+@pytest.mark.parametrize("name", ["state.npy", "state.txt"])
+def test_a_state_in_place_of_counts_is_sent_to_the_command_that_reads_it(name, tmp_path, command):
+    (np.save if name.endswith("npy") else np.savetxt)(file := tmp_path / name, np.eye(2) / 2)
+    status, _, err = command("from-counts", file)
+    assert (status, "use the command entropy" in err) == (2, True)
+    assert command("entropy", file, "--method", "moments", "--engine", "spectral")[0] == 0
+
+
+@pytest.mark.parametrize("access", ["copies", "purified"])
+def test_a_run_of_the_two_stages_gives_another_order_and_narrows_it(access, tmp_path):
+    options = {"engine": "spectral", "seed": 1, "epsilon": 0.2, "access": access}
+    first = qc.estimate_entropy(STATE, run_dir=tmp_path, **options)
+    free = qc.estimate_from_counts(tmp_path, alpha=2)
+    assert (first.method, free.status, free.copies) == ("qsvt", "certified", first.copies)
+    assert free.interval == pytest.approx(first.estimate(alpha=2).interval)
+    narrow = qc.resume(tmp_path, alpha=2, epsilon=0.02)
+    assert (narrow.status, narrow.copies > first.copies) == ("certified", True)
+    assert np.ptp(narrow.interval) <= 0.04 < np.ptp(free.interval) < 1.5
+    assert all(holds(each, renyi(FOUR, 2)) for each in (free, narrow))
+
+
 @pytest.mark.parametrize("part", ["real", "imag"])
 def test_a_hadamard_test_of_our_builder_is_read_with_its_sign(part):
     machine = AerSimulator(seed_simulator=1, method="density_matrix")
