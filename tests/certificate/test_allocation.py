@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pytest
 from scipy.special import rel_entr
+from scipy.stats import binom
 
 import qsvt_cutoff as qc
 from qsvt_cutoff.certificate import allocation
@@ -15,6 +16,8 @@ from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.certificate.history import Record, Round, Update
 from qsvt_cutoff.estimation.paper import entropy as paper_entropy
 from qsvt_cutoff.estimation.paper import search as paper_search
+from qsvt_cutoff.estimation.profile import BELL, PurityProfile
+from qsvt_cutoff.estimation.task import Resources, Task
 from qsvt_cutoff.probes import Counts, HadamardTest
 from qsvt_cutoff.signals import Compensated
 
@@ -92,6 +95,50 @@ def test_a_real_run_takes_at_most_one_minus_its_confidence(run, tmp_path, monkey
     assert 0 < sum(taken.values()) <= 0.095
     # Parts with equal shares are noted once, so the largest is held to half.
     assert max(theta for theta, _ in circuits) <= (0.1 if parts == 1 else 0.07)
+
+
+@pytest.mark.parametrize(
+    "options", [{"method": "moments"}, {"method": "qsvt"}, {"access": "purified"}], ids=str
+)
+def test_a_run_that_is_resumed_has_one_failure_probability(options, tmp_path, monkeypatch):
+    thetas, check = set(), allocation.is_kept
+    monkeypatch.setattr(allocation, "is_kept", lambda t, h: thetas.add(t) or check(t, h))
+
+    def taken():
+        plans = {f.name: json.loads(f.read_text()) for f in tmp_path.glob("rounds/*.plan.json")}
+        shares = {
+            (update["side"], update["sequence"]): update["failure_probability"]
+            for plan in plans.values()
+            for update in plan["updates"]
+        }
+        return sum(shares.values()) + sum(p["exact_failure_probability"] for p in plans.values())
+
+    state, fixed = "spectrum:0.8,0.2", {"engine": "spectral", "seed": 1, "run_dir": tmp_path}
+    qc.estimate_entropy(state, epsilon=0.3, **fixed, **options)
+    totals = [taken()]
+    for change in ({"epsilon": 0.1}, {"alpha": 2, "epsilon": 0.01}):
+        assert qc.resume(tmp_path, **change).status == "certified"
+        totals.append(taken())
+    qc.estimate_from_counts(tmp_path, alpha=3)
+    assert 0 < totals[0] < totals[-1] <= 0.95 * THETA
+    assert list(thetas) == [pytest.approx(THETA)]
+
+
+def test_the_cuts_and_rounds_of_a_profile_stay_within_their_share():
+    """Read each failure probability back from its interval, with one large round at a time."""
+    cuts, rounds, total = 3, 12, 0.0
+    profile = PurityProfile(Task(Domain(8.0), Resources(Compensated), THETA, (0, 0)), cuts, 10.0)
+
+    def bell(singlets, shots):
+        counts = Counts(singlets, shots, 2 * shots, others=(Counts(singlets, shots, 0),) * 2)
+        return Record(Round("estimate", (BELL,), (shots,)), (counts,))
+
+    for large in range(rounds):
+        history = [bell(100, 1000) if place == large else bell(0, 1) for place in range(rounds)]
+        for cut in profile.conclude(history).cuts:
+            least, most = (1 - np.exp([-cut.low, -cut.high])) / 2  # the chance of a singlet
+            total += binom.sf(99, 1000, least) + binom.cdf(100, 1000, most)
+    assert 0.85 * THETA < total <= 0.95 * THETA
 
 
 @pytest.mark.parametrize("shares", [[1.0], [0.25, 0.25, 0.5], [3.0, 1.0, 1.0, 7.0]])

@@ -1,5 +1,7 @@
 """The failure rates of the three kinds of constraint, exactly or by simulation."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy.stats import binom, binomtest
@@ -13,6 +15,7 @@ from qsvt_cutoff.certificate.constraints import (
 from qsvt_cutoff.certificate.history import Record, Round, Update
 from qsvt_cutoff.extrapolation.means import MeanInterval, MitigatedMean
 from qsvt_cutoff.probes import Counts, HadamardTest
+from qsvt_cutoff.probes.counts import Bias
 from qsvt_cutoff.signals import Compensated
 
 PROBE = HadamardTest(Compensated(0.5, 2), "real")
@@ -26,6 +29,36 @@ def test_an_update_is_a_supermartingale_whatever_was_forecast(seed):
     plus = np.arange(shots + 1)
     ratio = np.exp(c * mean - sequence_terms(np.array(c), np.array(forecast), plus, shots))
     assert binom.pmf(plus, shots, (1 + mean) / 2) @ ratio <= 1 + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_sequence_has_a_mean_of_at_most_one_over_all_outcomes_of_two_rounds(seed):
+    """A constraint is false exactly when M > 1/ϑ. Round 2 is chosen from the counts of round 1."""
+    rng, theta, shots = np.random.default_rng(seed), 0.05, (3, 2)
+    probes = PROBE, HadamardTest(Compensated(0.4, 5), "imag")
+    ideal, weights = rng.uniform(-0.8, 0.8, 2), rng.normal(size=(2, 2)) * rng.uniform(0.2, 1)
+    # With odd seeds the machine errs by all that its bound allows, against the first update.
+    bias = Bias(0.05, 0.9) if seed % 2 else Bias()
+    means = bias.fault_free * ideal - bias.noise * np.sign(weights[0])
+    outcomes = list(itertools.product(*(range(n + 1) for n in shots)))
+    chances = binom.pmf(outcomes, shots, (1 + means) / 2).prod(axis=1)
+
+    def record(coefficients, forecast, plus):
+        update = Update(1, 0, theta, 1.0, tuple(coefficients))
+        tallies = tuple(Counts(k, n, n, bias) for k, n in zip(plus, shots, strict=True))
+        return Record(Round("estimate", probes, shots, tuple(forecast), (update,)), tallies)
+
+    def martingale(*history):
+        found = sequences(history, 1)[0][-1].constraint
+        return np.exp(ideal @ [found.coefficients[p] for p in probes] - found.bound) / theta
+
+    firsts = [record(weights[0], means, plus) for plus in outcomes]
+    after_one = np.array([martingale(first) for first in firsts])
+    assert 0.5 < chances @ after_one <= 1 + 1e-12
+    for first, before in zip(firsts, after_one, strict=True):
+        seen = 0.9 * np.array([tally.mean for tally in first.tallies])
+        after = [martingale(first, record(weights[1] + seen, seen, plus)) for plus in outcomes]
+        assert chances @ after <= before * (1 + 1e-12)
 
 
 def test_a_sequence_keeps_its_failure_probability_under_the_worst_stopping_rule():

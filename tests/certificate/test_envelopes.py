@@ -82,6 +82,25 @@ def test_an_envelope_with_a_deep_filter_lies_above_f_everywhere(seed, tolerance)
     assert 0 <= gaps.min() <= max(tolerance, 0.01)
 
 
+@pytest.mark.parametrize(
+    "passes", [[(0.01, 300)], [(0.5, 4)], [(0.02, 100), (0.01, 900)], [(0.05, 60)] * 3]
+)
+def test_a_filter_bends_no_more_than_its_curvature(passes):
+    probe = RepeatedFilter(tuple(Compensated(*each) for each in passes))
+    points, step = np.linspace(0, 1, 20_001, retstep=True)
+    bends = np.abs(np.diff(probe.model(points), 2)) / step**2
+    assert (bends <= probe.curvature(points[2:])).all()
+
+
+def test_a_filters_dip_between_grid_points_is_not_missed():
+    """With no refinement, only the allowance for curvature covers the inside of a cell."""
+    for time in np.linspace(3, 12, 25):
+        constraint = Constraint({RepeatedFilter((Compensated(time / 2000, 2000),)): 1.0}, 0.0)
+        line = Target(lambda x, time=time: time * x)
+        exact = (line(FINE) - constraint(FINE)).max()
+        assert exact <= upper_bound(line, constraint, Domain(None), 10) <= exact + 0.1
+
+
 def test_a_peak_between_grid_points_is_not_missed():
     grid = Domain(None).grid(1)
     middle = (grid[-200] + grid[-199]) / 2
