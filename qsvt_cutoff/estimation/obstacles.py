@@ -42,7 +42,12 @@ def depth_obstacle(task: Task) -> str:
 
 
 def _depth_advice(task: Task) -> str:
-    return _STATE_MORE if task.domain.dimension else "ask for less accuracy"
+    return _or_rank("ask for less accuracy", task)
+
+
+def _or_rank(advice: str, task: Task) -> str:
+    """Also suggest a rank, unless one was stated already or the operator is not ρ."""
+    return f"{advice}, or {_STATE_MORE}" if task.domain.dimension and not task.unassumed else advice
 
 
 def quantity_obstacle(planner: Planner) -> str:
@@ -60,11 +65,10 @@ def quantity_obstacle(planner: Planner) -> str:
         flag = "epsilon" if not quantity.order else "alpha" if quantity.order < 1 else "max-copies"
         return (
             "eigenvalues too small for the whole budget to detect could change the value by "
-            f"more than epsilon: {_STATE_MORE}, or raise --{flag}"
+            f"more than epsilon: {_or_rank(f'raise --{flag}', planner.task)}"
         )
-    wide = (planner.task.domain.dimension or 0) > _WIDE and planner.task.unassumed is None
-    found = obstacle(planner)
-    return f"{found}, or {_STATE_MORE}" if wide and found.endswith("--max-copies") else found
+    found, wide = obstacle(planner), (planner.task.domain.dimension or 0) > _WIDE
+    return _or_rank(found, planner.task) if wide and found.endswith("--max-copies") else found
 
 
 def unseen_width(planner: Planner) -> float:

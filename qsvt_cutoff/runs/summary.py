@@ -44,7 +44,7 @@ _NOT_AS_STATED = (
     "does not assume it: run again without that flag"
 )
 _AT_RANK = (
-    "The interval ends at log R, the most that the stated rank or least eigenvalue allows. If the "
+    "The interval reaches log R, the most that the stated rank or least eigenvalue allows. If the "
     "true rank is higher, the entropy may be too."
 )
 
