@@ -18,6 +18,7 @@ from qsvt_cutoff.estimation.tuning.design import Design
 from qsvt_cutoff.estimation.tuning.filters import Tail, light_tails
 from qsvt_cutoff.estimation.tuning.planner import End, Planner
 from qsvt_cutoff.estimation.tuning.rounds import next_part, opening, repeated
+from qsvt_cutoff.probes import filters_among
 from qsvt_cutoff.signals import Compensated
 
 # The method needs no cutoff, and reports the one that its shots certify for the paper's η.
@@ -77,7 +78,11 @@ class Moments(QuantityEstimator):
                 return None
             if unseen_width(planner) > max(2 * self.epsilon, (1 - 2 * _STALL) * width):
                 return None
-        return next_part(planner, plan, "estimate", planned / (2 * self.epsilon), stalled)
+        part = next_part(planner, plan, "estimate", planned / (2 * self.epsilon), stalled)
+        if not part and planner.left > planner.spent and filters_among(plan.probes):
+            # A filter's longest shot is over the budget, but moment circuits can still use it.
+            return self.follow(planner, planner.design(self.ends, self.goal))
+        return part
 
     @property
     def ends(self) -> list[End]:

@@ -27,7 +27,7 @@ def run(command):
 @pytest.mark.parametrize(("method", "seed"), [("qsvt", 2), ("qsvt", 7), ("moments", 8)])
 def test_a_small_budget_is_not_blamed_on_depth(run, method, seed):
     status, result = run(f"entropy flat:rank=4,qubits=10 --max-copies 1e4 --method {method}", seed)
-    assert status == 3
+    assert (status, result["copies"] > 5000, result["interval"][1] < 8) == (3, True, True)
     assert re.search(r"budget of 1e\+04 copies.*: raise --max-copies,", result["reason"])
 
 
@@ -114,15 +114,16 @@ def test_a_very_fine_accuracy_ends_under_a_vast_budget(run, method):
     assert result["interval"][0] <= ENTROPY <= result["interval"][1]
 
 
-def test_a_width_that_depth_limits_does_not_take_the_budget(run):
+def test_a_width_that_depth_limits_does_not_take_the_budget(run, monkeypatch):
+    """The highest degree is cut short here, which makes the limit cheap to meet."""
+    monkeypatch.setattr("qsvt_cutoff.estimation.stages.low_pass.MAX_DEGREE", 200)
     state = "noisy:rank=2,qubits=20,p=0.002"
-    status, result = run(f"entropy {state} --access purified --base e --epsilon 0.01", seed=2)
+    status, result = run(f"entropy {state} --access purified --base e --epsilon 0.01", seed=3)
     assert (status, result["copies"] < 1e11) == (3, True)
     assert "deepest circuits cannot resolve: ask for less accuracy" in result["reason"]
 
 
 def test_nor_does_one_that_creeps_down_with_moments(run, monkeypatch):
-    """The longest time is cut short here, which makes the same limit cheap to meet."""
     for module in ("moments", "obstacles", "tuning.planner"):
         monkeypatch.setattr(f"qsvt_cutoff.estimation.{module}.MAX_REACH", 60.0)
     words = "entropy noisy:rank=2,qubits=20,p=0.002 --access purified --base e --method moments"
