@@ -96,8 +96,8 @@ def _polynomial(request: Request) -> Problem:
     if not is_bounded(f, error, domain, options.epsilon):
         raise InputError(
             f"a weight near 0 that no search could see may hold all of {f.name}, so its {error} "
-            "error has no bound: state --least-eigenvalue"
-            + (", or use --error residual" if f.is_inverse else "")
+            f"error has no bound: state {'a larger ' * bool(options.least_eigenvalue)}"
+            "--least-eigenvalue" + (", or use --error residual" if f.is_inverse else "")
         )
     search = functools.partial(LowestDegree, function=f, epsilon=options.epsilon, error=error)
     return Problem(

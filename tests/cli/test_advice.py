@@ -147,3 +147,9 @@ def test_a_plot_is_drawn_in_the_unit_of_its_title(method, base, unit, at_half):
 def test_a_swap_test_shows_the_purity_that_it_measured(command):
     out = command("entropy", QUBIT, "--alpha", 2, "--engine", "spectral", "--seed", 1)[1]
     assert float(re.search(r"tr rho\^2 +([\d.]+)", out)[1]) == pytest.approx(0.58, abs=0.05)
+
+
+def test_a_least_eigenvalue_that_is_too_small_to_help_is_not_asked_for_again(run):
+    words = f"polynomial {QUBIT} inverse --error state --epsilon 0.3 --least-eigenvalue"
+    assert "state a larger --least-eigenvalue" in run(f"{words} 1e-310")[1]
+    assert run(f"{words} 0.25")[0] == 0
