@@ -83,6 +83,13 @@ def test_no_code_asks_for_the_class_of_a_probe():
     assert not [name for name, path in MODULES.items() if asks.search(path.read_text("utf-8"))]
 
 
+def test_no_two_public_classes_share_a_name():
+    # That module only keeps the name under which an earlier release pickled a class.
+    paths = [path for name, path in MODULES.items() if name != "qsvt_cutoff.runs.details"]
+    names = [n for p in paths for n in re.findall(r"^class ([A-Z]\w*)", p.read_text("utf-8"), re.M)]
+    assert not {name for name in names if names.count(name) > 1}
+
+
 def test_there_is_no_import_cycle():
     graph = {module: names & MODULES.keys() for module, names in GRAPH.items()}
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(MODULES)

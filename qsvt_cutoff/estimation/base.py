@@ -1,13 +1,12 @@
 """What the estimators of a quantity have in common."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
-from qsvt_cutoff.certificate.history import History, Round, pooled_linear
+from qsvt_cutoff.certificate.history import History, pooled_linear
 from qsvt_cutoff.certificate.quantities import Quantity
 from qsvt_cutoff.certificate.targets import Target
 from qsvt_cutoff.estimation.obstacles import quantity_obstacle
-from qsvt_cutoff.estimation.task import Band, Estimate, Task
+from qsvt_cutoff.estimation.task import Estimate, Estimator, Task
 from qsvt_cutoff.estimation.tuning.planner import Planner, planner_at
 
 # Designs aim this far inside the width that was asked, to leave room for the envelopes' slack.
@@ -15,7 +14,7 @@ AIM = 0.997
 
 
 @dataclass(frozen=True)
-class QuantityEstimator(ABC):
+class QuantityEstimator(Estimator):
     """Estimates `quantity` to ± `epsilon`."""
 
     task: Task
@@ -26,18 +25,6 @@ class QuantityEstimator(ABC):
     def approximated(self) -> Target:
         """The function that stage 2's polynomial follows."""
         return self.quantity.target
-
-    @abstractmethod
-    def next_round(self, history: History) -> Round | None:
-        """Return the round to run next, or None when there is none."""
-
-    @abstractmethod
-    def conclude(self, history: History) -> Estimate:
-        """Return what the history certifies, allowing for the bounds on bias in it."""
-
-    def band(self, history: History) -> Band:
-        """Return the bounds on C(x) that the history certifies."""
-        return self.task.bounds(history)
 
     def planner(self, history: History) -> Planner:
         """Return the state of the run after these rounds."""

@@ -11,7 +11,7 @@ from qsvt_cutoff.certificate.eigenvalues import certified_eigenvalues, claim, ti
 from qsvt_cutoff.certificate.history import History, Round, pooled_linear
 from qsvt_cutoff.estimation.obstacles import obstacle
 from qsvt_cutoff.estimation.search import TOTAL, design_for
-from qsvt_cutoff.estimation.task import Band, Estimate, Task
+from qsvt_cutoff.estimation.task import Estimate, Estimator, Task
 from qsvt_cutoff.estimation.tuning.design import Design
 from qsvt_cutoff.estimation.tuning.fitting import Measure
 from qsvt_cutoff.estimation.tuning.forecast import forecast
@@ -63,7 +63,7 @@ _planner_at = functools.lru_cache(maxsize=4)(_Spectral)
 
 
 @dataclass(frozen=True)
-class Eigenvalues:
+class Eigenvalues(Estimator):
     """Bounds the `top` largest eigenvalues to ± `epsilon`, or with `min_entropy` −log of one."""
 
     task: Task
@@ -111,10 +111,6 @@ class Eigenvalues:
             method="moments",
             reason=obstacle(planner) if wide.any() else None,
         )
-
-    def band(self, history: History) -> Band:
-        """Return the bounds on C(x) that the history certifies."""
-        return self.task.bounds(history)
 
     def _planner(self, history: History) -> _Spectral:
         return _planner_at(self.task, tuple(history), TOTAL, min(self.epsilon, 0.1), self.top)

@@ -14,7 +14,7 @@ from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate import allocation
 from qsvt_cutoff.certificate.constraints import exact_interval
 from qsvt_cutoff.certificate.history import History, Round, pooled
-from qsvt_cutoff.estimation.task import Band, Estimate, Precision, Task
+from qsvt_cutoff.estimation.task import Estimate, Estimator, Precision, Task
 from qsvt_cutoff.extrapolation.budgets import Budget, shortfall
 from qsvt_cutoff.extrapolation.means import MeanInterval
 from qsvt_cutoff.probes import BellMeasurement, Probe
@@ -69,7 +69,7 @@ class Cuts:
         """Return each cut's width to expect in round `number`, once more shots join these."""
         # Hope for the best of a purity that is lost in noise.
         future = [
-            budget.after(now, had, more, budget.offers[BELL], max(now.middle, now.error))
+            budget.after(now, had, more, budget.precisions[BELL], max(now.middle, now.error))
             for now in purities
         ]
         return np.ptp(self.normal_intervals(future, number), axis=0)
@@ -98,7 +98,7 @@ class Cuts:
 
 
 @dataclass(frozen=True)
-class PurityProfile(Cuts):
+class PurityProfile(Cuts, Estimator):
     """Certifies every cut from the counts of a machine that makes no errors."""
 
     def next_round(self, history: History) -> Round | None:
@@ -113,10 +113,6 @@ class PurityProfile(Cuts):
         found = self.estimate(self._intervals(history), _purities(history) if history else ())
         foreseen = functools.partial(self._foreseen, history)
         return self.with_reason(found, self._budget(history), foreseen)
-
-    def band(self, history: History) -> Band:
-        """Return the bounds on C(x) for the last cut."""
-        return self.task.bounds(history)
 
     def _intervals(self, history: History) -> Floats:
         """Return the lower ends of the entropies, and the upper ones."""

@@ -12,7 +12,7 @@ from qsvt_cutoff.certificate.quantities import Quantity
 from qsvt_cutoff.certificate.targets import step_target
 from qsvt_cutoff.estimation.base import AIM
 from qsvt_cutoff.estimation.obstacles import obstacle
-from qsvt_cutoff.estimation.task import Band, Estimate, Task
+from qsvt_cutoff.estimation.task import Estimate, Estimator, Task
 from qsvt_cutoff.estimation.tuning.candidates import MAX_REACH
 from qsvt_cutoff.estimation.tuning.design import Design
 from qsvt_cutoff.estimation.tuning.filters import Tail
@@ -42,7 +42,7 @@ Claim = tuple[End, float]  # an end, and the bound that it must come under
 
 
 @dataclass(frozen=True)
-class Search:
+class Search(Estimator):
     """Finds a cutoff with C(cutoff) ≤ `eta` and C(4 · cutoff) > `eta`/2."""
 
     task: Task
@@ -95,10 +95,6 @@ class Search:
             if done
             else f"a much larger cutoff is not ruled out; {self._obstacle(planner)}",
         )
-
-    def band(self, history: History) -> Band:
-        """Return the bounds on C(x) that the history certifies."""
-        return self.task.bounds(history)
 
     @property
     def _free(self) -> float:

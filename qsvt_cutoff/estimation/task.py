@@ -1,6 +1,7 @@
 """All that an estimator is told, and all that it tells."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
@@ -121,25 +122,26 @@ class Estimate:
     eigenvalues: tuple["Estimate", ...] = ()
 
 
-class Band(Protocol):
+class CdfBand(Protocol):
     """Certified bounds on C(x). It holds only data, so that a result can be pickled."""
 
     def band(self, points: Floats) -> tuple[Floats, Floats]:
         """Return the lower and upper bounds at the rising points."""
 
 
-class Estimator(Protocol):
+class Estimator(ABC):
     """A method. Its calls depend on the history alone, so a stored run can go on anywhere."""
 
-    @property
-    def task(self) -> Task:
-        """The setting."""
+    task: Task
 
+    @abstractmethod
     def next_round(self, history: History) -> Round | None:
         """Return the round to run next, or None when there is none."""
 
+    @abstractmethod
     def conclude(self, history: History) -> Estimate:
         """Return what the history certifies, allowing for the bounds on bias in it."""
 
-    def band(self, history: History) -> Band:
+    def band(self, history: History) -> CdfBand:
         """Return the bounds on C(x) that the history certifies."""
+        return self.task.bounds(history)

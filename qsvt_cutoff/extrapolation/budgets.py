@@ -35,7 +35,7 @@ class Budget:
     takes each allowance for bias to be shot noise as far as it can be, so more shots shrink it.
     """
 
-    offers: Mapping[Probe, Precision]
+    precisions: Mapping[Probe, Precision]
     used: float
     left: float
     copies: int
@@ -44,27 +44,28 @@ class Budget:
 
     @classmethod
     def of(
-        cls, task: Task, totals: Mapping[Probe, Measurement], offers: Mapping[Probe, Precision]
+        cls, task: Task, totals: Mapping[Probe, Measurement], precisions: Mapping[Probe, Precision]
     ) -> Self:
         """Return the budget after these measurements."""
         used = 0.0
         for probe, total in totals.items():
-            offer = offers.get(probe)
-            used += total.copies * (offer.price / probe.most_copies if offer else 1)
+            precision = precisions.get(probe)
+            used += total.copies * (precision.price / probe.most_copies if precision else 1)
         left = min(task.resources.max_copies, MAX_SHOTS / 4) - used
         copies = sum(total.copies for total in totals.values())
-        return cls(offers, used, left, copies, task.resources.share)
+        return cls(precisions, used, left, copies, task.resources.share)
 
     def shots(self, price: float) -> dict[Probe, float]:
         """Share out a price among the probes."""
-        total = sum(unit * self.offers[probe].price for probe, unit in self._units.items())
+        total = sum(unit * self.precisions[probe].price for probe, unit in self._units.items())
         return {probe: max(price, 0.0) * unit / total for probe, unit in self._units.items()}
 
     def pilot(self) -> Round | None:
         """Return the first round."""
         each = self.shots(1.0)
         price = max(
-            (offer.spread / _PILOT_ERROR) ** 2 / each[k] for k, offer in self.offers.items()
+            (precision.spread / _PILOT_ERROR) ** 2 / each[k]
+            for k, precision in self.precisions.items()
         )
         return self._round("pilot", min(price, self.left / 10)) or self._round("pilot", self.left)
 
@@ -94,16 +95,18 @@ class Budget:
         return high
 
     def after(
-        self, now: MeanInterval | None, had: float, more: float, offer: Precision, mean: float
+        self, now: MeanInterval | None, had: float, more: float, precision: Precision, mean: float
     ) -> MeanInterval:
         """Return the interval to expect around `mean`, once more shots join the earlier ones."""
         if now is None:
-            bias = 0 if self.hopeful else offer.bias * mean
-            error = offer.spread / math.sqrt(max(more, 1))
+            bias = 0 if self.hopeful else precision.bias * mean
+            error = precision.spread / math.sqrt(max(more, 1))
         else:
             # The allowance for bias is itself measured, and holds shot noise.
             shrink, bias = math.sqrt(had / (had + more)), (now.high - now.low) / 2
-            lasting = max(bias - 2 * now.error, 0 if self.hopeful else min(bias, offer.bias * mean))
+            lasting = max(
+                bias - 2 * now.error, 0 if self.hopeful else min(bias, precision.bias * mean)
+            )
             bias, error = max(shrink * bias, lasting), shrink * now.error
         return MeanInterval(mean - bias, mean + bias, error)
 
@@ -117,8 +120,10 @@ class Budget:
     @property
     def _units(self) -> dict[Probe, int]:
         """The smallest round. Beside the lowest moment, each higher one is run twice as often."""
-        lowest = min(probe.most_copies for probe in self.offers)
-        return {p: o.unit * (1 if p.most_copies == lowest else 2) for p, o in self.offers.items()}
+        lowest = min(probe.most_copies for probe in self.precisions)
+        return {
+            p: o.unit * (1 if p.most_copies == lowest else 2) for p, o in self.precisions.items()
+        }
 
 
 def no_start(budget: Budget) -> str:
@@ -138,7 +143,7 @@ def shortfall(
     `limit` is what to blame if no number of shots would.
     """
     looser = f"multiply --epsilon by {_rounded_up(width / goal / _AIM):g}"
-    if not budget.offers:
+    if not budget.precisions:
         return f"the device has got too noisy for this run's circuits: {looser}, or resume later"
     if not budget.used:
         return no_start(budget)

@@ -55,13 +55,13 @@ class PowerMoments(Extrapolator):
     def next_round(self, measured: Measured) -> Round | None:
         if not _is_ours(measured):
             return self._counting.next_round(history_of(measured))
-        offers = self._precisions(tuple(_moments(measured)) or self._first_powers)
+        precisions = self._precisions(tuple(_moments(measured)) or self._first_powers)
         if not measured:
-            return self._budget(measured, offers).pilot() if offers else None
+            return self._budget(measured, precisions).pilot() if precisions else None
         found = self._range(means := _moments(measured), len(measured), self._fit(means)[1])
-        if found.high - found.low <= 2 * self.epsilon or not offers:
+        if found.high - found.low <= 2 * self.epsilon or not precisions:
             return None
-        budget = self._budget(measured, offers)
+        budget = self._budget(measured, precisions)
         budget = self._with_next_power(measured, budget)
         return budget.next_round(functools.partial(self._foreseen, measured), 2 * self.epsilon)
 
@@ -69,18 +69,20 @@ class PowerMoments(Extrapolator):
         if not _is_ours(measured):
             return self.interval(measured, "ideal")
         if not measured:
-            found, offers = self._counting.conclude([]), self._precisions(self._first_powers)
-            if not (found.reason and offers):
+            found, precisions = self._counting.conclude([]), self._precisions(self._first_powers)
+            if not (found.reason and precisions):
                 return found
-            return replace(found, reason=no_start(self._budget(measured, offers)))
+            return replace(found, reason=no_start(self._budget(measured, precisions)))
         found = self.interval(measured, "ideal")
         if self.quantity.power in (means := _moments(measured)):
             found = replace(found, method="power", degree=self.quantity.power)
         if (width := found.high - found.low) > 2 * self.epsilon:
             budget = self._budget(measured, self._precisions(tuple(means)))
-            if budget.offers:  # the advice is for a run that may take up a further moment
+            if budget.precisions:  # the advice is for a run that may take up a further moment
                 ample = replace(budget, left=_AMPLE_BUDGET * budget.used, hopeful=True)
-                budget = replace(budget, offers=self._with_next_power(measured, ample).offers)
+                budget = replace(
+                    budget, precisions=self._with_next_power(measured, ample).precisions
+                )
             foreseen = functools.partial(self._foreseen, measured)
             reason = shortfall(budget, foreseen, width, 2 * self.epsilon, self._limit(means))
             found = replace(found, reason=reason)
@@ -120,10 +122,10 @@ class PowerMoments(Extrapolator):
         """Return the width to expect after so many more shots of each power."""
         means, so_far, future = _moments(measured), totals(measured), {}
         fit = self._fit(means)[1]
-        for probe, offer in budget.offers.items():
+        for probe, precision in budget.precisions.items():
             power, had = probe.most_copies - 1, so_far[probe].shots if probe in so_far else 0
             mean = float(fit.points**power @ fit.weights)
-            future[power] = budget.after(means.get(power), had, shots[probe], offer, mean)
+            future[power] = budget.after(means.get(power), had, shots[probe], precision, mean)
         found = self._range(future, len(measured) + 1, fit)
         return found.high - found.low
 
@@ -133,15 +135,15 @@ class PowerMoments(Extrapolator):
         def width(budget: Budget) -> float:
             return self._foreseen(measured, budget, budget.shots(budget.left))
 
-        exact = self.quantity.power and power_probe(self.quantity.power) in budget.offers
+        exact = self.quantity.power and power_probe(self.quantity.power) in budget.precisions
         if exact or (best := width(budget)) <= 2 * self.epsilon:
             return budget
-        taken = [probe.most_copies - 1 for probe in budget.offers]
+        taken = [probe.most_copies - 1 for probe in budget.precisions]
         following = min(max(taken) + 1, self._last_power)
         powers = sorted({following, self.quantity.power or following} - {*taken})
         found = [(_LEAST_NARROWING * best, budget)]
-        for offers in filter(None, (self._precisions((*taken, power)) for power in powers)):
-            found.append((width(wider := replace(budget, offers=offers)), wider))
+        for precisions in filter(None, (self._precisions((*taken, power)) for power in powers)):
+            found.append((width(wider := replace(budget, precisions=precisions)), wider))
         return min(found, key=lambda pair: pair[0])[1]
 
     def _limit(self, means: _PowerMeans) -> str:
@@ -156,15 +158,15 @@ class PowerMoments(Extrapolator):
         capped = not self._precision(max(means) + 1) and "--max-copies-per-circuit" in advice
         return f"{limit} {advice}, or" if capped else limit
 
-    def _budget(self, measured: Measured, offers: Mapping[Probe, Precision]) -> Budget:
-        return Budget.of(self.task, totals(measured), offers)
+    def _budget(self, measured: Measured, precisions: Mapping[Probe, Precision]) -> Budget:
+        return Budget.of(self.task, totals(measured), precisions)
 
     def _precisions(self, powers: tuple[int, ...]) -> dict[Probe, Precision]:
         """Return the precision of each power, or nothing if the device cannot run one of them."""
-        offers: dict[Probe, Precision] = {
-            power_probe(k): offer for k in powers if (offer := self._precision(k))
+        precisions: dict[Probe, Precision] = {
+            power_probe(k): precision for k in powers if (precision := self._precision(k))
         }
-        return offers if len(offers) == len(powers) else {}
+        return precisions if len(precisions) == len(powers) else {}
 
     def _precision(self, power: int) -> Precision | None:
         return self.task.resources.powers and self.task.resources.powers(power_probe(power))

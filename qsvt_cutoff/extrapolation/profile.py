@@ -27,7 +27,7 @@ class MitigatedProfile(Cuts, Extrapolator):
     """Estimates every cut from the pooled means of all rounds."""
 
     def next_round(self, measured: Measured) -> Round | None:
-        if not (budget := self._budget(measured)).offers:
+        if not (budget := self._budget(measured)).precisions:
             return None
         if not measured:
             return budget.pilot()
@@ -51,8 +51,8 @@ class MitigatedProfile(Cuts, Extrapolator):
         return self.widths(_purities(measured), had, shots[BELL], budget, len(measured) + 1)
 
     def _budget(self, measured: Measured) -> Budget:
-        offer = self.task.resources.powers and self.task.resources.powers(BELL)
-        return Budget.of(self.task, totals(measured), {BELL: offer} if offer else {})
+        precision = self.task.resources.powers and self.task.resources.powers(BELL)
+        return Budget.of(self.task, totals(measured), {BELL: precision} if precision else {})
 
 
 def _purities(measured: Measured, view: View = "ideal") -> list[MeanInterval]:

@@ -11,7 +11,7 @@ from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.history import History, spent
 from qsvt_cutoff.estimation.base import QuantityEstimator
 from qsvt_cutoff.estimation.stages.lowest_degree import LowestDegree
-from qsvt_cutoff.estimation.task import Band, Estimate
+from qsvt_cutoff.estimation.task import CdfBand, Estimate
 from qsvt_cutoff.extrapolation.adapter import Method, conclude, history_of
 from qsvt_cutoff.extrapolation.means import (
     Extrapolator,
@@ -82,7 +82,7 @@ class RunDetails:
 
     probes: tuple[tuple[Probe, StateAndGenerator], ...]  # each in the form in which it ran
     seed: int
-    band: Band | None
+    band: CdfBand | None
     curves: Curves | None
     approximation: _Reported | None = None
     inputs: StateAndGenerator | None = None  # if the run was for a polynomial
@@ -120,18 +120,18 @@ def summarise(
     histories = [*map(history_of, rounds)]
     records = [record for history in histories for record in history]
     measured = {(i, p): total for i, own in enumerate(rounds) for p, total in totals(own).items()}
-    noisy = any(map(is_noisy, measured.values()))
     with one_thread():
         pairs = zip(run.estimators, rounds, strict=True)
-        verdicts = [_verdict(*pair, noisy, paper) for pair in pairs]
+        verdicts = [_verdict(*pair, paper) for pair in pairs]
         if any(verdict.contradiction == _NOT_AS_STATED for verdict in verdicts):
             pairs, problem = zip(run.estimators, rounds, strict=True), problem.unassumed
-            verdicts = [_unassumed_verdict(*pair, noisy, paper) for pair in pairs]
+            verdicts = [_unassumed_verdict(*pair, paper) for pair in pairs]
         prepared = _as_prepared(problem, [verdict.estimator for verdict in verdicts], rounds)
     has_base = problem.form in ("entropy", "profile")
     estimates, unit = [verdict.plain for verdict in verdicts], options.unit if has_base else 1
     contradictions = [verdict.contradiction for verdict in verdicts]
-    wides = [verdict.wide for verdict in verdicts] if noisy else None
+    has_errors = any(map(is_noisy, measured.values()))
+    wides = [verdict.wide for verdict in verdicts] if has_errors else None
     *cuts, whole = _figures(problem, estimates, wides, prepared, unit)
     eigenvalues, cuts = (cuts, []) if problem.form == "eigenvalues" else ([], cuts)
     width = max(row["interval"][1] - row["interval"][0] for row in (*eigenvalues, *cuts, whole))
@@ -217,16 +217,16 @@ def summarise(
     return _as_first_reported(result, run.journal.first_result)
 
 
-def _verdict(estimator: Method, measured: Measured, noisy: bool, paper: bool) -> _Verdict:
+def _verdict(estimator: Method, measured: Measured, paper: bool) -> _Verdict:
     """Conclude one part, and set aside what the counts contradict."""
     task, plain = estimator.task, conclude(estimator, measured)
-    wide = conclude(estimator, measured, "widened") if noisy else plain
-    checked = (
-        measured[:2] if paper else measured
-    )  # the paper's deeper levels have too many circuits
+    has_errors = any(map(is_noisy, totals(measured).values()))
+    wide = conclude(estimator, measured, "widened") if has_errors else plain
+    # The paper's deeper levels have too many circuits to check.
+    checked = measured[:2] if paper else measured
     if not task.bounds(history_of(checked)).contradicted:
         return _Verdict(estimator, history_of(measured), plain, wide)
-    if not noisy or task.bounds(history_of(checked, "widened")).contradicted:
+    if not has_errors or task.bounds(history_of(checked, "widened")).contradicted:
         if task.unassumed:
             return _Verdict(estimator, [], plain, wide, _NOT_AS_STATED)
         wide = conclude(estimator, [])
@@ -234,11 +234,11 @@ def _verdict(estimator: Method, measured: Measured, noisy: bool, paper: bool) ->
     return _Verdict(estimator, [], replace(wide, fit=fit, value=fit, reason=None), wide, _NO_STATE)
 
 
-def _unassumed_verdict(estimator: Method, measured: Measured, noisy: bool, paper: bool) -> _Verdict:
+def _unassumed_verdict(estimator: Method, measured: Measured, paper: bool) -> _Verdict:
     """Conclude one part without what the user stated, once the counts of any part refute it."""
     if (task := estimator.task).unassumed:
         estimator = replace(estimator, task=replace(task, domain=task.unassumed, unassumed=None))  # type: ignore[type-var]
-    found = _verdict(estimator, [] if paper else measured, noisy, paper)
+    found = _verdict(estimator, [] if paper else measured, paper)
     contradiction = found.contradiction or _NOT_AS_STATED
     return found._replace(
         plain=replace(found.plain, reason=None, notices=()), contradiction=contradiction
@@ -347,7 +347,7 @@ def _row(term: int, probe: Probe, total: Measurement) -> FrozenDict:
     return FrozenDict(row, term=term, shots=total.shots, copies=total.copies)
 
 
-def _band(verdict: _Verdict) -> Band:
+def _band(verdict: _Verdict) -> CdfBand:
     method, history = verdict.estimator, verdict.trusted
     return method.task.bounds(history) if isinstance(method, Extrapolator) else method.band(history)
 

@@ -15,7 +15,7 @@ from qsvt_cutoff.certificate.targets import Target
 from qsvt_cutoff.estimation.base import QuantityEstimator
 from qsvt_cutoff.estimation.paper.polynomial import Recipe, estimate_integral, qsvt_round
 from qsvt_cutoff.estimation.paper.search import Cutoff, OutOfReach, search, within_limits
-from qsvt_cutoff.estimation.task import Band, Estimate
+from qsvt_cutoff.estimation.task import CdfBand, Estimate
 
 # The logarithm of a ratio that is far past any run's shots, and whose square is still a double.
 _LOG_RANGE = 200
@@ -70,7 +70,7 @@ class PaperEntropy(QuantityEstimator):
             degree_without_search=2 * math.ceil(max(cutoff / free, 1) * degree / 2),
         )
 
-    def band(self, history: History) -> Band:
+    def band(self, history: History) -> CdfBand:
         stage = self._advance(history)
         return stage.found if isinstance(stage, _StageOne) else self.task.bounds(history[:2])
 

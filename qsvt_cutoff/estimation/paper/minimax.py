@@ -36,9 +36,7 @@ def minimax_polynomial(
     )
     weight[beyond] *= error / max(error, 0.1 * np.ptp(values))
     series = minimax_series(degree, wanted, weight)
-    found, ends = (
-        QsvtPolynomial(signal, cutoff, tuple(series.tolist()), shift),
-        np.array([cutoff, 1.0]),
-    )
+    found = QsvtPolynomial(signal, cutoff, tuple(series.tolist()), shift)
+    ends = np.array([cutoff, 1.0])
     inside = (damping * np.abs(on_fit_angles(series) - wanted))[~tail & ~beyond]
     return found, float(np.append(inside, np.abs(found(ends) - target(ends))).max())

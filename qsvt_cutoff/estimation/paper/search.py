@@ -11,7 +11,7 @@ from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate import allocation
 from qsvt_cutoff.certificate.history import History, Round, spent
 from qsvt_cutoff.estimation.paper.cdf import Level
-from qsvt_cutoff.estimation.task import Band, Estimate, Task
+from qsvt_cutoff.estimation.task import CdfBand, Estimate, Estimator, Task
 from qsvt_cutoff.probes import MAX_SHOTS
 
 # A level has this many circuits at most. The last ones take ten seconds to simulate.
@@ -119,7 +119,7 @@ def _request(task: Task, history: History, level: Level) -> Round:
 
 
 @dataclass(frozen=True)
-class PaperSearch:
+class PaperSearch(Estimator):
     """Finds a cutoff with C(cutoff) ≤ `eta` by Algorithm 1."""
 
     task: Task
@@ -155,7 +155,7 @@ class PaperSearch:
             degree=found.level.degree,
         )
 
-    def band(self, history: History) -> Band:
+    def band(self, history: History) -> CdfBand:
         """Return the bounds on C(x) that the history certifies."""
         found = self._search(history)
         return found if isinstance(found, Cutoff) else self.task.bounds(history)

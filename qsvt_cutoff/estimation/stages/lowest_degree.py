@@ -28,7 +28,7 @@ from qsvt_cutoff.estimation.stages.functions import Function, whole
 from qsvt_cutoff.estimation.stages.low_pass import LowPassSearch, hidden_weight
 from qsvt_cutoff.estimation.stages.moment_search import MomentSearch
 from qsvt_cutoff.estimation.stages.orders import likely_angles, piloted
-from qsvt_cutoff.estimation.task import Band, Estimate, Task
+from qsvt_cutoff.estimation.task import Estimate, Estimator, Task
 from qsvt_cutoff.estimation.tuning.candidates import paid
 from qsvt_cutoff.estimation.tuning.planner import End, Planner, planner_at
 from qsvt_cutoff.estimation.tuning.rounds import next_part, opening
@@ -109,7 +109,7 @@ class _Error(Demand):
 
 
 @dataclass(frozen=True)
-class LowestDegree:
+class LowestDegree(Estimator):
     """Finds a polynomial of `function` whose `error` on the state is at most `epsilon`."""
 
     task: Task
@@ -154,10 +154,6 @@ class LowestDegree:
             tail_error=now.tail ** (1 / demand.power) / math.sqrt(demand.norm),
             method="qsvt",
         )
-
-    def band(self, history: History) -> Band:
-        """Return the bounds on C(x) that the history certifies."""
-        return self.task.bounds(history)
 
     @property
     def _is_coherent(self) -> bool:

@@ -51,10 +51,10 @@ class Measure:
         kept = around[1] - around[0] >= np.minimum(self.points**2, _SPECK)
         return Measure(self.points[kept], self.weights[kept] / self.weights[kept].sum())
 
-    def merged(self, most: int = _FILTER_POINTS) -> "Measure":
-        """Return the measure with close eigenvalues merged, until there are at most so many."""
+    def merged(self) -> "Measure":
+        """Return the measure with close eigenvalues merged, until there are few enough."""
         places, width = np.log(self.points + 1e-4), 0.03
-        while len(np.unique(bins := np.floor(places / width))) > most:
+        while len(np.unique(bins := np.floor(places / width))) > _FILTER_POINTS:
             width *= 1.3
         index = np.unique(bins, return_inverse=True)[1]
         weights = np.asarray(np.bincount(index, self.weights), dtype=float)

@@ -20,7 +20,7 @@ _PRECISE = 1e-6
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _Misfits:
     """Each probe's misfit at each point of a grid, in standard errors."""
 
     grid: Floats
@@ -66,7 +66,7 @@ def misfit(history: History, domain: Domain) -> float:
     return float(np.sum((fit.rows @ best) ** 2) / 2)
 
 
-def _fit(history: History, domain: Domain) -> _Fit:
+def _fit(history: History, domain: Domain) -> _Misfits:
     totals = pooled_linear(history)
     reach = max([1.0, *(probe.bandwidth for probe in totals)])
     grid = domain.grid(reach, 0.5)
@@ -88,4 +88,4 @@ def _fit(history: History, domain: Domain) -> _Fit:
             alarms = near.false_alarms(probe, probe.survival(near.points, near.weights))
             gaps[index] += alarms
             errors[index] = np.hypot(errors[index], _DOUBT * alarms)
-    return _Fit(grid, gaps / errors[:, None], float(errors.min()), reach, filters)
+    return _Misfits(grid, gaps / errors[:, None], float(errors.min()), reach, filters)

@@ -60,10 +60,8 @@ def next_part(
         # A goal that is missed by a factor s at the horizon is at least s² horizons away.
         growth = _PILOT_GROWTH * (FRUGAL_LEAP if frugal else 1) * min(max(shortfall, 1.0), 3.0)
         # Pilots end at about an eighth of the budget.
-        stage, size = (
-            "pilot",
-            min(outlay * growth, max(planner.affordable / 7 - outlay, outlay / 4)),
-        )
+        size = min(outlay * growth, max(planner.affordable / 7 - outlay, outlay / 4))
+        stage = "pilot"
     elif not plan.reaches:
         size = plan.copies if frugal else min(plan.copies, 2 * outlay)
     elif frugal:
