@@ -220,6 +220,8 @@ def summarise(
 def _verdict(estimator: Method, measured: Measured, paper: bool) -> _Verdict:
     """Conclude one part, and set aside what the counts contradict."""
     task, plain = estimator.task, conclude(estimator, measured)
+    if isinstance(estimator, LowestDegree):  # the widened bound must be of the same polynomial
+        estimator = replace(estimator, fixed=plain.polynomial)
     has_errors = any(map(is_noisy, totals(measured).values()))
     wide = conclude(estimator, measured, "widened") if has_errors else plain
     # The paper's deeper levels have too many circuits to check.
@@ -266,7 +268,8 @@ def _as_prepared(
     if not (every and all(isinstance(found, MitigatedMean) for found in every)):
         return None
     # The walk runs the preparation coherently, so it has no copies "as prepared".
-    if problem.form == "search" or methods[0].task.resources.signal.gadget == "walk":
+    walks = methods[0].task.resources.signal.gadget == "walk"
+    if problem.form in ("search", "polynomial") or walks:
         return None
     return [conclude(*pair, "prepared") for pair in zip(methods, rounds, strict=True)]
 

@@ -121,3 +121,10 @@ def test_a_search_that_ran_out_of_copies_goes_on_as_advised(command, tmp_path):
     result = resume(tmp_path, max_copies=1e6)
     assert (result.status, result.degree < 20) == ("certified", True)
     assert abs(result.approximation(0.25) - np.log(0.25)) <= result.value
+
+
+def test_under_gate_errors_the_widened_bound_is_of_the_same_polynomial():
+    values = np.array([0.7, 0.3])
+    result = find_polynomial("spectrum:0.7,0.3,qubits=2", "log", gate_error=1e-5, seed=0)
+    assert exact_error(result, np.log, "trace", values, values) <= result.value <= 0.1
+    assert result.value < result.widened_interval[1] < 0.2

@@ -11,10 +11,10 @@ from qsvt_cutoff.certificate.domain import Domain
 from qsvt_cutoff.certificate.envelopes import SMALLEST
 from qsvt_cutoff.certificate.history import History, Round, pooled_linear, spent
 from qsvt_cutoff.certificate.quantities import Quantity
-from qsvt_cutoff.certificate.tails import TailError
+from qsvt_cutoff.certificate.tails import TailError, certified_tail
 from qsvt_cutoff.certificate.targets import Target, step_target
 from qsvt_cutoff.estimation.obstacles import budget_obstacle
-from qsvt_cutoff.estimation.stages.candidates import Candidate, Fit
+from qsvt_cutoff.estimation.stages.candidates import Candidate, Fit, candidate
 from qsvt_cutoff.estimation.stages.choice import (
     Decision,
     Demand,
@@ -32,6 +32,7 @@ from qsvt_cutoff.estimation.task import Estimate, Estimator, Task
 from qsvt_cutoff.estimation.tuning.candidates import paid
 from qsvt_cutoff.estimation.tuning.planner import End, Planner, planner_at
 from qsvt_cutoff.estimation.tuning.rounds import next_part, opening
+from qsvt_cutoff.probes import QsvtPolynomial
 from qsvt_cutoff.signals import Purified
 
 ERRORS = ("trace", "state", "residual")
@@ -110,12 +111,16 @@ class _Error(Demand):
 
 @dataclass(frozen=True)
 class LowestDegree(Estimator):
-    """Finds a polynomial of `function` whose `error` on the state is at most `epsilon`."""
+    """Finds a polynomial of `function` whose `error` on the state is at most `epsilon`.
+
+    With a `fixed` polynomial, `conclude` bounds the error of that one and chooses no other.
+    """
 
     task: Task
     function: Function
     epsilon: float
     error: str
+    fixed: QsvtPolynomial | None = None
 
     def next_round(self, history: History) -> Round | None:
         """Return the round to run next, or None when there is none."""
@@ -134,6 +139,11 @@ class LowestDegree(Estimator):
     def conclude(self, history: History) -> Estimate:
         """Return the polynomial, and the bound on its error as the interval."""
         history = tuple(history)
+        if fixed := self.fixed:
+            demand = self._demand(history)
+            known = candidate(demand.rule, fixed.signal, fixed.degree, fixed.cutoff)
+            tail = certified_tail(self.task.bounds(history), demand.tail(known, known.polynomial))
+            return Estimate(0.0, float(demand.bound(known.polynomial, np.array(tail))))
         demand, _, (now, _) = self._decide(history)
         if now is None:
             return Estimate(0.0, math.inf, reason=self._obstacle(history, demand))
