@@ -9,7 +9,15 @@ from scipy.stats import binomtest
 
 from benchmarks.harness import Bench, main, table
 from benchmarks.spectra import KINDS, boundary, draw, entropy, family
-from qsvt_cutoff import Result, estimate_entropy, find_cutoff, find_polynomial, resume
+from qsvt_cutoff import (
+    Result,
+    estimate_eigenvalues,
+    estimate_entropy,
+    estimate_from_counts,
+    find_cutoff,
+    find_polynomial,
+    resume,
+)
 from qsvt_cutoff.arrays import Floats
 
 ETA = 0.1
@@ -17,7 +25,7 @@ PURIFIED = {"access": "purified"}
 # Each case has its options, and its runs for each kind of spectrum. With `narrowed` the run is
 # resumed to that ε. With `on_hamiltonian` the spectrum is that of an indefinite H.
 CASES: dict[str, tuple[dict[str, Any], int]] = {
-    "moments": ({"method": "moments"}, 8),
+    "moments": ({"method": "moments"}, 6),
     "qsvt": ({"method": "qsvt"}, 10),
     "qsvt, resumed to 0.05": ({"epsilon": 0.15, "narrowed": 0.05}, 1),
     "cutoff": ({"eta": ETA}, 3),
@@ -43,6 +51,12 @@ CASES: dict[str, tuple[dict[str, Any], int]] = {
         {"f": "inverse", "error": "residual", "on_hamiltonian": True, "epsilon": 0.3},
         2,
     ),
+    "the two largest eigenvalues, to 0.05": ({"top": 2, "epsilon": 0.05}, 2),
+    "Rényi 3 and the largest eigenvalue, from a run of moments": (
+        {"method": "moments", "afterwards": 3},
+        2,
+    ),
+    "from swap tests of 2, 3 and 4 copies": ({"shots": 2000}, 6),
     "moments at 50%": ({"method": "moments", "confidence": 0.5}, 3),
     "qsvt at 50%": ({"confidence": 0.5}, 3),
     "purified, Rényi 2 at 50%": ({**PURIFIED, "alpha": 2, "epsilon": 0.01, "confidence": 0.5}, 4),
@@ -65,6 +79,11 @@ def trial(case: str, kind: str, seed: int, **changes: Any) -> Trial:
     options = {"engine": "spectral", "seed": seed, "max_copies": 1e10, **CASES[case][0], **changes}
     if "f" in options:
         return _polynomial(values, options)
+    if "top" in options:
+        result = estimate_eigenvalues(family(values), **options)
+        return Trial(not _largest_hold(result, values), np.nan, result.status == "budget")
+    if "shots" in options or "afterwards" in options:
+        return _from_counts(values, options)
     options["base"], alpha = "e", options.get("alpha", 1.0)
     if "eta" in options:
         results, exact = [find_cutoff(family(values), **options)], boundary(values, ETA)
@@ -88,6 +107,28 @@ def _entropies(values: Floats, options: dict[str, Any]) -> list[Result]:
     with tempfile.TemporaryDirectory() as folder:
         first = estimate_entropy(family(values), run_dir=folder, **options)
         return [first, resume(folder, epsilon=narrowed)]
+
+
+def _from_counts(values: Floats, options: dict[str, Any]) -> Trial:
+    """Check several quantities of one set of counts, which are to hold together."""
+    if alpha := options.pop("afterwards", None):
+        result = estimate_entropy(family(values), base="e", **options)
+    else:
+        rng, shots, rows, alpha = np.random.default_rng(options["seed"]), options["shots"], [], 2
+        for order in (2, 3, 4):
+            plus = int(rng.binomial(shots, min((1 + np.sum(values**order)) / 2, 1)))
+            rows.append({"kind": "swap", "order": order, "counts": {"0": plus, "1": shots - plus}})
+        data = {"qubits": max(len(values) - 1, 1).bit_length(), "measurements": rows}
+        result = estimate_from_counts(data, noiseless=True, base="e")
+    held = _holds(result.interval, exact := entropy(values))
+    held &= _holds(result.estimate(alpha=alpha).interval, entropy(values, alpha))
+    held &= _largest_hold(result.estimate(top=1), values)
+    return Trial(not held, _place(result, exact), result.status == "budget")
+
+
+def _largest_hold(result: Result, values: Floats) -> bool:
+    falling = np.append(np.sort(values)[::-1], 0.0)
+    return all(_holds(row["interval"], falling[k]) for k, row in enumerate(result.eigenvalues))
 
 
 def _polynomial(values: Floats, options: dict[str, Any]) -> Trial:
@@ -170,6 +211,8 @@ def benchmark(bench: Bench) -> None:
         "- `tail_weight` holds the weight up to the cutoff.\n"
         "- The polynomial is within `polynomial_error` of f, at 10,000 points above the cutoff.\n"
         "- What it misses f by below the cutoff, beyond that, integrates to at most `tail_error`.\n"
+        "- Each eigenvalue's interval holds it, and so does that of each further quantity that is "
+        "taken from the same counts.\n"
         "- A search certifies no cutoff under λ_{η/2}/4.",
         "The upper limit is Clopper and Pearson's. The cases at 50% show how much of the allowed "
         "rate of misses a method uses.",

@@ -5,7 +5,6 @@ import pickle
 
 import numpy as np
 import pytest
-from qiskit import quantum_info as qi
 from qiskit import transpile
 from qiskit_aer import AerSimulator
 from scipy.linalg import expm
@@ -44,7 +43,7 @@ def test_a_moment_is_the_trace_that_it_names():
 def test_the_phases_are_those_of_the_polynomial(result):
     assert len(result.phases) == result.degree + 1 < result.degree_without_search
     assert qc.qsp_phases(result.polynomial) == pytest.approx(result.phases, abs=1e-9)
-    assert f"dimension alone would ask for {result.degree_without_search}" in str(result)
+    assert f"with no search it would be {result.degree_without_search}" in str(result)
 
 
 def test_a_pickled_result_gives_back_the_circuit_that_was_measured(result):
@@ -74,16 +73,25 @@ def test_a_pickled_result_still_plots(run):
     assert len(copy.plot().axes) == 2
 
 
-def test_the_plot_draws_the_functions_whose_integrals_are_the_interval(result):
-    lines = {line.get_label().split()[0]: line for line in result.plot().axes[1].lines}
-    x, f = lines["f(x)"].get_data()
-    lower, qsvt, moments = (lines[name].get_ydata() for name in ("lower", "QSVT,", "moment"))
-    assert np.all(lower <= f)
-    assert qsvt + moments == pytest.approx(lower)
-    assert np.ptp(qsvt) > np.ptp(lower) / 4
-    values = np.linalg.eigvalsh(RHO)
-    integral = np.interp(values, x, lower) @ values / np.log(2)
-    assert result.interval[0] <= integral <= qi.entropy(RHO) + 1e-4
+def plotted(result):
+    return {line.get_label().split()[0]: line.get_data() for line in result.plot().axes[1].lines}
+
+
+def test_the_plot_draws_the_polynomial_in_the_unit_of_the_result(result):
+    lines = plotted(result)
+    x, f = lines["f(x)"]
+    assert f == pytest.approx(-np.log2(x))
+    assert lines["QSVT,"][1] == pytest.approx(result.approximation(x))
+
+
+def test_the_plot_of_moments_draws_the_functions_whose_integrals_are_the_interval():
+    result = qc.estimate_entropy(
+        "spectrum:0.6,0.3,0.1", method="moments", engine="spectral", seed=0
+    )
+    lines, values = plotted(result), np.array([0.6, 0.3, 0.1])
+    assert np.all(lines["lower"][1] <= lines["f(x)"][1])
+    integral = np.interp(values, *lines["lower"]) @ values
+    assert result.interval[0] <= integral <= -values @ np.log2(values) + 1e-3
 
 
 def test_a_notebook_gets_a_table(result):

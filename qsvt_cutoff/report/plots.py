@@ -100,7 +100,7 @@ def draw_eigenvalues(result: Mapping[str, Any]) -> Figure:
     panel.set(xlabel="k", ylabel="kth largest eigenvalue", xlim=(0.5, len(rows) + 0.5))
     panel.set_ylim(bottom=0)
     panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    panel.legend(fontsize="small")
+    panel.legend(fontsize="small", framealpha=1)
     return figure
 
 
@@ -114,7 +114,7 @@ def _draw_extrapolations(panel: Axes, result: Mapping[str, Any]) -> None:
         panel.errorbar(0, ideal, 2 * error, fmt="s", fillstyle="none", **style)
     panel.set(xlabel="noise scale", ylabel="mean, corrected for readout")
     panel.set_xticks([0, 1, 3, 5], ["0 (extrapolated)", "1", "3", "5"])
-    panel.legend(fontsize="small")
+    panel.legend(fontsize="small", framealpha=1)
 
 
 def _draw_integrands(
@@ -158,4 +158,4 @@ def _finish(panel: Axes, least: float, cutoff: float | None) -> None:
     if cutoff:
         panel.axvline(cutoff, color="tab:red", linestyle="--", label=f"cutoff {cutoff:.3g}")
     panel.set(xscale="log", xlim=(least, 1), xlabel="eigenvalue x")
-    panel.legend(fontsize="small")
+    panel.legend(fontsize="small", framealpha=1)

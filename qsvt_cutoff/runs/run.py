@@ -83,10 +83,14 @@ class Run:
         return None
 
     def shot_rng(self) -> np.random.Generator:
-        """Return the open round's own generator, independent of every other."""
-        return np.random.default_rng(
-            np.random.SeedSequence(self.seed, spawn_key=(1, len(self.journal.entries)))
-        )
+        """Return the open round's own generator, independent of every other.
+
+        On a simulator one binomial draw decides stage 2. Its shots are therefore part of the key,
+        or runs of different states with one seed would all err the same way.
+        """
+        key, planned = (1, len(self.journal.entries)), self.journal.entries[-1].round
+        own = planned.shots if planned.exact_failure_probability else ()
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key + own))
 
     def drive(self, engines: Sequence[Engine]) -> None:
         """Run every round that is left, each part on its engine."""

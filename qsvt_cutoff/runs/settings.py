@@ -120,7 +120,8 @@ def restore_request(settings: dict[str, Any], folder: Path, changes: dict[str, A
             raise InputError(f"this run used the object {name}: resume it in Python, with backend=")
         if settings["function"]:
             raise InputError(
-                "this run has its own f: call the same function again with this run_dir"
+                "this run has its own f: call find_polynomial or estimate_trace again, as before, "
+                "with this run_dir"
             )
         states = [restore_state(s, folder / f"state-{i}") for i, s in enumerate(settings["states"])]
         return Request(

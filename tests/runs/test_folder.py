@@ -287,8 +287,12 @@ def test_a_finished_run_is_narrowed_on_top_of_its_shots(method, tmp_path):
     assert (second.status, high - low <= 2 * epsilon) == ("certified", True)
     assert first.interval[0] - 1e-4 <= low <= 0.881291 <= high <= first.interval[1] + 1e-4
     assert all(file.read_text() == text for file, text in rounds.items())
-    afresh = estimate_entropy(state, epsilon=epsilon, **options)
-    assert 0 < second.copies - first.copies < 0.8 * afresh.copies
+    if method == "moments":
+        afresh = estimate_entropy(state, epsilon=epsilon, **options)
+        assert 0 < second.copies - first.copies < 0.8 * afresh.copies
+    else:  # stage 2 is run anew, after the same pilots
+        assert second.copies_by_stage["estimate"] > 2 * first.copies_by_stage["estimate"]
+        assert second.copies_by_stage["pilot"] < 2 * first.copies_by_stage["pilot"]
     assert resume(tmp_path) == second
     easier = resume(tmp_path, epsilon=0.1)  # the same counts, certified on a coarser grid
     assert (easier.copies, easier.interval) == (second.copies, pytest.approx((low, high), abs=1e-4))

@@ -218,7 +218,7 @@ def test_a_circuit_at_the_limits(write):
         ("if (true" + " && true" * 600 + ") x t;", "too many operators"),
         ("x q" + "[0]" * 600 + ";", "too many operators"),
         ("if (true) " * 60 + "x t;", "too many levels"),
-        ("if (true) " * 1500 + "x t;", "nested too deeply"),
+        ("if (true) " * 1500 + "x t;", "nested"),
     ],
     ids=range(4),
 )

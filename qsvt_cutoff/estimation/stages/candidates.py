@@ -27,9 +27,11 @@ _USUAL_RUNG = 20
 _LEAST_SHARE, _MOST_SHARE = 0.04, 0.9
 # Above this degree a polynomial is predicted from one of this degree, and fitted only if chosen.
 _SKETCHED = 64
-# With DME the polynomial may follow f down to _TOP over its evolution time, and leave the range of
-# f there by the factor _ROOM. Its size sets the shot noise, so more room would cost more copies.
-_TOP, _ROOM = 0.4, 1.1
+# With DME the polynomial may follow f down to this over its evolution time.
+_LOWEST_FOLLOWED = 0.4
+# It may leave the range of f there by this factor. Its size sets the shot noise, so more room would
+# cost more copies.
+_ROOM = 1.1
 
 
 @dataclass(frozen=True)
@@ -131,7 +133,7 @@ class Rule:
 
     def frame(self, signal: Signal, degree: int, cutoff: float) -> tuple[float, float]:
         """Return the constant that is taken out of f, and the size that the rest may reach."""
-        points = np.geomspace(min(cutoff, _TOP / (degree * signal.time)), 1, 32)
+        points = np.geomspace(min(cutoff, _LOWEST_FOLLOWED / (degree * signal.time)), 1, 32)
         values, damping = self.target(points), signal.model(points)[0] ** float(degree)
         # The two values that lie furthest apart, once the damping is undone, set both.
         sizes = np.subtract.outer(values, values) / np.add.outer(damping, damping)

@@ -37,8 +37,10 @@ from qsvt_cutoff.signals import Purified
 
 ERRORS = ("trace", "state", "residual")
 # The search minimises the degree times its own cost to this power, so it pays ten times as much for
-# a degree that is a fifth lower. A cost under _FREE counts for little.
-_COST_POWER, _FREE = 0.1, 1e4
+# a degree that is a fifth lower.
+_COST_POWER = 0.1
+# A cost under this counts for little.
+_FREE = 1e4
 # A degree this low is not worth a search.
 _LOW_DEGREE = 3
 _ONE, _TOTAL = Target(np.ones_like), Quantity(step_target(1.0))

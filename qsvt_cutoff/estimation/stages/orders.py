@@ -16,19 +16,25 @@ from qsvt_cutoff.certificate.history import History, Round, spent
 from qsvt_cutoff.estimation.task import Resources, Task
 from qsvt_cutoff.probes import MAX_SHOTS, Amplified, HadamardTest, QspTest
 
-# A half-width w takes about _AMPLIFIED/w runs of the circuit. With orders of at most K it takes
-# _SAMPLED/(K · w²).
-_AMPLIFIED, _SAMPLED = 8.0, 2.5
+# A half-width w takes about this many runs of the circuit, over w.
+_AMPLIFIED = 8.0
+# With orders of at most K it takes about this many, over K · w².
+_SAMPLED = 2.5
 _LEAST_SHOTS = 2
-# A round takes this share of the runs so far, or more while that is little beside the whole need.
-_GROWTH, _EARLY = 0.2, 0.03
+# A round takes this share of the runs so far.
+_GROWTH = 0.2
+# Early on that is very little, and a round takes up to this share of the whole need.
+_EARLY = 0.03
 # It also takes this share of all copies so far, so that a run has few rounds.
 _LEAST_ROUND = 0.12
-_ANGLES, _ORDERS = 40, 32
+# So many orders are compared, on so many of the angles that are left.
+_ORDERS, _ANGLES = 32, 40
 # Angles are weighed by this power of their likelihood, as unlikely ones hold the interval open.
 _TEMPER = 0.3
-# The order is at most these over their spread, and over the interval's half-width.
-_OVER_SPREAD, _OVER_WIDTH = 0.5, 4.0
+# A higher order than this over the spread of the angles would confuse them with one another.
+_OVER_SPREAD = 0.5
+# Nor is the order more than this over the interval's half-width.
+_OVER_WIDTH = 4.0
 # Pilots steer by a sequence with this nominal failure probability and resolution.
 _PILOT = Amplitude(0.03, 0.02)
 

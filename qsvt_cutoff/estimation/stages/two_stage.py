@@ -16,7 +16,7 @@ from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate import allocation
 from qsvt_cutoff.certificate.constraints import exact_interval, model_interval
 from qsvt_cutoff.certificate.envelopes import NOTHING, upper_bound
-from qsvt_cutoff.certificate.history import History, Round
+from qsvt_cutoff.certificate.history import History, Round, pooled_linear
 from qsvt_cutoff.certificate.tails import TailError, certified_tail
 from qsvt_cutoff.errors import InputError
 from qsvt_cutoff.estimation.base import AIM
@@ -172,6 +172,9 @@ class Stages(Moments):
     ) -> Estimate:
         """Add what a result says beside the interval. `fit` is a guess at ∫ f dμ."""
         bounds, cutoff = self.task.bounds(history), found.cutoff or 0.0
+        # Under noise, stage 1's shallow circuits may say more than the deep one of stage 2.
+        if any(counts.bias.shift for counts in pooled_linear(history).values()):
+            found = within(found, self.estimate(history))
         return replace(
             found,
             fit=min(max(self.quantity.interval(fit, fit)[0], found.low), found.high),
