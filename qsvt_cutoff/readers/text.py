@@ -46,6 +46,7 @@ _INSTRUCTION = re.compile(
 )
 _TABLE_ROW = re.compile(r"^ *[-+.0-9\[{(]|^\w+,|^[^(\n]*(?:[0-9][./][0-9]|[=;|\t]|\(+\[)", re.M)
 _OUTCOME = re.compile(r"""["']?(?:0x[0-9a-f]+|[01][01 ]*)["']? *: *[0-9.]+\s*[,}]|BitArray""")
+_COUNTS_HEADER = re.compile(r"^(?!#)(?=.*\bkind\b)(?=.*\boutcome\b).*\bcount\b", re.M | re.I)
 _NAME = re.compile(r"\s*([^\W\d][^=:\[{,;|\t\n]*?) *[=:]\s*(?=\Z|[^=:\n]*[\[{])")
 
 
@@ -55,6 +56,8 @@ def parse_text(text: str) -> dict[str, ArrayInput]:
         raise InputError(
             f"too many cells: the limit for text is {limits.TABLE_CELLS:,}; save the array as .npy"
         )
+    if _COUNTS_HEADER.search(text):
+        raise InputError(f"the file holds counts, and {COUNTS}")
     arrays: dict[str, ArrayInput] = {}
     qobjs = set(_QOBJ.findall(text))
     for name, lines in _sections(text):

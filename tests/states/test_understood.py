@@ -138,6 +138,7 @@ def test_missing_values_in_python(assert_refused):
         QuasiDistribution({0: 0.5, 3: 0.5}),
         BitArray.from_counts({"0": 3, "1": 1}),
         [512, 488],
+        "qubits,kind,outcome,count\n1,swap,0,3160\n1,swap,1,840\n",
     ],
     ids=lambda counts: str(counts)[:20],
 )
