@@ -11,13 +11,14 @@ import pytest
 from qsvt_cutoff import InputError, estimate_entropy, resume
 
 # The entropy of each sample's state, in bits.
-EXACT = {1: 0.721928, 2: 1.0}
+EXACT = {"1": 0.721928, "2": 1.0, "3": 0.881291, "3-purified": 1.0}
+older = pytest.mark.parametrize("sample", ["1", "2"], indirect=True)
 
 
 @pytest.fixture(params=EXACT)
 def sample(request, tmp_path):
     folder = shutil.copytree(Path(__file__).parent / f"format-{request.param}", tmp_path / "run")
-    assert json.loads((folder / "run.json").read_text())["format"] == request.param
+    assert json.loads((folder / "run.json").read_text())["format"] == int(request.param[0])
     return folder, EXACT[request.param]
 
 
@@ -61,6 +62,7 @@ def test_it_goes_on(sample, narrow):
     assert resume(folder) == result
 
 
+@older
 def test_rounds_that_its_result_does_not_count_are_refused(sample):
     """A release could write a shorter run over a longer one whose run.json was gone."""
     folder, _ = sample
@@ -83,6 +85,7 @@ def test_old_and_new_records_do_not_mix(sample, tmp_path):
             resume(run)
 
 
+@older
 def test_once_it_has_gone_on_its_old_records_are_tied_to_it(sample):
     folder, _ = sample
     resume(folder, epsilon=0.5)
