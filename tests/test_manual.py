@@ -11,6 +11,7 @@ import shlex
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pytest
 from nbclient import NotebookClient
 from threadpoolctl import threadpool_info
@@ -25,23 +26,29 @@ BLOCKS = [
     )
 ]
 PRINTED_ON = Path(__file__).with_name("manual-platform.txt")
+UNSTEADY = re.compile(r"\(pilot.*\)|, of up to [\d,]+ copies")
 NUMBER = re.compile(r"\d+(?:,\d{3})*(?:\.\d+)?(?:e[+-]?\d+)?")
 
 
 def this_platform():
-    """Return what sets the rounding of a run: the processor, its BLAS kernels and the libraries."""
-    importlib.import_module("numpy")
+    """Return what sets the rounding of a run: the processor's kernels and the libraries."""
+    importlib.import_module("qiskit_aer")  # it brings a BLAS of its own
     kernels = {info.get("architecture") for info in threadpool_info()} - {None}
+    kernels |= set(np.show_config(mode="dicts")["SIMD Extensions"].get("found", []))
     names = ("numpy", "scipy", "qiskit", "qiskit-aer")
     versions = [f"{name}=={importlib.metadata.version(name)}" for name in names]
     return " ".join([platform.system(), platform.machine(), *sorted(kernels), *versions]) + "\n"
 
 
 def agrees(printed, shown, same_platform):
-    """Another platform's rounding can steer a seeded run elsewhere, but not far."""
+    """Another platform's rounding can steer a seeded run as far as another seed would.
+
+    The stages' shares of the copies and the deepest circuit vary tenfold between seeds, so they are
+    compared only on the same platform.
+    """
     if same_platform:
         return printed.strip() == shown.strip()
-    printed, shown = (re.sub(r"\(pilot.*\)", "", text).strip() for text in (printed, shown))
+    printed, shown = (UNSTEADY.sub("", text).strip() for text in (printed, shown))
     if NUMBER.sub("#", printed).split() != NUMBER.sub("#", shown).split():
         return False
     pairs = zip(NUMBER.findall(printed), NUMBER.findall(shown), strict=True)
@@ -79,7 +86,7 @@ def test_examples(page, kind, text, command, tmp_path, monkeypatch, pytestconfig
         line, _, shown = example.partition("\n")
         program, *words = shlex.split(line)
         status, out, err = command(*words)
-        assert (program, status) == ("qsvt-cutoff", 0), err
+        assert (program, status) == ("qsvt-cutoff", 0), out + err
         if shown and refresh:
             page.write_text(page.read_text("utf-8").replace(example, f"{line}\n{out}"), "utf-8")
             PRINTED_ON.write_text(this_platform())
