@@ -145,10 +145,10 @@ def _polynomial(values: Floats, options: dict[str, Any]) -> Trial:
         return Trial(False, np.nan, True)
     miss = f(x) - np.polynomial.chebyshev.chebval(x, result.chebyshev)
     exact = {
-        "trace": abs(weights @ miss),
-        "state": np.sqrt(weights @ miss**2 / (weights @ f(x) ** 2)),
-        "residual": np.sqrt(weights @ (x * miss) ** 2),
-    }[options["error"]]
+        "trace": lambda: abs(weights @ miss),
+        "state": lambda: np.sqrt(weights @ miss**2 / (weights @ f(x) ** 2)),
+        "residual": lambda: np.sqrt(weights @ (x * miss) ** 2),
+    }[options["error"]]()
     held = _holds(result.interval, exact) and _tail_weight_holds(result, np.abs(x), weights)
     held &= _follows(result, f)
     return Trial(not held, _place(result, exact), result.status == "budget")
