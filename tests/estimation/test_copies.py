@@ -155,3 +155,10 @@ def test_purified_access_saves_more_at_a_higher_degree():
         return dme.copies / walk.copies
 
     assert 1 < saving("spectrum:0.7,0.3") < saving("flat:rank=16,qubits=5") / 3
+
+
+def test_a_window_that_is_far_too_deep_is_not_kept():
+    """The first pilots overshoot this edge. The search must come back to a cutoff near 1/24."""
+    state = "flat:rank=24,qubits=16"
+    runs = [estimate_entropy(state, access="purified", seed=seed, **SPECTRAL) for seed in range(5)]
+    assert statistics.median(run.cutoff for run in runs) > 0.7 / 24

@@ -151,12 +151,14 @@ class LowPassSearch:
         low, high, pilots = np.zeros(len(degrees)), np.ones(len(degrees)), piloted(self.history)
         ran = {c: np.sin(likely_angles(pilots[c], _HOPE)) ** 2 for c in pilots if _is_low_pass(c)}
         for circuit, (least, most) in ran.items():
+            place = np.interp([-least], -_falling(circuit), _POINTS)
             # A chance that has not fallen over some range of degrees is taken to last as far again.
             since = min(c.calls for c in ran if least / 2 < ran[c][0] <= 2 * least or c == circuit)
+            # If it has fallen at a higher degree, the search bisects the degrees at which it could.
+            soonest = next((w.degree for w in self.windows if w.edge <= place[0]), degrees[-1])
             fallen = (c.calls for c in ran if c.calls > circuit.calls and ran[c][1] < least / 2)
-            until = min(fallen, default=math.inf)
-            lasts = min(circuit.calls / since, math.sqrt(until / circuit.calls) / 1.5, _MOST_LEAP)
-            place = np.interp([-least], -_falling(circuit), _POINTS)
+            open_range = min(fallen, default=math.inf) / max(soonest, circuit.calls)
+            lasts = min(circuit.calls / since, math.sqrt(open_range) / 1.5, _MOST_LEAP)
             place /= max(lasts, 1) if least > self.weight / 2 else 1
             deeper = [window(place)[0] for window in self.windows]
             low = np.maximum(low, np.where(degrees > circuit.calls, deeper, least))
