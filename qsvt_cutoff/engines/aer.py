@@ -38,8 +38,8 @@ MAX_SECONDS = 1800
 _GATE_SECONDS, _ENTRY_SECONDS = 2e-5, 9e-9
 # With errors every gate is a dense matrix, and takes this many times as long.
 _NOISY_SLOWER = 6
-# A noisy gate on this many qubits takes a twentieth of a second, and amplifying takes thousands.
-_NOISY_AMPLIFIED_QUBITS = 10
+# Amplifying takes many thousands of noisy gates: seconds on this many qubits, and minutes on 10.
+_NOISY_AMPLIFIED_QUBITS = 8
 
 
 class AerEngine(ExactEngine):

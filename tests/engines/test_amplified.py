@@ -145,6 +145,6 @@ def test_gate_errors_limit_the_order():
     order = int(limit(inputs, 1e-4)[0] / test.most_copies) | 1
     gates = CxCounter(inputs).per_shot(Amplified(test, order))
     assert 0.2 < fault_chance(1e-4, gates) < 0.32
-    most, (notice,) = limit(StateAndGenerator(mixed(3, 1, 4)), 1e-6)
+    most, (notice,) = limit(StateAndGenerator(mixed(2, 1, 4)), 1e-6)
     assert most < 3
     assert "No circuit was amplified" in notice
