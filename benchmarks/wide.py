@@ -17,7 +17,7 @@ from benchmarks.harness import MACHINE, Bench, main, table
 from benchmarks.wide_circuits import adder, brickwork, ghz, qft, w_state
 
 WIDTH = 127
-CPU_SECONDS = 60
+CPU_SECONDS = 180
 METHOD = f"""\
 Each figure is for one whole process, `qsvt-cutoff entropy FILE --qubits Q --seed 0`, or `plan` in
 its place. Seconds are CPU time, on {MACHINE}, and a process is stopped at {CPU_SECONDS}.

@@ -162,3 +162,14 @@ def test_a_window_that_is_far_too_deep_is_not_kept():
     state = "flat:rank=24,qubits=16"
     runs = [estimate_entropy(state, access="purified", seed=seed, **SPECTRAL) for seed in range(5)]
     assert statistics.median(run.cutoff for run in runs) > 0.7 / 24
+
+
+@pytest.mark.parametrize(
+    "state", ["spectrum:0.99,0.007,0.003,qubits=20", "spectrum:0.679,0.318,0.003,qubits=63"]
+)
+def test_a_faint_eigenvalue_far_below_the_others_is_found(state):
+    """Shallow circuits take it for weight at 0, and 1e10 copies on them would not reach ε."""
+    result = estimate_entropy(state, seed=0, engine="spectral")
+    assert (result.status, result.method) == ("certified", "qsvt")
+    assert result.copies < 6e8
+    assert result.interval[0] <= entropy(eigenvalues(state)) / np.log(2) <= result.interval[1]

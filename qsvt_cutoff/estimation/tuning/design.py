@@ -33,7 +33,10 @@ _TRIALS = np.geomspace(1 / 3, 3, 221)
 
 @dataclass(frozen=True)
 class Design:
-    """A plan to spend `copies`, in `shares` among the probes. It may not `reach` its goal."""
+    """A plan to spend `copies`, in `shares` among the probes. It may not `reach` its goal.
+
+    It is `stuck` if weight that passes a filter would keep it from the goal, whatever the shots.
+    """
 
     probes: tuple[Probe, ...]
     shares: Floats
@@ -42,6 +45,7 @@ class Design:
     sides: tuple[SidePlan, ...]
     copies: float
     reaches: bool
+    stuck: bool = False
 
 
 # Whether the sides' bounds, one row a side, are good enough.

@@ -45,11 +45,26 @@ class Measure:
         An eigenvalue λ has a weight of at least λ. Far under that, a filter's recursion gives
         negative chances, and a search for the best filter would seek them out.
         """
+        kept = ~self._specks()
+        return Measure(self.points[kept], self.weights[kept] / self.weights[kept].sum())
+
+    def lowered(self) -> "Measure":
+        """Return the measure with its lone specks moved down, to where one eigenvalue could be.
+
+        A speck is lone if it lies under half of the next eigenvalue that is possible.
+        """
+        specks = self._specks()
+        above = np.minimum.accumulate(np.where(specks, np.inf, self.points)[::-1])[::-1]
+        lone = specks & (self.points < above / 2) & (above < np.inf)
+        moved = np.where(lone, np.minimum(self.points, np.cumsum(self.weights)), self.points)
+        points, index = np.unique(moved, return_inverse=True)
+        return Measure(points, np.asarray(np.bincount(index, self.weights), dtype=float))
+
+    def _specks(self) -> Mask:
         around = np.append(0, np.cumsum(self.weights))[
             np.searchsorted(self.points, np.outer([0.8, 1.25], self.points))
         ]
-        kept = around[1] - around[0] >= np.minimum(self.points**2, _SPECK)
-        return Measure(self.points[kept], self.weights[kept] / self.weights[kept].sum())
+        return around[1] - around[0] < np.minimum(self.points**2, _SPECK)
 
     def merged(self) -> "Measure":
         """Return the measure with close eigenvalues merged, until there are few enough."""

@@ -37,6 +37,10 @@ FRUGAL_LEAP = 4
 # The budget must cover a round whose every shot makes every pass. Near the budget, a whole shot of
 # a filter is kept to about this many times its mean, or the rounds would be tiny and countless.
 _SPREAD = 8
+# So many shots that passed one filter show a weight that it does not remove.
+_PASSED = 10
+# A pass of the time T takes about 4T² copies, and is of use only if many shots reach it.
+_LONG_PASS = 400
 
 
 @dataclass(frozen=True)
@@ -191,14 +195,18 @@ class Planner:
     @functools.cached_property
     def filter_search(self) -> FilterSearch | None:
         """The choice among repeated filters, if the engine runs them."""
+        return self._filters_for(self.guess, 12.0)
+
+    def _filters_for(self, guess: Measure, time: float) -> FilterSearch | None:
+        """Offer passes up to this time, or a few times as long as those that have run."""
         limits = self.task.resources
         if not limits.filters or self.short_circuit:
             return None
         cap, early_stop = limits.max_copies_per_circuit, limits.filters == "dynamic"
         ran = filters_among(pooled(self.history)).values()
-        longest = max([self.reach / 3, 12.0, *(3 * s.time for probe in ran for s in probe.passes)])
+        longest = max([self.reach / 3, time, *(3 * s.time for probe in ran for s in probe.passes)])
         spread = _SPREAD * max(self.left / self.spent, 1)
-        return FilterSearch(self.guess, min(longest, MAX_REACH), cap, early_stop, spread)
+        return FilterSearch(guess, min(longest, MAX_REACH), cap, early_stop, spread)
 
     def sequences(self, side: int, track: int = 0) -> list[ConfidenceSequence]:
         """Return the confidence sequences of one end, as they stand."""
@@ -217,20 +225,48 @@ class Planner:
         longest: float = math.inf,
     ) -> Design:
         """Return the best way to go on, with moments up to `longest` and a filter for each tail."""
+        guess, search = self.guess, self.filter_search if tails else None
+        plan = self._design(guess, search, ends, goal, tails, most, longest)
+        if not (search and self._is_stuck(plan, goal)):
+            return plan
+        # The forecast may have put a faint eigenvalue too high, or its pass may not be on offer.
+        guess = guess.lowered()
+        search = self._filters_for(guess, math.sqrt(self.horizon / _LONG_PASS))
+        deeper = self._design(guess, search, ends, goal, tails, most, longest)
+        best = min(plan, deeper, key=lambda each: sum(side.bound for side in each.sides))
+        return replace(best, stuck=self._is_stuck(best, goal))
+
+    def _is_stuck(self, plan: Design, goal: Goal) -> bool:
+        """Whether many shots have passed a filter, and far more shots would still miss the goal."""
+        totals = pooled(self.history)
+        passed = max((totals[probe].plus for probe in filters_among(totals).values()), default=0)
+        hoped = np.array([[2 * side.limit - side.bound] for side in plan.sides])
+        return passed >= _PASSED and not (plan.reaches or goal(hoped).all())
+
+    def _design(
+        self,
+        guess: Measure,
+        search: FilterSearch | None,
+        ends: Sequence[End],
+        goal: Goal,
+        tails: Sequence[Tail],
+        most: float | None,
+        longest: float,
+    ) -> Design:
         moments = self.offers(min(self.reach, longest))
         costs = prices(moments)
         # A probe is no use unless it can have about a hundred shots.
         within = np.flatnonzero(costs <= max(self.horizon / 100, 4 * costs.min()))
         chosen: list[Probe] = [moments[index] for index in within]
-        if search := tails and self.filter_search:
+        if search:
             recent = pooled(self.history[-4:])
             known = list(filters_among(recent).values())
             chosen += dict.fromkeys(filter(None, (search.best(tail, known) for tail in tails)))
         fineness = float(np.clip(math.sqrt(0.05 / self.accuracy), 1, 8))
         fineness = min(fineness, max(1.0, self.horizon**0.25 / 20))
-        breaks = (*self.guess.points, *(point for end in ends for point in end.target.breaks))
+        breaks = (*guess.points, *(point for end in ends for point in end.target.breaks))
         grid = self.task.domain.grid(max(probe.bandwidth for probe in chosen), fineness, breaks)
-        candidates = Candidates(tuple(chosen), grid, self.guess)
+        candidates = Candidates(tuple(chosen), grid, guess)
         sides = [self._side(end, grid) for end in ends]
         return design(candidates, self.task.domain, sides, goal, most or self.horizon)
 

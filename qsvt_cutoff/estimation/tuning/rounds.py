@@ -14,17 +14,21 @@ from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate import allocation
 from qsvt_cutoff.certificate.constraints import sequence_terms
 from qsvt_cutoff.certificate.history import Round, Update, pooled_linear
-from qsvt_cutoff.estimation.tuning.candidates import prices
+from qsvt_cutoff.estimation.tuning.candidates import MAX_REACH, prices
 from qsvt_cutoff.estimation.tuning.design import Design
 from qsvt_cutoff.estimation.tuning.planner import FRUGAL_LEAP, Planner
 from qsvt_cutoff.estimation.tuning.sides import SidePlan
 from qsvt_cutoff.probes import MAX_SHOTS, Probe, filters_among
+from qsvt_cutoff.signals import Compensated
 
 _OPENING_SHOTS = 24  # of each of about five probes, at ε = 0.1
 _PILOT_GROWTH = 1.3  # a pilot's price, over that of all rounds before it
 _PART = 0.6  # of what a design still needs, so that a lucky run can stop early
 _SHARPEN = 0.2  # the least share of a pilot for moment circuits
 _LAST_STRETCH = 0.3  # a need under this share of the outlay is met in one round
+# A longer pass is tried for this share of the outlay, and is so long that this many shots reach it.
+_EXPLORING, _EVENTS = 0.5, 60
+_LEAK = 0.25  # that pass's chance to swap the system away
 
 
 def opening(planner: Planner) -> Round | None:
@@ -55,6 +59,8 @@ def next_part(
     even if it misses. The part's price is at most `most`.
     """
     frugal, outlay = planner.task.resources.frugal_jobs, planner.outlay
+    if plan.stuck and not planner.near_budget and (pilot := _longer_filter(planner)):
+        return pilot
     if not (plan.reaches or final or planner.near_budget):
         plan = _with_moments(planner, plan)
         # A goal that is missed by a factor s at the horizon is at least s² horizons away.
@@ -92,6 +98,26 @@ def repeated(planner: Planner) -> Round | None:
     wanted = np.array([3.0 * total.shots for total in totals.values()])
     shots = whole_shots(planner, [*totals], wanted)
     return Round("pilot", tuple(totals), shots) if shots else None
+
+
+def _longer_filter(planner: Planner) -> Round | None:
+    """Return a pilot that adds a far longer pass to the filter that has had the most shots.
+
+    It tells a faint eigenvalue from weight at 0, which the circuits so far could not.
+    """
+    totals, limits = pooled_linear(planner.history), planner.task.resources
+    ran = list(filters_among(totals).values())
+    size, base = _EXPLORING * planner.outlay, max(ran, key=lambda probe: totals[probe].shots)
+    room = min(size / _EVENTS, limits.max_copies_per_circuit - base.most_copies)
+    time = min(math.sqrt(_LEAK * max(room, 0)), MAX_REACH)
+    if time < 2 * max(signal.time for probe in ran for signal in probe.passes):
+        return None
+    steps = math.floor(time**2 / _LEAK)
+    probe = replace(base, passes=(*base.passes, Compensated(math.atan(time / steps), steps)))
+    guess = planner.guess.possible().merged()
+    price = probe.mean_copies(probe.survival(guess.points, guess.weights))
+    shots = whole_shots(planner, [probe], np.array([size / price]))
+    return Round("pilot", (probe,), shots) if shots else None
 
 
 def _with_moments(planner: Planner, plan: Design) -> Design:
