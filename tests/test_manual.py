@@ -8,6 +8,7 @@ import importlib.metadata
 import platform
 import re
 import shlex
+import tempfile
 from pathlib import Path
 
 import nbformat
@@ -15,6 +16,7 @@ import numpy as np
 import pytest
 from nbclient import NotebookClient
 from threadpoolctl import threadpool_info
+from traitlets.config import Config
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -115,7 +117,12 @@ def test_notebooks(path, tmp_path, monkeypatch, pytestconfig):
     book = nbformat.read(path, as_version=4)
     kept = pictures(book)
     resources = {"metadata": {"path": tmp_path}}
-    NotebookClient(book, timeout=600, resources=resources, record_timing=False).execute()
+    # Kernels that start together can pick the same TCP port, so each gets sockets in a folder.
+    with tempfile.TemporaryDirectory() as folder:
+        config = Config(KernelManager={"transport": "ipc", "ip": f"{folder}/kernel"})
+        NotebookClient(
+            book, timeout=600, resources=resources, record_timing=False, config=config
+        ).execute()
     if pytestconfig.getoption("refresh"):
         nbformat.write(book, path)
         kept = pictures(book)
