@@ -94,10 +94,20 @@ def test_the_plot_of_moments_draws_the_functions_whose_integrals_are_the_interva
     assert result.interval[0] <= integral <= -values @ np.log2(values) + 1e-3
 
 
-def test_a_notebook_gets_a_table(result):
-    page = result._repr_html_()
-    assert page.count("<tr>") > result.circuits
-    assert result.state in page
+@pytest.mark.parametrize(
+    ("state", "options", "words"),
+    [
+        ("flat:rank=2,qubits=8", {}, ["passes", "imag part, time", "degree"]),
+        (RHO, {"access": "purified"}, ["square", "degree", "order 1"]),
+        (RHO, {"access": "purified", "alpha": 2}, ["real part", "order 3"]),
+    ],
+)
+def test_a_notebook_gets_a_table_with_every_kind_of_circuit(state, options, words):
+    result = qc.estimate_entropy(state, epsilon=0.2, engine="spectral", seed=0, **options)
+    heading, _, rows = result._repr_html_().partition("<details>")
+    assert result.state in heading
+    assert rows.count("<tr>") == 1 + result.circuits
+    assert [word for word in words if word not in rows] == []
 
 
 def test_a_band_reaches_the_smallest_doubles(result):

@@ -1,14 +1,22 @@
 """A result as HTML tables, for a notebook."""
 
 import html
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from qsvt_cutoff.report.text import count, headline, result_rows
+from qsvt_cutoff.report.text import count, counted, headline, result_rows
 
 _COLUMNS = ("circuit", "kind", "measures", "shots", "copies", "mean")
 # The paper's preset has thousands of circuits.
 _MOST_ROWS = 200
+# What the table says of a circuit, for each of these keys that its row has.
+_PARAMETERS: dict[str, Callable[[Any], str]] = {
+    "passes": lambda passes: counted(len(passes), "pass", "passes"),
+    "part": "{} part".format,
+    "time": "time {:.3g}".format,
+    "degree": "degree {}".format,
+    "order": "order {}".format,
+}
 
 
 def result_html(result: Mapping[str, Any]) -> str:
@@ -23,14 +31,9 @@ def result_html(result: Mapping[str, Any]) -> str:
 
 
 def _measurement(index: int, row: Mapping[str, Any]) -> tuple[str, ...]:
-    if row["kind"] == "filter":
-        what = f"{len(row['passes'])} passes"
-    elif row["kind"] == "qsvt":
-        what = f"degree {row['degree']}"
-    else:
-        what = f"{row['part']} part, time {row['time']:.3g}"
+    described = (write(row[key]) for key, write in _PARAMETERS.items() if row.get(key))
     numbers = count(row["shots"]), count(row["copies"]), f"{row['mean']:.4f}"
-    return str(index), row["kind"], what, *numbers
+    return str(index), row["kind"], ", ".join(described), *numbers
 
 
 def _table(rows: Iterable[Iterable[str]]) -> str:
