@@ -28,8 +28,8 @@ def assemble(
     gets fresh qubits.
     """
     probe = instance.probe
-    gadget = gadget or GADGETS[probe.signal.gadget](inputs)
     weigher = inputs.state.preparation().circuit
+    gadget = gadget or GADGETS[probe.signal.gadget](inputs)
     copy = inputs.copied.preparation().circuit if gadget.takes_copies else QuantumCircuit()
     require_size(instance.steps * (len(copy) + len(gadget.step(1.0))))
     circuit = QuantumCircuit(name="qsvt" if probe.phases else "moment")

@@ -50,8 +50,15 @@ def test_the_worked_example_is_certified_only_if_it_was_noiseless():
     assert (result.status, result.copies, result.qubits) == ("certified", 8000, 1)
     assert (unsure.status, unsure.interval) == ("uncertified", result.interval)
     assert "P(0) - P(1)" in result.notices[0]
-    with pytest.raises(qc.InputError, match="no state"):
-        result.circuit(0)
+
+
+@pytest.mark.parametrize("steps", [None, 9])
+def test_counts_that_came_with_no_state_have_no_circuit(steps):
+    moment = of_mean(0.2, kind="moment", time=3.0, steps=steps, part="real")
+    result = qc.estimate_from_counts(data(SWAP, moment))
+    for index in range(2):
+        with pytest.raises(qc.InputError, match="no state"):
+            result.circuit(index)
 
 
 def test_the_exact_chance_of_a_miss_is_within_the_confidence():
