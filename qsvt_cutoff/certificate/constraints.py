@@ -112,11 +112,14 @@ def _exact(record: Record) -> tuple[float, float]:
 
 
 def _increment(record: Record, update: Update) -> Constraint:
-    probes, tallies, c = record.round.probes, record.tallies, np.array(update.coefficients)
+    probes, tallies = record.round.probes, record.tallies
     plus, shots = np.array([(t.plus, t.shots) for t in tallies], dtype=float).T
+    # The budget may end a filter's shots early. Each shot keeps the B that was planned for it.
+    made = shots / np.array(record.round.shots, dtype=float)
+    c = np.array(update.coefficients) * np.where([p.stops_early for p in probes], made, 1)
     slack = [_slack(probe, tally) for probe, tally in zip(probes, tallies, strict=True)]
     bound = sequence_terms(c, np.array(record.round.forecast), plus, shots).sum() + abs(c) @ slack
-    scaled = [k * t.bias.fault_free for k, t in zip(update.coefficients, tallies, strict=True)]
+    scaled = [k * t.bias.fault_free for k, t in zip(c.tolist(), tallies, strict=True)]
     terms = {probe: k for probe, k in zip(probes, scaled, strict=True) if k}
     return Constraint(terms, float(bound))
 

@@ -69,7 +69,7 @@ class Engine(ABC):
 
     def restrict(self, resources: Resources) -> Resources:
         """Return the resources, cut down to what this engine can serve. Simulators run filters."""
-        return replace(resources, filters="dynamic")
+        return replace(resources, filters="dynamic", in_batches=True)
 
     def expected(self, probe: Probe, tally: Counts) -> Measurement:
         """Return a rehearsal's counts with all that `run` would add to them."""

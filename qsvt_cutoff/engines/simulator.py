@@ -1,9 +1,10 @@
 """What the simulators share: exact probabilities, counts drawn from them, and gate errors."""
 
 import functools
+import itertools
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,8 @@ import numpy as np
 from qsvt_cutoff.engines.base import Engine, JobLog, draw_counts, draw_plus
 from qsvt_cutoff.engines.gate_errors import coherent_gates, with_faults
 from qsvt_cutoff.estimation.task import Resources
+from qsvt_cutoff.inputs import StateAndGenerator
+from qsvt_cutoff.options import Options
 from qsvt_cutoff.probes import Counts, HadamardTest, Probe, hadamard_tests_among
 
 if TYPE_CHECKING:
@@ -20,6 +23,10 @@ if TYPE_CHECKING:
 
 class ExactEngine(Engine):
     """Works out the chance of each outcome, under the depolarising error `options.gate_error`."""
+
+    def __init__(self, inputs: StateAndGenerator, options: Options) -> None:
+        super().__init__(inputs, options)
+        self._chances: dict[Probe, Iterator[float]] = {}
 
     @property
     def error(self) -> float:
@@ -55,6 +62,12 @@ class ExactEngine(Engine):
         An engine for which passes are costly yields them one by one, as shots may all end early.
         """
 
+    def chances(self, probe: Probe) -> Iterator[float]:
+        """Return `survival`, and keep what was worked out for the next batch of the same probe."""
+        known = self._chances.get(probe) or self.survival(probe)
+        self._chances[probe], chances = itertools.tee(known)
+        return chances
+
     @abstractmethod
     def draw_tests(
         self, shots: dict[HadamardTest, int], rng: np.random.Generator
@@ -70,8 +83,9 @@ class ExactEngine(Engine):
     ) -> list[Counts]:
         tests = hadamard_tests_among(probes)
         drawn = self.draw_tests({test: shots[index] for index, test in tests.items()}, rng)
+        self._chances = {p: self._chances[p] for p in probes if p in self._chances}
         tallies = [
-            drawn[tests[i]] if i in tests else draw_counts(p, self.survival(p), shots[i], rng)
+            drawn[tests[i]] if i in tests else draw_counts(p, self.chances(p), shots[i], rng)
             for i, p in enumerate(probes)
         ]
         if not self.error:

@@ -40,8 +40,9 @@ class Resources:
     `contrast` gives the share of a probe's signal that the engine keeps. `frugal_jobs` asks for
     few rounds, with shot counts that are multiples of one number, as a device's queue prefers.
     `filters` is the form of repeated filter that the engine runs: "dynamic", which stops early,
-    "static", or None. A noisy engine gives `powers`: what to expect of a probe for tr ρᵏ, or
-    None if it cannot run it. With `powers_only` there are no other circuits.
+    "static", or None. If it can run them `in_batches`, a round need not reserve their full length.
+    A noisy engine gives `powers`: what to expect of a probe for tr ρᵏ, or None if it cannot run it.
+    With `powers_only` there are no other circuits.
     `deeper_advice` says what the user can do about the cap on depth. `max_copies` is this `share`
     of the budget that the user set. If the run `amplifies`, which takes purified access, it stops
     at `coherent_copies` in a circuit, past which too many shots would have a fault; a circuit that
@@ -60,6 +61,7 @@ class Resources:
     deeper_advice: str = "raise --max-copies-per-circuit"
     coherent_copies: float = math.inf
     amplifies: bool = False
+    in_batches: bool = False
 
     def with_contrast(self, probe: HadamardTest) -> HadamardTest:
         """Return the probe with the contrast that the engine gives it."""

@@ -46,7 +46,7 @@ class _ExpectedCounts(Engine):
         ]
 
     def _counts(self, probe: Probe, shots: int, rng: np.random.Generator) -> Counts:
-        alive = [min(round(shots * chance), shots) for chance in self._exact.survival(probe)]
+        alive = [min(round(shots * chance), shots) for chance in self._exact.chances(probe)]
         return probe.counts(shots, alive)
 
 
@@ -54,7 +54,7 @@ class _DrawnCounts(_ExpectedCounts):
     """The same with shot noise."""
 
     def _counts(self, probe: Probe, shots: int, rng: np.random.Generator) -> Counts:
-        return draw_counts(probe, self._exact.survival(probe), shots, rng)
+        return draw_counts(probe, self._exact.chances(probe), shots, rng)
 
 
 def rehearse(problem: Problem, options: Options, engines: Sequence[Engine] = ()) -> Run:

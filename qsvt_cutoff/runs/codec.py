@@ -29,10 +29,10 @@ def decode_plan(data: dict[str, Any]) -> Entry:
 def decode_counts(data: dict[str, Any], entry: Entry) -> tuple[Measurement, ...]:
     """Return the tallies of a "counts" piece, if they answer the round."""
     tallies = tuple(restored(tally) for tally in data["tallies"])
-    # A round of a device's jobs ends early if the device's time runs out.
-    pairs = zip(tallies, entry.round.shots, strict=True)
-    if not all(0 < t.shots <= n if entry.jobs else t.shots == n for t, n in pairs):
-        raise ValueError("the shots are not those that were planned")
+    for tally, probe, shots in zip(tallies, entry.round.probes, entry.round.shots, strict=True):
+        # A device's jobs end early if its time runs out, and a filter's shots if the budget does.
+        if not (1 if entry.jobs or probe.stops_early else shots) <= tally.shots <= shots:
+            raise ValueError("the shots are not those that were planned")
     if not all(0 <= tally.plus <= tally.shots for tally in tallies if isinstance(tally, Counts)):
         raise ValueError("a count is out of range")
     return tallies

@@ -15,8 +15,11 @@ from qsvt_cutoff.engines.base import Engine
 from qsvt_cutoff.estimation.assumptions import next_round_checked
 from qsvt_cutoff.estimation.task import Resources, Task
 from qsvt_cutoff.extrapolation.adapter import next_round
+from qsvt_cutoff.extrapolation.means import Measurement
 from qsvt_cutoff.options import DEFAULT_MAX_COPIES, Options
+from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.results import Progress
+from qsvt_cutoff.runs.batches import within_budget
 from qsvt_cutoff.runs.journal import Entry, Journal
 from qsvt_cutoff.runs.parts import Problem
 from qsvt_cutoff.signals import Compensated
@@ -101,7 +104,16 @@ class Run:
                 copies = sum(spent(self.journal.history(i)) for i in range(len(engines)))
                 sizes = len(planned.probes), sum(planned.shots), copies
                 self.options.progress(Progress(len(self.journal.entries), planned.stage, *sizes))
-            log = self.journal.job_log()
-            self.journal.count(
-                tuple(engine.run(planned.probes, planned.shots, self.shot_rng(), log))
-            )
+            self.journal.count(tuple(self._measure(entry, engine)))
+
+    def _measure(self, entry: Entry, engine: Engine) -> Sequence[Measurement]:
+        rng, log = self.shot_rng(), self.journal.job_log()
+        planned, limits = entry.round, self.estimators[entry.part].task.resources
+
+        def measure(probes: Sequence[Probe], shots: Sequence[int]) -> Sequence[Measurement]:
+            return engine.run(probes, shots, rng, log)
+
+        if not limits.in_batches:
+            return measure(planned.probes, planned.shots)
+        left = limits.max_copies - spent(self.journal.history(entry.part))
+        return within_budget(measure, planned.probes, planned.shots, left)

@@ -14,7 +14,7 @@ from qsvt_cutoff.certificate.constraints import (
 )
 from qsvt_cutoff.certificate.history import Record, Round, Update
 from qsvt_cutoff.extrapolation.means import MeanInterval, MitigatedMean
-from qsvt_cutoff.probes import Counts, HadamardTest
+from qsvt_cutoff.probes import Counts, HadamardTest, RepeatedFilter
 from qsvt_cutoff.probes.counts import Bias
 from qsvt_cutoff.signals import Compensated
 
@@ -59,6 +59,25 @@ def test_a_sequence_has_a_mean_of_at_most_one_over_all_outcomes_of_two_rounds(se
         seen = 0.9 * np.array([tally.mean for tally in first.tallies])
         after = [martingale(first, record(weights[1] + seen, seen, plus)) for plus in outcomes]
         assert chances @ after <= before * (1 + 1e-12)
+
+
+@pytest.mark.parametrize("chance", [0.03, 0.2, 0.6])
+@pytest.mark.parametrize("passed", [1, 3])
+def test_a_sequence_has_a_mean_of_at_most_one_if_the_budget_ends_a_filter_early(chance, passed):
+    """Shots that pass take the most copies, so here the budget ends with the last that may pass."""
+    probe, planned, theta = RepeatedFilter((Compensated(0.5, 2),)), 30, 0.05
+    update, mean = Update(1, 0, theta, 1.0, (4.0,)), 2 * chance - 1
+    plan = Round("estimate", (probe,), (planned,), (-0.9,), (update,))
+
+    def martingale(plus, shots):
+        found = sequences([Record(plan, (Counts(plus, shots, 0),))], 1)[0][-1].constraint
+        return np.exp(mean * found.coefficients[probe] - found.bound) / theta
+
+    ends = {(plus, planned): binom.pmf(plus, planned, chance) for plus in range(passed)}
+    for shots in range(passed, planned + 1):
+        ends[passed, shots] = chance * binom.pmf(passed - 1, shots - 1, chance)
+    assert sum(ends.values()) == pytest.approx(1)
+    assert 0.5 < sum(weight * martingale(*end) for end, weight in ends.items()) <= 1 + 1e-12
 
 
 def test_a_sequence_keeps_its_failure_probability_under_the_worst_stopping_rule():

@@ -34,9 +34,10 @@ from qsvt_cutoff.probes import MAX_SHOTS, HadamardTest, Probe, filters_among, po
 _HORIZON = 8
 # Where rounds are dear, pilots and horizons grow by this further factor.
 FRUGAL_LEAP = 4
-# The budget must cover a round whose every shot makes every pass. Near the budget, a whole shot of
-# a filter is kept to about this many times its mean, or the rounds would be tiny and countless.
-_SPREAD = 8
+# The budget must cover a round, or a batch, whose every shot makes every pass. Near the budget, a
+# whole shot of a filter is kept to about so many times its mean. Otherwise the rounds, or the
+# batches, would be tiny and countless.
+_SPREAD, _SPREAD_IN_BATCHES = 8, 1000
 # So many shots that passed one filter show a weight that it does not remove.
 _PASSED = 10
 # A pass of the time T takes about 4T² copies, and is of use only if many shots reach it.
@@ -202,11 +203,19 @@ class Planner:
         limits = self.task.resources
         if not limits.filters or self.short_circuit:
             return None
-        cap, early_stop = limits.max_copies_per_circuit, limits.filters == "dynamic"
+        # The last shot needs room for all its passes, so a run leaves that much of its budget.
+        cap = min(limits.max_copies_per_circuit, self.left / 8)
         ran = filters_among(pooled(self.history)).values()
         longest = max([self.reach / 3, time, *(3 * s.time for probe in ran for s in probe.passes)])
-        spread = _SPREAD * max(self.left / self.spent, 1)
+        spread: float = _SPREAD_IN_BATCHES if limits.in_batches else _SPREAD
+        spread *= max(self.left / self.spent, 1)
+        early_stop = limits.filters == "dynamic"
         return FilterSearch(guess, min(longest, MAX_REACH), cap, early_stop, spread)
+
+    def expected_copies(self, probe: Probe) -> float:
+        """Return the mean copies of a filter's shot, if μ is the forecast."""
+        near = self.guess.possible().merged()
+        return probe.mean_copies(probe.survival(near.points, near.weights))
 
     def sequences(self, side: int, track: int = 0) -> list[ConfidenceSequence]:
         """Return the confidence sequences of one end, as they stand."""

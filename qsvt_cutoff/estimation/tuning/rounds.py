@@ -114,9 +114,7 @@ def _longer_filter(planner: Planner) -> Round | None:
         return None
     steps = math.floor(time**2 / _LEAK)
     probe = replace(base, passes=(*base.passes, Compensated(math.atan(time / steps), steps)))
-    guess = planner.guess.possible().merged()
-    price = probe.mean_copies(probe.survival(guess.points, guess.weights))
-    shots = whole_shots(planner, [probe], np.array([size / price]))
+    shots = whole_shots(planner, [probe], np.array([size / planner.expected_copies(probe)]))
     return Round("pilot", (probe,), shots) if shots else None
 
 
@@ -173,13 +171,16 @@ def _update(
 
 def whole_shots(planner: Planner, probes: Sequence[Probe], wanted: Floats) -> tuple[int, ...]:
     """Round the shots to whole numbers within the budget; return none if that cannot be done."""
-    most = np.array([float(probe.most_copies) for probe in probes])
+    most, left = np.array([float(probe.most_copies) for probe in probes]), planner.left
+    if planner.task.resources.in_batches:  # a filter then needs room for only one whole shot
+        for index, probe in filters_among(probes).items():
+            most[index], left = planner.expected_copies(probe), left - probe.most_copies
     wanted = wanted * min(1.0, MAX_SHOTS / 2 / wanted.max())
     unit = max(1.0, wanted.max() // 16) if planner.task.resources.frugal_jobs else 1.0
     units = np.maximum(np.ceil(wanted / unit), 1)
-    if unit * units @ most > planner.left:
+    if unit * units @ most > left:
         if unit > 1:
-            unit = planner.left // (units @ most)
+            unit = left // (units @ most)
         else:
-            units = np.maximum(np.floor(units * (planner.left - most.sum()) / (units @ most)), 1)
-    return tuple(int(unit * n) for n in units) if 0 < unit * units @ most <= planner.left else ()
+            units = np.maximum(np.floor(units * (left - most.sum()) / (units @ most)), 1)
+    return tuple(int(unit * n) for n in units) if 0 < unit * units @ most <= left else ()
