@@ -407,14 +407,20 @@ def _as_first_reported(result: Result, stored: dict[str, Any] | None) -> Result:
     """Keep the conclusions that a finished folder of an earlier format has on record."""
     if stored is None:
         return result
-    kept = {key: stored[key] for key in _CONCLUSIONS if key in stored}
-    for key, ends in kept.items():
-        if isinstance(ends, list):
-            kept[key] = tuple(math.inf if end is None else end for end in ends)
-    return replace(result, **kept)
+    return replace(result, **{key: _frozen(stored[key]) for key in _CONCLUSIONS if key in stored})
+
+
+def _frozen(value: Any) -> Any:
+    """Return JSON values as a result holds them. In a list, null is an interval's open end."""
+    if isinstance(value, dict):
+        return FrozenDict({key: _frozen(item) for key, item in value.items()})
+    if isinstance(value, list):
+        return tuple(math.inf if item is None else _frozen(item) for item in value)
+    return value
 
 
 _CONCLUSIONS = (
-    *("value", "interval", "status", "reason", "fit", "widened_interval", "method"),
+    *("value", "interval", "status", "reason", "reached", "fit", "method", "cuts"),
+    *("widened_interval", "prepared_value", "prepared_interval"),
     *("cutoff", "refined_cutoff", "tail_weight", "degree", "degree_without_search"),
 )

@@ -97,6 +97,22 @@ def test_once_it_has_gone_on_its_old_records_are_tied_to_it(sample):
         resume(folder)
 
 
+def test_an_older_profile_keeps_the_cuts_that_it_reported(tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "format-2-profile", tmp_path / "run")
+    stored, result = json.loads((folder / "result.json").read_text()), resume(folder)
+    assert result.to_dict()["cuts"] == stored["cuts"]
+    assert hash(result) == hash(resume(folder))
+
+
+@pytest.mark.parametrize("epsilon", [0.085, 0.07])
+def test_an_older_run_with_purified_access_is_narrowed_by_amplified_circuits(epsilon, tmp_path):
+    folder = shutil.copytree(Path(__file__).parent / "format-2-purified", tmp_path / "run")
+    low, high = (result := resume(folder, epsilon=epsilon)).interval
+    assert (result.status, result.reason) == ("certified", None)
+    assert low <= 1.156780 <= high <= low + 2 * epsilon
+    assert any("order" in row for row in result.measurements)
+
+
 def test_results_that_release_0_1_0_pickled_keep_their_bands_and_circuits():
     packed = (Path(__file__).parent / "results-0.1.0.pickle.gz").read_bytes()
     entropy, on_device, profile, search = pickle.loads(gzip.decompress(packed))

@@ -126,10 +126,10 @@ class AmplifiedStages(_AmplitudeEstimator):
 
     def next_round(self, history: History) -> Round | None:
         history, left = tuple(history), self.task.resources.max_copies - spent(history)
-        if mixed_polynomial(history) and self.is_met(self.planner(history)):
+        accuracy, held, begun = self._accuracy(history), None, self._stage_two(history)
+        if not begun and mixed_polynomial(history) and self.is_met(self.planner(history)):
             return None
-        accuracy, held = self._accuracy(history), None
-        if begun := self._stage_two(history):
+        if begun:
             chosen, reading, found = begun
             if self.is_narrow(found):
                 return None
