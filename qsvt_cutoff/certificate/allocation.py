@@ -28,6 +28,9 @@ _SEQUENCE = 0.8
 _PILOT_SEQUENCE = 0.002
 # The interval of stage 2 takes this much of what is left. The rest serves a run that is resumed.
 _LAST_INTERVAL = 0.85
+# Once less than this share of ϑ is left, each takes no more of it than a pilot would. Otherwise two
+# dozen restarts would leave nothing that a double can tell from 0.
+_SCARCE = 1e-6
 # The first round of such a run, a pilot, takes this much. It seldom ends the run.
 _FIRST_ROUND = 0.05
 
@@ -49,14 +52,14 @@ def for_sequence(
     left = (1 - _CIRCUITS) * theta / 2 - sum(_taken(history, side))
     if any(record.round.exact_failure_probability for record in history):
         left = min(left, _left(theta, history) / 2)
-    return (_PILOT_SEQUENCE if pilot else _SEQUENCE) * max(left, 0.0) / tracks
+    return _part_of(left, _PILOT_SEQUENCE if pilot else _SEQUENCE, theta) / tracks
 
 
 def for_interval(theta: float, history: History, *, last: bool) -> float:
     """Return the share of one circuit's own interval. It is larger if no other should follow."""
     place = 1 + sum(bool(record.round.exact_failure_probability) for record in history)
     # The product of the 1 − 1/(j + 1)² is 1/2, so that much is left after any number of them.
-    return (_LAST_INTERVAL if last else 1 / (place + 1) ** 2) * max(_left(theta, history), 0.0)
+    return _part_of(_left(theta, history), _LAST_INTERVAL if last else 1 / (place + 1) ** 2, theta)
 
 
 def for_round(theta: float, number: int, intervals: int) -> float:
@@ -86,6 +89,11 @@ def for_paper_level(theta: float, level: int) -> float:
 def is_kept(theta: float, history: History) -> bool:
     """Whether the shares that a history records leave the circuits' intervals theirs."""
     return _left(theta, history) >= -1e-12 * theta
+
+
+def _part_of(left: float, fraction: float, theta: float) -> float:
+    scarce = left < _SCARCE * theta
+    return (min(fraction, _PILOT_SEQUENCE) if scarce else fraction) * max(left, 0.0)
 
 
 def _left(theta: float, history: History) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from qsvt_cutoff.arrays import Floats
 from qsvt_cutoff.certificate.eigenvalues import certified_eigenvalues, claim, tightened
-from qsvt_cutoff.certificate.history import History, Round, pooled_linear
+from qsvt_cutoff.certificate.history import History, Round, Update, pooled_linear
 from qsvt_cutoff.estimation.obstacles import obstacle
 from qsvt_cutoff.estimation.search import TOTAL, design_for
 from qsvt_cutoff.estimation.task import Estimate, Estimator, Task
@@ -16,7 +16,7 @@ from qsvt_cutoff.estimation.tuning.design import Design
 from qsvt_cutoff.estimation.tuning.fitting import Measure
 from qsvt_cutoff.estimation.tuning.forecast import forecast
 from qsvt_cutoff.estimation.tuning.planner import End, Planner
-from qsvt_cutoff.estimation.tuning.rounds import next_part, opening
+from qsvt_cutoff.estimation.tuning.rounds import next_part, opening, survey
 
 # Designs aim this far inside the width that was asked, as the ends are located by bisection.
 _AIM = 0.97
@@ -28,6 +28,8 @@ _NARROWINGS = (0.5, 0.8)
 _MOST_TURN = 5.0
 # Circuits up to this time are cheap, and are always allowed.
 _SHALLOW_TIME = 8.0
+# A sound forecast seldom needs more confidence sequences than this for one end.
+_MOST_TRIES = 5
 
 
 class _Spectral(Planner):
@@ -80,6 +82,8 @@ class Eigenvalues(Estimator):
         width, goal = self.widths(ends).max(), 2 * self.epsilon
         if planner.exhausted or width <= goal:
             return None
+        if _is_misled(history) and not planner.near_budget:
+            return survey(planner)
         for aim in dict.fromkeys(max(share * width, goal) for share in (0, *_NARROWINGS)):
             if (plan := self._design(planner, ends, aim)).reaches:
                 break
@@ -151,6 +155,20 @@ def _rough_ends(method: Eigenvalues, planner: _Spectral) -> Floats:
         return np.where(excess > 0, _fine(ends) * np.maximum(10 * excess, 1), np.inf)
 
     return certified_eigenvalues(planner.certified, planner.largest, resolution)
+
+
+def _is_misled(history: History) -> bool:
+    """Whether the last round had to begin a claim anew, as several have before it.
+
+    The forecast is then wrong, and the few circuits that it asks for do not correct it.
+    """
+
+    def begun(records: History, end: Update) -> int:
+        updates = (u for r in records if r.round.stage != "pilot" for u in r.round.updates)
+        return len({u.sequence for u in updates if (u.track, u.side) == (end.track, end.side)})
+
+    ends = history[-1].round.updates
+    return any(_MOST_TRIES <= begun(history[:-1], end) < begun(history, end) for end in ends)
 
 
 def _fine(ends: Floats) -> Floats:

@@ -43,6 +43,21 @@ def test_the_sequences_of_any_history_stay_within_their_share(seed):
     assert 0.94 * THETA < total <= 0.95 * THETA * (1 + 1e-12)
 
 
+@pytest.mark.parametrize("exact", [False, True], ids=["sequences", "intervals of stage 2"])
+def test_a_run_can_start_anew_hundreds_of_times(exact):
+    history, total = [], 0.0
+    for number in range(300):
+        if exact:
+            chance = allocation.for_interval(THETA, history, last=True)
+            history.append(record(exact=chance))
+        else:
+            chance = allocation.for_sequence(THETA, history, 1)
+            history.append(record(Update(1, number, chance, 1.0, (1.0,))))
+        total += chance
+        assert chance > 1e-12
+    assert total <= (0.95 if exact else 0.475) * THETA
+
+
 def test_a_sequence_must_gather_the_evidence_that_its_share_asks_for():
     (state,), *_ = sequences([record(Update(1, 0, 0.019, 1.0, (0.0,)))], 1)
     assert state.constraint.bound == pytest.approx(math.log(1 / 0.019))

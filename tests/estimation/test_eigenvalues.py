@@ -58,6 +58,21 @@ def test_the_min_entropy():
     assert result.interval[0] <= -math.log2(0.6) <= result.interval[1] <= result.interval[0] + 0.2
 
 
+@pytest.mark.parametrize(
+    ("largest", "qubits", "options"),
+    [
+        (0.5901469429512697, 6, {"access": "purified", "max_copies_per_circuit": 12, "seed": 140}),
+        (0.9, 1, {"epsilon": 0.03, "dme": "virtual", "max_copies_per_circuit": 29, "seed": 309}),
+    ],
+)
+def test_a_wrong_forecast_does_not_hold_a_run_for_ever(largest, qubits, options):
+    """Shallow circuits leave the forecast far off here, and its claims fail again and again."""
+    state = f"spectrum:{largest},{1 - largest},qubits={qubits}"
+    result = qc.estimate_entropy(state, alpha=math.inf, base="e", engine="spectral", **options)
+    assert (result.status, result.rounds <= 24) == ("certified", True)
+    assert result.interval[0] <= -math.log(largest) <= result.interval[1]
+
+
 @pytest.mark.parametrize("size", [1, 2, 3, 8])
 def test_what_a_spectrum_must_be_never_excludes_one(size):
     rng, gained = np.random.default_rng(size), 0.0

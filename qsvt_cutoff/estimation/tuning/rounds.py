@@ -29,6 +29,7 @@ _LAST_STRETCH = 0.3  # a need under this share of the outlay is met in one round
 # A longer pass is tried for this share of the outlay, and is so long that this many shots reach it.
 _EXPLORING, _EVENTS = 0.5, 60
 _LEAK = 0.25  # that pass's chance to swap the system away
+_SURVEYED = 24  # the most circuits in a survey
 
 
 def opening(planner: Planner) -> Round | None:
@@ -98,6 +99,14 @@ def repeated(planner: Planner) -> Round | None:
     wanted = np.array([3.0 * total.shots for total in totals.values()])
     shots = whole_shots(planner, [*totals], wanted)
     return Round("pilot", tuple(totals), shots) if shots else None
+
+
+def survey(planner: Planner) -> Round | None:
+    """Return a pilot that doubles the outlay, shared evenly among a spread of moment circuits."""
+    offers = planner.offers(planner.reach)
+    probes = tuple(offers[:: math.ceil(len(offers) / _SURVEYED) | 1])  # an odd step has both parts
+    shots = whole_shots(planner, probes, planner.outlay / len(probes) / prices(probes))
+    return Round("pilot", probes, shots) if shots else None
 
 
 def _longer_filter(planner: Planner) -> Round | None:
