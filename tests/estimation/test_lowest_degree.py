@@ -128,3 +128,37 @@ def test_under_gate_errors_the_widened_bound_is_of_the_same_polynomial():
     result = find_polynomial("spectrum:0.7,0.3,qubits=2", "log", gate_error=1e-5, seed=0)
     assert exact_error(result, np.log, "trace", values, values) <= result.value <= 0.1
     assert result.value < result.widened_interval[1] < 0.2
+
+
+@pytest.mark.parametrize("access", ["copies", "purified"])
+def test_a_function_that_is_itself_of_low_degree_needs_no_search(access):
+    result = find_polynomial("spectrum:0.7,0.3", "power:3", access=access, **SPECTRAL)
+    assert (result.status, result.degree, result.copies) == ("certified", 3, 0)
+    assert result.chebyshev == pytest.approx([0, 0.75, 0, 0.25], abs=1e-6)
+
+
+def test_an_interrupted_search_returns_the_polynomial_that_is_certified_so_far():
+    def stop(progress):
+        if progress.round == 3:
+            raise KeyboardInterrupt
+
+    state, values = "spectrum:0.7,0.2,0.1", np.array([0.7, 0.2, 0.1])
+    with pytest.raises(KeyboardInterrupt) as caught:
+        find_polynomial(state, "log", access="purified", progress=stop, **SPECTRAL)
+    result = caught.value.result
+    assert exact_error(result, np.log, "trace", values, values) <= result.value <= 0.1
+
+
+def test_a_relative_error_where_a_faint_weight_holds_all_of_f():
+    values, weights = np.array([0.3, 1.0]), np.array([0.004, 0.996])
+    matrix, b = system(values, weights)
+    options = {"error": "state", "epsilon": 0.3, "least_eigenvalue": 0.25, **SPECTRAL}
+    result = find_polynomial(b, "log", hamiltonian=matrix, **options)
+    assert exact_error(result, np.log, "state", values, weights) <= result.value <= 0.3
+
+
+@pytest.mark.parametrize("access", ["copies", "purified"])
+def test_the_logarithm_of_a_pure_state_has_no_relative_error(access):
+    result = find_polynomial("spectrum:1,0", "log", error="state", access=access, **SPECTRAL)
+    assert (result.chebyshev, result.reached) == (None, False)
+    assert "use --error trace" in result.reason

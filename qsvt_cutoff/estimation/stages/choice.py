@@ -93,17 +93,24 @@ class Decision(NamedTuple):
 
 
 def decide(
-    demand: Demand, search: TailSearch, most_degree: float, first: Candidate | None = None
+    demand: Demand,
+    search: TailSearch,
+    most_degree: float,
+    first: Candidate | None = None,
+    *,
+    has_ended: bool = False,
 ) -> Decision:
     """Rank all options, certify the best, and correct the predictions by what that shows.
 
-    The tail of `first` is certified before all others.
+    The tail of `first` is certified before all others. A search that `has_ended` cannot go on.
     """
     certified: dict[Candidate, float] = {}
 
     def options(chosen: Candidate) -> tuple[Floats, Floats, Floats]:
         fit = chosen.polynomial if chosen in certified else chosen.sketch
         tails, extras = search.outlook(demand.tail(chosen, fit), certified.get(chosen))
+        if has_ended:
+            tails, extras = tails[:1], extras[:1]
         return demand.price(chosen, fit, tails, extras), tails, extras
 
     def certify(chosen: Candidate) -> None:

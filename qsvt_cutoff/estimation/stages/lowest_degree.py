@@ -31,7 +31,7 @@ from qsvt_cutoff.estimation.stages.orders import likely_angles, piloted
 from qsvt_cutoff.estimation.task import Estimate, Estimator, Task
 from qsvt_cutoff.estimation.tuning.candidates import paid
 from qsvt_cutoff.estimation.tuning.planner import End, Planner, planner_at
-from qsvt_cutoff.estimation.tuning.rounds import next_part, opening
+from qsvt_cutoff.estimation.tuning.rounds import next_part, opening, survey
 from qsvt_cutoff.probes import QsvtPolynomial
 from qsvt_cutoff.signals import Purified
 
@@ -43,6 +43,9 @@ _COST_POWER = 0.1
 _FREE = 1e4
 # A degree this low is not worth a search.
 _LOW_DEGREE = 3
+# A relative error needs a lower bound on ‖f(H)ψ‖, which a faint weight may hold. Low-pass circuits
+# look for each of these weights in turn, and moment circuits look for up to so many copies.
+_FAINT_WEIGHTS, _MOST_SURVEYED = (0.05, 2e-3, 1e-4), 1e8
 _ONE, _TOTAL = Target(np.ones_like), Quantity(step_target(1.0))
 
 
@@ -147,7 +150,7 @@ class LowestDegree(Estimator):
             tail = certified_tail(self.task.bounds(history), demand.tail(known, known.polynomial))
             return Estimate(0.0, float(demand.bound(known.polynomial, np.array(tail))))
         demand, _, (now, _) = self._decide(history)
-        if now is None:
+        if not (now := now or self._decide(history, has_ended=True)[2].now):
             return Estimate(0.0, math.inf, reason=self._obstacle(history, demand))
         chosen, bounds = now.chosen.polynomial, self.task.bounds(history)
         bound = float(demand.bound(chosen, np.array(now.tail)))
@@ -184,7 +187,9 @@ class LowestDegree(Estimator):
             return None
         return degree_without_search(self._demand(()), self.task.domain)
 
-    def _decide(self, history: History) -> tuple[_Error, TailSearch, Decision]:
+    def _decide(
+        self, history: History, *, has_ended: bool = False
+    ) -> tuple[_Error, TailSearch, Decision]:
         domain, limits = self.task.domain, self.task.resources
         demand = replace(self._demand(history), paid=sum(paid(r).sum() for r in history))
         search: TailSearch
@@ -204,12 +209,12 @@ class LowestDegree(Estimator):
         if not is_bounded(self.function, self.error, domain, self.epsilon):
             return demand, search, Decision(None, None)  # the counts refuted what was stated
         most = self._without_search(history) or math.inf
-        return demand, search, decide(demand, search, most, held)
+        return demand, search, decide(demand, search, most, held, has_ended=has_ended)
 
     def _size(self, history: History) -> float:
         """Bound |∫ f dμ| from below. Its square is at most ∫ f² dμ."""
         with np.errstate(all="ignore"):
-            return max(-self.task.bounds(history).envelope(self._falling, 1e-3).bound, 0.0)
+            return max(-self.task.bounds(history).envelope(self._falling, 1e-5).bound, 0.0)
 
     @property
     def _falling(self) -> Target:
@@ -219,45 +224,64 @@ class LowestDegree(Estimator):
 
     def _towards_norm(self, history: History) -> Round | None:
         """Return a round that raises the bound on ‖f(H)ψ‖, for as long as that is far too low."""
+        size = self._size(history)
         if not self._is_coherent:
             planner = self._planner(history)
             level = planner.guess.integral(self._falling)
-            if self._size(history) >= -level / 2:
-                return None
-            plan = planner.design([End(self._falling)], lambda found: found[0] <= 0.6 * level)
-            return next_part(planner, plan, "cutoff")
-        if 2 * self._size(()) >= np.abs(self._falling(np.array([0.1, 1.0]))).max():
+            if size < -level / 2:
+                plan = planner.design([End(self._falling)], lambda found: found[0] <= 0.6 * level)
+                return next_part(planner, plan, "cutoff")
+            # Even the forecast may have no weight yet where f is not 0.
+            return survey(planner) if not size and planner.spent < _MOST_SURVEYED else None
+        unit = float(np.abs(self._falling(np.array([0.1, 1.0]))).max())
+        if 2 * self._size(()) >= unit:
             return None
-        # The first window that passes less than most of the weight shows where that weight lies.
-        search, pilots = LowPassSearch(self.task, history, 1.0, 0.05), piloted(history)
+        for weight in _FAINT_WEIGHTS:
+            if planned := self._towards_weight(history, weight):
+                return planned
+            if size > weight * unit / 10:
+                break
+        return None
+
+    def _towards_weight(self, history: History, weight: float) -> Round | None:
+        """Return a round that shows where the weight lies, if there is at least so much of it.
+
+        It runs the first window that passes less than most of the state.
+        """
+        search, pilots = LowPassSearch(self.task, history, 1.0, weight), piloted(history)
+        margin = math.sqrt(weight / 5)
         for window in search.windows:
             known = amplitudes(history).get(window.circuit)
-            if known and known.high - known.low < 0.25:
+            if known and known.high - known.low < 2.5 * margin:
                 break
             if (
                 known
                 or window.circuit not in pilots
                 or likely_angles(pilots[window.circuit])[0] < 1
             ):
-                return search.narrow(window, 0.1)
+                return search.narrow(window, margin)
         return None
 
     def _obstacle(self, history: History, demand: _Error) -> str:
         limits = self.task.resources
-        if demand.norm <= 1e-30:
+        if demand.norm <= 1e-30 and spent(history) < limits.max_copies / 2:
             return (
-                "f of the state cannot be told from 0, and has no relative error: use --error trace"
+                "the search could not tell f of the state from 0, so it has no bound on a "
+                "relative error: use --error trace"
             )
         unlimited = replace(
             self, task=replace(self.task, resources=replace(limits, max_copies=math.inf))
         )
-        if not history or unlimited._decide(history)[2].later:
-            return budget_obstacle(limits)
-        if math.isfinite(limits.max_copies_per_circuit):
+        capped = math.isfinite(limits.max_copies_per_circuit)
+        if not history or demand.norm <= 1e-30 or unlimited._decide(history)[2].later:
+            return budget_obstacle(limits) + f", and {limits.deeper_advice}" * capped
+        if capped:
             return f"the cap on depth is too low to certify any polynomial: {limits.deeper_advice}"
         return (
-            "too much weight lies on eigenvalues that no polynomial up to degree "
-            f"{demand.rule.most_degree} resolves: raise --epsilon"
+            "the search cannot rule out enough weight on eigenvalues that no polynomial up to "
+            f"degree {demand.rule.most_degree} resolves: raise --epsilon"
+            + ", or state --least-eigenvalue if you know one"
+            * (not self.task.domain.least)
         )
 
 

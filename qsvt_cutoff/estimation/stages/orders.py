@@ -143,7 +143,8 @@ def next_shots(
     sines, cosines = np.abs(np.sin(turned))[:, None], np.abs(np.cos(turned))[:, None]
     overlaps = np.minimum(sines * sines.swapaxes(1, 2) + cosines * cosines.swapaxes(1, 2), 1.0)
     distances = np.subtract.outer(points, points) ** 2
-    left = (overlaps ** shots[:, None, None] * distances).sum(axis=(1, 2)) / distances.sum()
+    left = (overlaps ** shots[:, None, None] * distances).sum(axis=(1, 2))
+    left /= distances.sum() or 1.0  # it is 0 if one angle has all of the likelihood
     gains = -np.log(left + 1e-12) / np.log1p(orders * shots / so_far)
     best = int(np.argmax(gains))
     return int(orders[best]), int(shots[best])
