@@ -27,6 +27,8 @@ BLOCKS = [
         re.findall(r"^```(console|python)\n(.*?)^```", page.read_text("utf-8"), re.S | re.M)
     )
 ]
+# In this order the slowest notebook starts early, so that two workers end at about the same time.
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"), reverse=True)
 PRINTED_ON = Path(__file__).with_name("manual-platform.txt")
 UNSTEADY = re.compile(r"\(pilot.*\)|, of up to [\d,]+ copies")
 NUMBER = re.compile(r"\d+(?:,\d{3})*(?:\.\d+)?(?:e[+-]?\d+)?")
@@ -107,7 +109,7 @@ def test_links(page):
 
 
 @pytest.mark.notebook
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 def test_notebooks(path, tmp_path, monkeypatch, pytestconfig):
     def pictures(book):
         outputs = [output for cell in book.cells for output in cell.get("outputs", [])]

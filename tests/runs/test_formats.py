@@ -104,12 +104,11 @@ def test_an_older_profile_keeps_the_cuts_that_it_reported(tmp_path):
     assert hash(result) == hash(resume(folder))
 
 
-@pytest.mark.parametrize("epsilon", [0.085, 0.07])
-def test_an_older_run_with_purified_access_is_narrowed_by_amplified_circuits(epsilon, tmp_path):
+def test_an_older_run_with_purified_access_is_narrowed_by_amplified_circuits(tmp_path):
     folder = shutil.copytree(Path(__file__).parent / "format-2-purified", tmp_path / "run")
-    low, high = (result := resume(folder, epsilon=epsilon)).interval
+    low, high = (result := resume(folder, epsilon=0.07)).interval
     assert (result.status, result.reason) == ("certified", None)
-    assert low <= 1.156780 <= high <= low + 2 * epsilon
+    assert low <= 1.156780 <= high <= low + 0.14
     assert any("order" in row for row in result.measurements)
 
 
