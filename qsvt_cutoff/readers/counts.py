@@ -33,6 +33,8 @@ EXAMPLE = '{"qubits": 1, "measurements": [{"kind": "swap", "counts": {"0": 3160,
 _OF_STATES = "for a state or its circuit, use the command entropy, or estimate_entropy in Python"
 # The longest time and the highest order. The grids that check an envelope grow with them.
 _LONGEST = 2000
+# A comment, a row of empty cells, or the line in which a spreadsheet names its separator.
+_NOT_A_ROW = re.compile(r'# .*|[\s,;"]*|sep=.')
 
 
 class GivenMeasurement(NamedTuple):
@@ -167,9 +169,12 @@ def _outcomes(given: Any, width: int, expected: str) -> Counter[str]:
         if not re.fullmatch("[01]+", bits):
             raise InputError(f"the outcome {brief(repr(key))} is not a string of bits")
         if len(bits) != width:
+            advice = "Qiskit's marginal_counts drops other bits"
+            if len(bits) < width:
+                advice = "write every bit, with the leading zeros that a spreadsheet may drop"
             raise InputError(
                 f"the outcome {brief(repr(key))} has a width of {len(bits)}, and {expected}; "
-                "Qiskit's marginal_counts drops other bits"
+                + advice
             )
         found[bits] += whole_number(f"the count of {brief(bits)}", shots, 0)
     if not found.total():
@@ -196,8 +201,8 @@ def _json(text: str) -> Any:
 
 def _table(text: str) -> dict[str, Any]:
     """Return the mapping for a table with a line for each outcome of each circuit."""
-    lines = [(at, line) for at, line in enumerate(text.split("\n"), 1) if line.strip()]
-    lines = [(at, line) for at, line in lines if not line.startswith("# ")] or [(1, "")]
+    numbered = enumerate(text.split("\n"), 1)
+    lines = [(at, line) for at, line in numbered if not _NOT_A_ROW.fullmatch(line)] or [(1, "")]
     delimiter = next((mark for mark in ",;\t" if mark in lines[0][1]), " ")
     with refusing("this is not a table"):
         texts = (line.strip(" ") for _, line in lines)
@@ -231,4 +236,4 @@ def _cell(name: str, text: str) -> Any:
     try:
         return int(text) if text.isdecimal() else float(text)
     except ValueError:
-        return text
+        return text.lower() if name in ("kind", "part") else text

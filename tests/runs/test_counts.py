@@ -284,3 +284,12 @@ def test_noise_and_several_states_are_not_forgotten(tmp_path):
     pair = qc.estimate_mutual_information([0.6, 0, 0, 0.8], 0, 1, epsilon=0.5, method="moments")
     with pytest.raises(qc.InputError, match="not those of one"):
         pair.estimate(alpha=2)
+
+
+def test_a_table_as_a_spreadsheet_saves_it(tmp_path):
+    file, head = tmp_path / "counts.csv", "sep=;\nQubits;Kind;Outcome;Count\n"
+    file.write_text(head + "1;SWAP;0;3160\n;;;\n1;Swap;1;840\n;;;\n")
+    assert qc.estimate_from_counts(file).interval == qc.estimate_from_counts(data(SWAP)).interval
+    file.write_text(head + "1;bell;0;3160\n1;bell;11;840\n")
+    with pytest.raises(qc.InputError, match="leading zeros"):
+        qc.estimate_from_counts(file)
