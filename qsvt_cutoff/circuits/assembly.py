@@ -28,7 +28,7 @@ def assemble(
     gets fresh qubits.
     """
     probe = instance.probe
-    weigher = inputs.state.preparation().circuit
+    weigher = inputs.state.preparation().circuit  # first, as it refuses counts that have no state
     gadget = gadget or GADGETS[probe.signal.gadget](inputs)
     copy = inputs.copied.preparation().circuit if gadget.takes_copies else QuantumCircuit()
     require_size(instance.steps * (len(copy) + len(gadget.step(1.0))))

@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 from qsvt_cutoff.extrapolation.means import Measurement, added
 from qsvt_cutoff.probes import Probe
 
-Measure = Callable[[Sequence[Probe], Sequence[int]], Sequence[Measurement]]
+RunShots = Callable[[Sequence[Probe], Sequence[int]], Sequence[Measurement]]
 
 
 def within_budget(
-    measure: Measure, probes: Sequence[Probe], shots: Sequence[int], left: float
+    measure: RunShots, probes: Sequence[Probe], shots: Sequence[int], left: float
 ) -> list[Measurement]:
     """Measure each probe, and end the filters' shots early if the copies that are `left` run out.
 
@@ -18,24 +18,26 @@ def within_budget(
     first batch also holds all shots of the other circuits.
     """
     filters = [index for index, probe in enumerate(probes) if probe.stops_early]
-
-    def batch(missing: Sequence[int], room: float) -> list[int]:
-        """Give each filter one shot, and share the rest of the room in proportion."""
-        depths = [probes[index].most_copies for index in filters]
-        longest = sum(n * depth for n, depth in zip(missing, depths, strict=True))
-        if longest <= room:
-            return [*missing]
-        share = max(room - sum(depths), 0) / max(longest, 1)
-        return [min(n, 1 + math.floor(share * n)) for n in missing]
-
     others = sum(n * p.most_copies for p, n in zip(probes, shots, strict=True) if not p.stops_early)
-    first = dict(zip(filters, batch([shots[i] for i in filters], left - others), strict=True))
+    sizes = _batch([probes[i] for i in filters], [shots[i] for i in filters], left - others)
+    first = dict(zip(filters, sizes, strict=True))
     totals = [*measure(probes, [first.get(index, n) for index, n in enumerate(shots)])]
     while filters := [index for index in filters if totals[index].shots < shots[index]]:
         room = left - sum(total.copies for total in totals)
-        if sum(probes[index].most_copies for index in filters) > room:
+        unfinished = [probes[index] for index in filters]
+        if sum(probe.most_copies for probe in unfinished) > room:
             break
-        sizes = batch([shots[index] - totals[index].shots for index in filters], room)
-        for index, found in zip(filters, measure([probes[i] for i in filters], sizes), strict=True):
+        sizes = _batch(unfinished, [shots[i] - totals[i].shots for i in filters], room)
+        for index, found in zip(filters, measure(unfinished, sizes), strict=True):
             totals[index] = added(totals[index], found)
     return totals
+
+
+def _batch(filters: Sequence[Probe], missing: Sequence[int], room: float) -> list[int]:
+    """Give each filter one shot, and share the rest of the room in proportion."""
+    depths = [probe.most_copies for probe in filters]
+    longest = sum(n * depth for n, depth in zip(missing, depths, strict=True))
+    if longest <= room:
+        return [*missing]
+    share = max(room - sum(depths), 0) / max(longest, 1)
+    return [min(n, 1 + math.floor(share * n)) for n in missing]

@@ -17,7 +17,6 @@ from qsvt_cutoff.estimation.task import Resources, Task
 from qsvt_cutoff.extrapolation.adapter import next_round
 from qsvt_cutoff.extrapolation.means import Measurement
 from qsvt_cutoff.options import DEFAULT_MAX_COPIES, Options
-from qsvt_cutoff.probes import Probe
 from qsvt_cutoff.results import Progress
 from qsvt_cutoff.runs.batches import within_budget
 from qsvt_cutoff.runs.journal import Entry, Journal
@@ -107,12 +106,8 @@ class Run:
             self.journal.count(tuple(self._measure(entry, engine)))
 
     def _measure(self, entry: Entry, engine: Engine) -> Sequence[Measurement]:
-        rng, log = self.shot_rng(), self.journal.job_log()
+        measure = functools.partial(engine.run, rng=self.shot_rng(), log=self.journal.job_log())
         planned, limits = entry.round, self.estimators[entry.part].task.resources
-
-        def measure(probes: Sequence[Probe], shots: Sequence[int]) -> Sequence[Measurement]:
-            return engine.run(probes, shots, rng, log)
-
         if not limits.in_batches:
             return measure(planned.probes, planned.shots)
         left = limits.max_copies - spent(self.journal.history(entry.part))

@@ -46,6 +46,8 @@ _LOW_DEGREE = 3
 # A relative error needs a lower bound on ‖f(H)ψ‖, which a faint weight may hold. Low-pass circuits
 # look for each of these weights in turn, and moment circuits look for up to so many copies.
 _FAINT_WEIGHTS, _MOST_SURVEYED = (0.05, 2e-3, 1e-4), 1e8
+# This stands for a lower bound of 0 on ∫ f² dμ, by which a relative error is divided.
+_NO_NORM = 1e-30
 _ONE, _TOTAL = Target(np.ones_like), Quantity(step_target(1.0))
 
 
@@ -179,7 +181,7 @@ class LowestDegree(Estimator):
 
     def _demand(self, history: History) -> _Error:
         norm = self._size(history) ** 2 if self.error == "state" else 1.0
-        own = self.error, self.function.is_inverse, rounded_down(max(norm, 1e-30))
+        own = self.error, self.function.is_inverse, rounded_down(max(norm, _NO_NORM))
         return _Error(self.function.rule, self.epsilon, None, *own)
 
     def _without_search(self, history: History) -> int | None:
@@ -224,9 +226,8 @@ class LowestDegree(Estimator):
 
     def _towards_norm(self, history: History) -> Round | None:
         """Return a round that raises the bound on ‖f(H)ψ‖, for as long as that is far too low."""
-        size = self._size(history)
         if not self._is_coherent:
-            planner = self._planner(history)
+            planner, size = self._planner(history), self._size(history)
             level = planner.guess.integral(self._falling)
             if size < -level / 2:
                 plan = planner.design([End(self._falling)], lambda found: found[0] <= 0.6 * level)
@@ -236,6 +237,7 @@ class LowestDegree(Estimator):
         unit = float(np.abs(self._falling(np.array([0.1, 1.0]))).max())
         if 2 * self._size(()) >= unit:
             return None
+        size = self._size(history)
         for weight in _FAINT_WEIGHTS:
             if planned := self._towards_weight(history, weight):
                 return planned
@@ -264,7 +266,7 @@ class LowestDegree(Estimator):
 
     def _obstacle(self, history: History, demand: _Error) -> str:
         limits = self.task.resources
-        if demand.norm <= 1e-30 and spent(history) < limits.max_copies / 2:
+        if demand.norm <= _NO_NORM and spent(history) < limits.max_copies / 2:
             return (
                 "the search could not tell f of the state from 0, so it has no bound on a "
                 "relative error: use --error trace"
@@ -273,7 +275,7 @@ class LowestDegree(Estimator):
             self, task=replace(self.task, resources=replace(limits, max_copies=math.inf))
         )
         capped = math.isfinite(limits.max_copies_per_circuit)
-        if not history or demand.norm <= 1e-30 or unlimited._decide(history)[2].later:
+        if not history or demand.norm <= _NO_NORM or unlimited._decide(history)[2].later:
             return budget_obstacle(limits) + f", and {limits.deeper_advice}" * capped
         if capped:
             return f"the cap on depth is too low to certify any polynomial: {limits.deeper_advice}"
